@@ -1,0 +1,80 @@
+#include <algorithm>
+
+#include "handles.hpp"
+#include "solve/evaluation.hpp"
+
+using namespace lsq;
+using namespace lsq::capi;
+
+namespace {
+
+void require_length(int64_t length, size_t needed, const char* name) {
+  require(length == static_cast<int64_t>(needed), "{} is {}, but the problem has {}", name, length, needed);
+}
+
+template <class S>
+lsq_status evaluate_vector(const char* function, std::vector<double> (*evaluate)(const Problem&),
+                           const lsq_problem* problem, int64_t length, const char* length_name, S* out) {
+  return guard(function, [&] {
+    const std::vector<double> values = evaluate(Running(problem).problem());
+    require_length(length, values.size(), length_name);
+    std::ranges::copy(values, given(out, values.size(), "the output array"));
+  });
+}
+
+template <class S>
+lsq_status evaluate_sparse(const char* function, const lsq_problem* problem, int64_t rows, int64_t entries,
+                           int64_t* row_starts, int64_t* column_indices, S* values) {
+  return guard(function, [&] {
+    const SparseJacobian jacobian = evaluate_jacobian(Running(problem).problem());
+    require_length(rows, jacobian.row_starts.size() - 1, "rows");
+    require_length(entries, jacobian.values.size(), "entries");
+    given(column_indices, jacobian.values.size(), "column_indices");
+    given(values, jacobian.values.size(), "values");
+    std::ranges::copy(jacobian.row_starts, given(row_starts, "row_starts"));
+    std::ranges::copy(jacobian.columns, column_indices);
+    std::ranges::copy(jacobian.values, values);
+  });
+}
+
+}  // namespace
+
+lsq_status lsq_problem_get_size(const lsq_problem* problem, int64_t* rows, int64_t* columns, int64_t* entries) {
+  return guard(__func__, [&] {
+    const size_t row_count = read(problem).residual_offsets().back();
+    const size_t column_count = read(problem).tangent_offsets().back();
+    if (entries != nullptr) *entries = static_cast<int64_t>(count_jacobian_entries(read(problem)));
+    if (rows != nullptr) *rows = static_cast<int64_t>(row_count);
+    if (columns != nullptr) *columns = static_cast<int64_t>(column_count);
+  });
+}
+
+lsq_status lsq_problem_evaluate_cost(const lsq_problem* problem, double* cost) {
+  return guard(__func__, [&] { *given(cost, "cost") = evaluate_cost(Running(problem).problem()); });
+}
+
+lsq_status lsq_problem_evaluate_residuals(const lsq_problem* problem, int64_t rows, double* residuals) {
+  return evaluate_vector(__func__, evaluate_residuals, problem, rows, "rows", residuals);
+}
+
+lsq_status lsq_problem_evaluate_residuals_f32(const lsq_problem* problem, int64_t rows, float* residuals) {
+  return evaluate_vector(__func__, evaluate_residuals, problem, rows, "rows", residuals);
+}
+
+lsq_status lsq_problem_evaluate_gradient(const lsq_problem* problem, int64_t columns, double* gradient) {
+  return evaluate_vector(__func__, evaluate_gradient, problem, columns, "columns", gradient);
+}
+
+lsq_status lsq_problem_evaluate_gradient_f32(const lsq_problem* problem, int64_t columns, float* gradient) {
+  return evaluate_vector(__func__, evaluate_gradient, problem, columns, "columns", gradient);
+}
+
+lsq_status lsq_problem_evaluate_jacobian(const lsq_problem* problem, int64_t rows, int64_t entries, int64_t* row_starts,
+                                         int64_t* column_indices, double* values) {
+  return evaluate_sparse(__func__, problem, rows, entries, row_starts, column_indices, values);
+}
+
+lsq_status lsq_problem_evaluate_jacobian_f32(const lsq_problem* problem, int64_t rows, int64_t entries,
+                                             int64_t* row_starts, int64_t* column_indices, float* values) {
+  return evaluate_sparse(__func__, problem, rows, entries, row_starts, column_indices, values);
+}

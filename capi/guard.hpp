@@ -1,0 +1,42 @@
+// The border between C and C++: pointers are checked on the way in, and exceptions become statuses on the way out.
+#pragma once
+
+#include <lsqkit/core.h>
+
+#include <cstdint>
+
+#include "base/error.hpp"
+
+namespace lsq::capi {
+
+// The status of the exception being handled, whose message becomes this thread's last error.
+lsq_status translate_exception(const char* function) noexcept;
+
+template <class Body>
+lsq_status guard(const char* function, const Body& body) noexcept {
+  try {
+    body();
+    return LSQ_OK;
+  } catch (...) {
+    return translate_exception(function);
+  }
+}
+
+template <class T>
+T* given(T* pointer, const char* name) {
+  require(pointer != nullptr, "{} is NULL", name);
+  return pointer;
+}
+
+// An array, which may be NULL if it is empty.
+template <class T>
+T* given(T* pointer, size_t length, const char* name) {
+  return length == 0 ? pointer : given(pointer, name);
+}
+
+inline size_t in_range(int64_t value, int64_t least, int64_t most, const char* name) {
+  require(value >= least && value <= most, "{} is {}, but must be from {} to {}", name, value, least, most);
+  return static_cast<size_t>(value);
+}
+
+}  // namespace lsq::capi

@@ -1,0 +1,57 @@
+// What the opaque handles are.
+#pragma once
+
+#include <lsqkit/lsqkit.h>
+
+#include <memory>
+#include <string>
+
+#include "guard.hpp"
+#include "problem/problem.hpp"
+#include "solve/solver.hpp"
+
+struct lsq_model {
+  std::shared_ptr<const lsq::Model> model;
+};
+
+struct lsq_problem {
+  lsq::Problem problem;
+  lsq::Solver solver{problem};
+  mutable int running = 0;  // calls under way that may enter a callback
+};
+
+struct lsq_options {
+  lsq::Options options;
+};
+
+struct lsq_report {
+  lsq::Report own;
+  const lsq::Report* report = &own;  // an iteration callback gets a view of the solver's
+  mutable std::string json;
+};
+
+namespace lsq::capi {
+
+inline const Problem& read(const lsq_problem* handle) { return given(handle, "problem")->problem; }
+
+inline Problem& edit(lsq_problem* handle) {
+  require(given(handle, "problem")->running == 0,
+          "a problem cannot be changed or solved from one of its own callbacks");
+  return handle->problem;
+}
+
+// Keeps callbacks from changing the problem that called them.
+class Running {
+ public:
+  explicit Running(const lsq_problem* handle) : handle_(given(handle, "problem")) { ++handle_->running; }
+  ~Running() { --handle_->running; }
+  Running(const Running&) = delete;
+  Running& operator=(const Running&) = delete;
+
+  const Problem& problem() const { return handle_->problem; }
+
+ private:
+  const lsq_problem* handle_;
+};
+
+}  // namespace lsq::capi

@@ -1,0 +1,12 @@
+/* lsqkit: sparse non-linear least squares. This header includes all others; core.h has the rules they share. */
+#ifndef LSQKIT_LSQKIT_H
+#define LSQKIT_LSQKIT_H
+
+#include <lsqkit/core.h>
+#include <lsqkit/evaluate.h>
+#include <lsqkit/model.h>
+#include <lsqkit/problem.h>
+#include <lsqkit/report.h>
+#include <lsqkit/solve.h>
+
+#endif

@@ -1,0 +1,62 @@
+/* What a solve did. Texts belong to the report and last as long as it does. */
+#ifndef LSQKIT_REPORT_H
+#define LSQKIT_REPORT_H
+
+#include <lsqkit/core.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct lsq_report lsq_report;
+
+/* initial_cost, final_cost
+ * iterations                 steps tried
+ * accepted_steps
+ * threads                    the most that the solve could use
+ * residuals, unknowns        the size of the problem, without constant and unused variables
+ * reduced_unknowns           those left after elimination
+ * degenerate_factors         those that their model marks at the final values, such as points behind a camera
+ * undetermined_variables     those that their factors cannot fix; a warning names them
+ * warning_count
+ * analysis_reused            1 if the last solve's analysis still held
+ * solve_seconds              the whole call, which is about the sum of these phases:
+ *   analysis_seconds           planning, sorting and copying
+ *   evaluation_seconds         costs, and the Jacobians of callbacks
+ *   system_seconds             forming the linear system, with the Jacobians of compiled models
+ *   factorization_seconds
+ *   substitution_seconds */
+LSQ_API lsq_status lsq_report_get_number(const lsq_report* report, const char* name, double* number);
+
+/* termination   "converged", "target_cost", "max_iterations", "time_limit", "cancelled" or "failed"; "running" inside
+ * an iteration callback. In every case the problem holds the best point found. message       the same in a sentence
+ * plan          such as "schur+cholesky"
+ * plan_reason
+ * eliminate, solver, method, precision, device, cpu    what those options came to
+ * kernels       the block sizes met, each "fixed" if it has kernels compiled for it and "general" if not */
+LSQ_API lsq_status lsq_report_get_text(const lsq_report* report, const char* name, const char** text);
+
+/* For `iteration` from 0, the start, to "iterations":
+ *
+ * cost          of the best point so far
+ * trial_cost    of the point tried; NaN if there was none
+ * gain_ratio    the decrease of the cost over the predicted one
+ * damping
+ * accepted      1 or 0
+ * seconds       since the solve began */
+LSQ_API lsq_status lsq_report_get_iteration(const lsq_report* report, int64_t iteration, const char* name,
+                                            double* number);
+
+/* For `index` from 0 to "warning_count" - 1. */
+LSQ_API lsq_status lsq_report_get_warning(const lsq_report* report, int64_t index, const char** text);
+
+/* One object with every number and text, "warnings" as an array, and the iterations as the array "history". */
+LSQ_API lsq_status lsq_report_get_json(const lsq_report* report, const char** json);
+
+LSQ_API void lsq_report_free(lsq_report* report);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,44 @@
+function(lsqkit_sources out)
+  list(TRANSFORM ARGN APPEND /*.cpp)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${ARGN})
+  set(${out} ${sources} PARENT_SCOPE)
+endfunction()
+
+# The inside of the library. The tests link it directly.
+lsqkit_sources(core_sources base linalg model problem step solve)
+add_library(lsqkit_core STATIC ${core_sources})
+target_include_directories(lsqkit_core PUBLIC .)
+target_link_libraries(lsqkit_core PUBLIC fmt::fmt TBB::tbb PkgConfig::Highway ${CMAKE_DL_LIBS})
+# Kernels are compiled for the instruction sets of base/cpu.hpp and no others.
+target_compile_definitions(lsqkit_core PUBLIC HWY_COMPILE_ALL_ATTAINABLE
+                           "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_NEON|HWY_EMU128|HWY_SCALAR))")
+target_precompile_headers(lsqkit_core PRIVATE base/precompiled.hpp)
+# A file that Highway compiles once per instruction set includes itself, so it needs a unit of its own.
+foreach(source ${core_sources})
+  file(STRINGS ${source} includes_itself REGEX foreach_target)
+  if(includes_itself)
+    set_source_files_properties(${source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+  endif()
+endforeach()
+# Kernels' loops over block sizes must be unrolled for vectors to stay in registers.
+list(FILTER core_sources INCLUDE REGEX "_kernels\\.cpp$")
+set_source_files_properties(${core_sources} PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fpeel-loops>)
+
+# What only the program needs. It sees the library through the C API alone.
+lsqkit_sources(format_sources formats)
+add_library(lsqkit_formats STATIC ${format_sources})
+target_include_directories(lsqkit_formats PUBLIC .)
+target_link_libraries(lsqkit_formats PUBLIC fmt::fmt PRIVATE ZLIB::ZLIB BZip2::BZip2)
+
+lsqkit_sources(app_sources apps)
+add_library(lsqkit_apps STATIC ${app_sources})
+target_link_libraries(lsqkit_apps PUBLIC lsqkit lsqkit_formats Eigen3::Eigen)
+target_compile_definitions(lsqkit_apps PUBLIC EIGEN_MPL2_ONLY)
+
+lsqkit_sources(cli_sources cli)
+add_executable(lsqkit_cli ${cli_sources})
+target_link_libraries(lsqkit_cli PRIVATE lsqkit_apps CLI11::CLI11)
+target_compile_options(lsqkit_cli PRIVATE -O0) # CLI11 is slow to optimize, and nothing here is hot
+file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+set_target_properties(lsqkit_cli PROPERTIES OUTPUT_NAME lsqkit INSTALL_RPATH "$ORIGIN/${bin_to_lib}")
+install(TARGETS lsqkit_cli)

@@ -1,0 +1,54 @@
+#include "base/buffer.hpp"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <cstdint>
+#include <cstring>
+#include <new>
+
+#include "base/error.hpp"
+#include "base/lanes.hpp"
+
+namespace lsq {
+namespace {
+
+// Faulting pages in one by one can cost more than an iteration, so large buffers ask for all of theirs at once.
+// Both requests are hints: a kernel that does not know them leaves the memory as it is.
+void prefault(char* memory, size_t bytes) {
+  constexpr size_t kPopulateFrom = size_t{64} << 10;
+  constexpr size_t kHugePagesFrom = size_t{8} << 20;
+  if (bytes < kPopulateFrom) return;
+  const auto page = static_cast<size_t>(sysconf(_SC_PAGESIZE));
+  const size_t skipped = (page - reinterpret_cast<uintptr_t>(memory) % page) % page;
+  const size_t length = (bytes - skipped) / page * page;
+  if (bytes >= kHugePagesFrom) madvise(memory + skipped, length, MADV_HUGEPAGE);
+#ifdef MADV_POPULATE_WRITE
+  madvise(memory + skipped, length, MADV_POPULATE_WRITE);
+#endif
+}
+
+}  // namespace
+
+void* allocate_lines(size_t count, size_t element_bytes) {
+  if (count > PTRDIFF_MAX / 2 / element_bytes) throw std::bad_alloc();
+  const size_t bytes = count * element_bytes;
+  auto* memory = static_cast<char*>(operator new (bytes + kLineBytes, std::align_val_t{kLineBytes}));
+  prefault(memory, bytes);
+  std::memset(memory + bytes, 0, kLineBytes);
+  return memory;
+}
+
+void free_lines(void* memory) noexcept { operator delete (memory, std::align_val_t{kLineBytes}); }
+
+void require_memory(double bytes, std::string_view purpose) {
+  constexpr double kGiB = 1024.0 * 1024.0 * 1024.0;
+  static const double installed =
+      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  if (bytes > installed) {
+    fail(Fault::memory, "{} would need {:.1f} GiB of memory; this machine has {:.1f} GiB", purpose, bytes / kGiB,
+         installed / kGiB);
+  }
+}
+
+}  // namespace lsq

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <utility>
+
+namespace lsq {
+
+// Sorts `items` by key(item), which has at most `bits` bits, keeping the order of equals. `spare` is as long as
+// `items`.
+template <class Key>
+void radix_sort(std::span<uint32_t> items, std::span<uint32_t> spare, unsigned bits, const Key& key) {
+  constexpr unsigned kDigitBits = 8;
+  constexpr uint32_t kDigitMask = (1U << kDigitBits) - 1;
+  std::span<uint32_t> from = items;
+  std::span<uint32_t> to = spare;
+  for (unsigned shift = 0; shift < bits; shift += kDigitBits) {
+    std::array<uint32_t, kDigitMask + 1> next{};
+    for (const uint32_t item : from) ++next[(key(item) >> shift) & kDigitMask];
+    uint32_t start = 0;
+    for (uint32_t& count : next) start += std::exchange(count, start);
+    for (const uint32_t item : from) to[next[(key(item) >> shift) & kDigitMask]++] = item;
+    std::swap(from, to);
+  }
+  if (from.data() != items.data()) std::copy(from.begin(), from.end(), items.begin());
+}
+
+}  // namespace lsq

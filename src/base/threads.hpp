@@ -1,0 +1,44 @@
+// The one source of parallelism.
+//
+// Callers cut their work into tasks by the problem alone and combine the results in task order, so that any number of
+// threads gives the same bits.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+
+namespace lsq {
+
+class Threads {
+ public:
+  // At most `limit` threads, or one per core for 0. None is started before there are two tasks to run.
+  explicit Threads(size_t limit);
+  ~Threads();
+  Threads(const Threads&) = delete;
+  Threads& operator=(const Threads&) = delete;
+
+  static size_t available();
+  size_t count() const { return count_; }
+
+  // Calls body(task, worker) for each task below `tasks`. No two running calls share a worker, which is below count().
+  // If tasks throw, the exception of the lowest one comes out.
+  template <class Body>
+  void run(size_t tasks, const Body& body) {
+    if (count_ == 1 || tasks < 2) {
+      for (size_t task = 0; task < tasks; ++task) body(task, size_t{0});
+      return;
+    }
+    run_in_pool(tasks, &body, [](const void* erased, size_t task, size_t worker) {
+      (*static_cast<const Body*>(erased))(task, worker);
+    });
+  }
+
+ private:
+  struct Pool;
+  void run_in_pool(size_t tasks, const void* body, void (*call)(const void*, size_t, size_t));
+
+  size_t count_;
+  std::unique_ptr<Pool> pool_;
+};
+
+}  // namespace lsq

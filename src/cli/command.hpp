@@ -1,0 +1,35 @@
+// A subcommand, as data. Only main.cpp knows the parser, which is slow to compile.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <string>
+#include <variant>
+#include <vector>
+
+namespace lsq::cli {
+
+enum ExitStatus { kUsable = 0, kSolveFailed = 1, kBadInput = 2 };
+
+struct Flag {
+  std::string names;  // "-o,--output", or a plain word for a positional argument
+  std::variant<bool*, int64_t*, double*, std::string*, std::vector<std::string>*> target;  // holds the default
+  std::string help;
+  std::string value_name;
+  bool required = false;
+  std::string group;
+};
+
+struct Command {
+  std::string name;
+  std::string help;
+  std::vector<Flag> flags;
+  std::function<ExitStatus()> run;  // owns the targets of the flags
+  std::vector<Command> subcommands;
+};
+
+Command solve_command();
+Command generate_command();
+Command info_command();
+
+}  // namespace lsq::cli

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <lsqkit/lsqkit.h>
+
+#include <csignal>
+
+namespace lsq::cli {
+
+// While it lives, solves with these options show a progress line if standard error is a terminal, and Ctrl-C stops them
+// at their best point. A second Ctrl-C ends the program as usual.
+class Progress {
+ public:
+  explicit Progress(lsq_options* options);
+  ~Progress();
+  Progress(const Progress&) = delete;
+  Progress& operator=(const Progress&) = delete;
+
+ private:
+  static int32_t on_iteration(void* self, const lsq_report* report);
+
+  lsq_options* options_;
+  bool on_terminal_;
+  double last_shown_ = -1;
+  struct sigaction previous_ {};
+};
+
+}  // namespace lsq::cli

@@ -1,0 +1,97 @@
+#include "formats/line_reader.hpp"
+
+#include <algorithm>
+
+namespace lsq {
+namespace {
+
+constexpr size_t kChunkBytes = size_t{1} << 16;
+constexpr size_t kMaxLineBytes = size_t{1} << 28;
+
+void append_utf8(std::string& text, char32_t code) {
+  if (code < 0x80) {
+    text += static_cast<char>(code);
+    return;
+  }
+  const unsigned trailing = code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+  text += static_cast<char>(0xFF80U >> trailing | code >> (6 * trailing));
+  for (unsigned i = trailing; i-- > 0;) text += static_cast<char>(0x80 | (code >> (6 * i) & 0x3F));
+}
+
+}  // namespace
+
+LineReader::LineReader(const std::string& path) : name_(display_name(path)), source_(open_bytes(path)) {}
+
+bool LineReader::refill() {
+  std::string chunk(kChunkBytes, '\0');
+  chunk.resize(source_->read(chunk.data(), chunk.size()));
+  std::string_view bytes = chunk;
+  if (encoding_ == Encoding::unknown) {
+    const auto skip = [&](std::string_view mark) {
+      const bool found = bytes.starts_with(mark);
+      if (found) bytes.remove_prefix(mark.size());
+      return found;
+    };
+    // Without a mark, the zero half of the first character gives UTF-16 away.
+    if (skip("\xFF\xFE") || (bytes.size() > 1 && bytes[0] != 0 && bytes[1] == 0)) {
+      encoding_ = Encoding::utf16_little;
+    } else if (skip("\xFE\xFF") || (bytes.size() > 1 && bytes[0] == 0 && bytes[1] != 0)) {
+      encoding_ = Encoding::utf16_big;
+    } else {
+      skip("\xEF\xBB\xBF");
+      encoding_ = Encoding::utf8;
+    }
+  }
+  text_.erase(0, position_);
+  position_ = 0;
+  if (encoding_ == Encoding::utf8) {
+    text_ += bytes;
+  } else {
+    append_utf16(bytes);
+  }
+  return !chunk.empty();
+}
+
+void LineReader::append_utf16(std::string_view bytes) {
+  require(bytes.size() % 2 == 0, "{}: the file starts as UTF-16 but ends in half a character", name_);
+  const size_t high = encoding_ == Encoding::utf16_big ? 0 : 1;
+  for (size_t i = 0; i < bytes.size(); i += 2) {
+    const char32_t unit = static_cast<uint8_t>(bytes[i + high]) << 8 | static_cast<uint8_t>(bytes[i + 1 - high]);
+    if (unit >= 0xD800 && unit < 0xDC00) {
+      high_surrogate_ = unit;
+    } else if (unit >= 0xDC00 && unit < 0xE000) {
+      append_utf8(text_, 0x10000 + ((high_surrogate_ & 0x3FF) << 10 | (unit & 0x3FF)));
+    } else {
+      append_utf8(text_, unit);
+    }
+  }
+}
+
+std::optional<std::string_view> LineReader::next() {
+  size_t length = 0;
+  for (bool more = true;; more = refill()) {
+    const std::string_view rest = std::string_view(text_).substr(position_);
+    while (length < rest.size() && rest[length] != '\n' && rest[length] != '\r') ++length;
+    require(length <= kMaxLineBytes, "{}, line {}: the line is longer than {} bytes", name_, line_number_ + 1,
+            kMaxLineBytes);
+    if (more && length + 2 >= rest.size()) continue;  // the ending may go on in the next chunk
+    if (rest.empty()) return std::nullopt;
+    const std::string_view ending = rest.substr(length);
+    // "\r\r\n" is what Windows makes of a "\r\n" that is written as text.
+    position_ += length + (ending.starts_with("\r\r\n") ? 3
+                           : ending.starts_with("\r\n") ? 2
+                                                        : std::min<size_t>(ending.size(), 1));
+    ++line_number_;
+    return rest.substr(0, length);
+  }
+}
+
+std::string excerpt(std::string_view text) {
+  constexpr size_t kLongest = 40;
+  std::string shown(text.substr(0, kLongest));
+  std::ranges::replace_if(
+      shown, [](char c) { return static_cast<unsigned char>(c) < ' ' || c == '\x7F'; }, '?');
+  return text.size() > kLongest ? shown + "..." : shown;
+}
+
+}  // namespace lsq

@@ -1,0 +1,49 @@
+// The lines of a text file as people save them: UTF-8 or UTF-16, with or without a byte-order mark, and with any
+// line ending. Every reader of text goes through this.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "base/error.hpp"
+#include "formats/byte_source.hpp"
+
+namespace lsq {
+
+class LineReader {
+ public:
+  explicit LineReader(const std::string& path);
+
+  // The next line without its ending, valid until the next call.
+  std::optional<std::string_view> next();
+
+  const std::string& name() const { return name_; }
+  size_t line_number() const { return line_number_; }
+
+  // Refuses the file, naming the line last read.
+  template <class... Args>
+  [[noreturn]] void refuse(fmt::format_string<Args...> message, Args&&... args) const {
+    fail(Fault::argument, "{}, line {}: {}", name_, line_number_, fmt::format(message, std::forward<Args>(args)...));
+  }
+
+ private:
+  enum class Encoding { unknown, utf8, utf16_little, utf16_big };
+
+  bool refill();
+  void append_utf16(std::string_view bytes);
+
+  std::string name_;
+  std::unique_ptr<ByteSource> source_;
+  Encoding encoding_ = Encoding::unknown;
+  char32_t high_surrogate_ = 0;
+  std::string text_;
+  size_t position_ = 0;
+  size_t line_number_ = 0;
+};
+
+// Part of a file, fit to be shown in a message: short, and free of control characters.
+std::string excerpt(std::string_view text);
+
+}  // namespace lsq

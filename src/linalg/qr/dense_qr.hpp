@@ -1,0 +1,43 @@
+// A = Q R for a dense matrix, by Householder reflections Hⱼ = I − τⱼ vⱼ vⱼᵀ. The storage is LAPACK's: column-major,
+// with R above the diagonal and each vⱼ below it, without its leading 1.
+#pragma once
+
+#include <cstddef>
+
+#include "base/buffer.hpp"
+#include "linalg/vector_kernels.hpp"
+
+namespace lsq {
+
+template <class T>
+class DenseQr {
+ public:
+  // A wide matrix gets rows of zeros.
+  DenseQr(size_t rows, size_t columns, Isa isa);
+
+  size_t rows() const { return rows_; }
+  size_t columns() const { return columns_; }
+
+  // An entry of A, or once factored of R.
+  T& operator()(size_t row, size_t column) { return entries_[column * rows_ + row]; }
+  T operator()(size_t row, size_t column) const { return entries_[column * rows_ + row]; }
+
+  void set_zero() { entries_.fill(0); }
+  void factor();
+
+  // b ← Qᵀ b, for b of rows() entries.
+  void rotate(T* b) const;
+
+  // x ← R⁻¹ x, for x of columns() entries.
+  void back_substitute(T* x) const;
+
+ private:
+  void make_reflector(size_t column);
+  void reflect(size_t column, T* b) const;
+
+  size_t rows_, columns_;
+  VectorKernels<T> vectors_;
+  Buffer<T> entries_, tau_;
+};
+
+}  // namespace lsq

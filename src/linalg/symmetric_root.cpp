@@ -1,0 +1,83 @@
+#include "linalg/symmetric_root.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+namespace lsq {
+namespace {
+
+// These matrices are tiny and many, so a call to LAPACK would cost more than the factorization.
+bool upper_cholesky(const double* matrix, size_t size, double* root) {
+  for (size_t row = 0; row < size; ++row) {
+    double* entries = root + row * size;
+    std::fill_n(entries, row, 0.0);
+    for (size_t column = row; column < size; ++column) {
+      double entry = matrix[row * size + column];
+      for (size_t k = 0; k < row; ++k) entry -= root[k * size + row] * root[k * size + column];
+      if (column == row && !(entry > 0)) return false;
+      entries[column] = column == row ? std::sqrt(entry) : entry / entries[row];
+    }
+  }
+  return true;
+}
+
+// One of Jacobi's rotations: zeroes a[p, q] and turns rows p and q of `vectors` along. False if it was zero to
+// rounding.
+bool rotate_pair(std::vector<double>& a, double* vectors, size_t size, size_t p, size_t q) {
+  const double app = a[p * size + p];
+  const double aqq = a[q * size + q];
+  if (std::abs(a[p * size + q]) <= 1e-17 * (std::abs(app) + std::abs(aqq))) return false;
+  const double theta = (aqq - app) / (2 * a[p * size + q]);
+  const double tangent = std::copysign(1.0, theta) / (std::abs(theta) + std::hypot(theta, 1.0));
+  const double cosine = 1 / std::hypot(tangent, 1.0);
+  const auto turn = [&](double& x, double& y) {
+    x = cosine * (x - tangent * std::exchange(y, cosine * (y + tangent * x)));
+  };
+  for (size_t k = 0; k < size; ++k) turn(a[k * size + p], a[k * size + q]);
+  for (size_t k = 0; k < size; ++k) turn(a[p * size + k], a[q * size + k]);
+  for (size_t k = 0; k < size; ++k) turn(vectors[p * size + k], vectors[q * size + k]);
+  a[p * size + q] = a[q * size + p] = 0;
+  return true;
+}
+
+// U = √Λ Vᵀ D from the eigenvalues of D⁻¹ A D⁻¹, of which the least is returned.
+double eigen_root(const double* matrix, const std::vector<double>& unit, double* root) {
+  constexpr int kMostSweeps = 60;  // convergence is quadratic; ten is many
+  const size_t size = unit.size();
+  std::vector<double> a(size * size);
+  for (size_t i = 0; i < a.size(); ++i) {
+    a[i] = matrix[i] / unit[i / size] / unit[i % size];
+    root[i] = i / size == i % size ? 1 : 0;
+  }
+  bool turned = true;
+  for (int sweep = 0; sweep < kMostSweeps && std::exchange(turned, false); ++sweep) {
+    for (size_t p = 0; p < size; ++p) {
+      for (size_t q = p + 1; q < size; ++q) turned |= rotate_pair(a, root, size, p, q);
+    }
+  }
+  double least = a[0];
+  for (size_t i = 0; i < a.size(); ++i) {
+    const double value = a[i / size * (size + 1)];
+    least = std::min(least, value);
+    root[i] *= std::sqrt(std::max(value, 0.0)) * unit[i % size];
+  }
+  return least;
+}
+
+}  // namespace
+
+bool symmetric_root(const double* matrix, size_t size, double noise, double* root) {
+  if (upper_cholesky(matrix, size, root)) return true;
+  // With a unit diagonal, a small eigenvalue means dependence and not a small unit.
+  std::vector<double> unit(size, 1);
+  for (size_t i = 0; i < size; ++i) {
+    if (const double entry = matrix[i * (size + 1)]; entry != 0) unit[i] = std::sqrt(std::abs(entry));
+  }
+  if (eigen_root(matrix, unit, root) >= -noise * static_cast<double>(size)) return true;
+  eigen_root(matrix, std::vector<double>(size, 1), root);
+  return false;
+}
+
+}  // namespace lsq

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <cstddef>
+
+#include "base/cpu.hpp"
+
+namespace lsq {
+
+template <class T>
+struct VectorKernels {
+  // Long sums are added up in double, a stretch at a time, so that single precision keeps its digits.
+  double (*dot)(const T* x, const T* y, size_t count);
+
+  // y ← a x + b y.
+  void (*combine)(T a, const T* x, T b, T* y, size_t count);
+};
+
+template <class T>
+VectorKernels<T> vector_kernels(Isa isa);
+
+}  // namespace lsq

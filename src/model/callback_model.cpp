@@ -1,0 +1,198 @@
+#include "model/callback_model.hpp"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+#include <limits>
+
+#include "base/error.hpp"
+
+namespace lsq {
+namespace {
+
+// Large batches spread the cost of a call, which is microseconds from an interpreted language.
+constexpr size_t kBatchLines = 8192;
+
+// The half-width of a central difference at x. ∛ε balances truncation against rounding where the function varies on
+// the scale of x. The step never falls below √ε, so it survives a tiny x, nor exceeds ∛ε by more than the rounding of
+// x demands, so it stays local far from the origin.
+template <class S>
+S difference_step(S x) {
+  static const S root = std::sqrt(std::numeric_limits<S>::epsilon());
+  static const S cube_root = std::cbrt(std::numeric_limits<S>::epsilon());
+  return std::max({root, cube_root * std::min(std::abs(x), S{1}), root * std::abs(x)});
+}
+
+// One batch as the caller sees it: the active lanes alone, one factor after another.
+template <class S, class T>
+class Call {
+ public:
+  Call(const Signature& signature, const Callback<S>& callback, const Batch<T>& batch, Want want)
+      : signature_(signature),
+        callback_(callback),
+        batch_(batch),
+        row_length_(signature.row_length(want)),
+        unused_(reinterpret_cast<S*>(batch.scratch)) {
+    for (size_t slot = 0; slot < batch.slots; ++slot) count_ += std::popcount(batch.active[slot]);
+    for (size_t k = 0; k < signature.arguments.size(); ++k) {
+      variables_[k] = from_lanes(batch.arguments[k], signature.arguments[k].type.size());
+    }
+    data_ = signature.data_size == 0 ? nullptr : from_lanes(batch.data, signature.data_size);
+    residuals_ = take(signature.residual_size);
+  }
+
+  // An upper bound on the scalars that a call takes per factor.
+  static size_t scalars_per_factor(const Signature& signature) {
+    size_t scalars = signature.data_size + signature.outputs(Want::jacobians) + 2 * signature.residual_size;
+    for (const Argument& argument : signature.arguments) scalars += 2 * argument.type.size() + 1;
+    return scalars;
+  }
+
+  void residuals() {
+    invoke(residuals_, nullptr);
+    to_lanes(residuals_, row_length_ - 1, 1);
+  }
+
+  void analytic_jacobians() {
+    std::array<S*, kMaxArguments> jacobians{};
+    const auto tangent = [&](size_t k) { return signature_.arguments[k].type.tangent_size(); };
+    for (size_t k = 0; k < signature_.arguments.size(); ++k) {
+      if (batch_.varied[k] == 0) continue;
+      jacobians[k] = take(signature_.residual_size * tangent(k));
+      std::fill(jacobians[k], unused_, S{0});
+    }
+    invoke(residuals_, jacobians.data());
+    to_lanes(residuals_, row_length_ - 1, 1);
+    for (size_t k = 0; k < signature_.arguments.size(); ++k) {
+      if (jacobians[k] != nullptr) to_lanes(jacobians[k], signature_.column_of(k), tangent(k));
+    }
+  }
+
+  void numeric_jacobians() {
+    residuals();
+    S* ahead = take(signature_.residual_size);
+    S* behind = take(signature_.residual_size);
+    for (size_t k = 0; k < signature_.arguments.size(); ++k) {
+      if (batch_.varied[k] != 0) differentiate(k, ahead, behind);
+    }
+  }
+
+ private:
+  void differentiate(size_t argument, S* ahead, S* behind) {
+    const size_t size = signature_.arguments[argument].type.size();
+    const size_t m = signature_.residual_size;
+    const S* centre = variables_[argument];
+    S* moved = take(size);
+    S* width = take(1);
+    std::copy_n(centre, count_ * size, moved);
+    variables_[argument] = moved;
+    for (size_t c = 0; c < size; ++c) {
+      for (size_t i = c; i < count_ * size; i += size) moved[i] = centre[i] + difference_step(centre[i]);
+      invoke(ahead, nullptr);
+      for (size_t f = 0, i = c; f < count_; ++f, i += size) {
+        const S low = centre[i] - difference_step(centre[i]);
+        width[f] = moved[i] - low;  // as rounded, not as intended
+        moved[i] = low;
+      }
+      invoke(behind, nullptr);
+      for (size_t i = c; i < count_ * size; i += size) moved[i] = centre[i];
+      for (size_t i = 0; i < count_ * m; ++i) ahead[i] = (ahead[i] - behind[i]) / width[i / m];
+      to_lanes(ahead, signature_.column_of(argument) + c, 1);
+    }
+    variables_[argument] = centre;
+  }
+
+  void invoke(S* residuals, S* const* jacobians) {
+    // An entry that the callback leaves unwritten is reported like any other NaN.
+    std::fill_n(residuals, count_ * signature_.residual_size, std::numeric_limits<S>::quiet_NaN());
+    const int32_t code = callback_.function(callback_.user, static_cast<int64_t>(count_), variables_.data(), data_,
+                                            residuals, jacobians);
+    if (code != 0) fail(Fault::callback, "the model's callback returned {}", code);
+  }
+
+  S* take(size_t per_factor) { return std::exchange(unused_, unused_ + per_factor * count_); }
+
+  template <class Body>
+  void for_each_factor(const Body& body) const {
+    for (size_t slot = 0; slot < batch_.slots; ++slot) {
+      for (unsigned rest = batch_.active[slot]; rest != 0; rest &= rest - 1) body(slot, std::countr_zero(rest));
+    }
+  }
+
+  S* from_lanes(const T* lines, size_t width) {
+    S* records = take(width);
+    S* next = records;
+    for_each_factor([&](size_t slot, size_t lane) {
+      for (size_t c = 0; c < width; ++c) *next++ = static_cast<S>(lines[(slot * width + c) * kLanes<T> + lane]);
+    });
+    return records;
+  }
+
+  // Copies each factor's row-major block into columns [column, column + width) of its output rows.
+  void to_lanes(const S* blocks, size_t column, size_t width) const {
+    const size_t m = signature_.residual_size;
+    for_each_factor([&](size_t slot, size_t lane) {
+      for (size_t row = 0; row < m; ++row) {
+        T* out = batch_.out + ((slot * m + row) * row_length_ + column) * kLanes<T> + lane;
+        for (size_t c = 0; c < width; ++c) out[c * kLanes<T>] = static_cast<T>(*blocks++);
+      }
+    });
+  }
+
+  const Signature& signature_;
+  const Callback<S>& callback_;
+  const Batch<T>& batch_;
+  size_t row_length_;
+  size_t count_ = 0;
+  S* unused_;
+  std::array<const S*, kMaxArguments> variables_{};
+  const S* data_;
+  S* residuals_;
+};
+
+template <class S>
+struct KernelFor {
+  template <class T>
+  class Kernel final : public ModelKernel<T> {
+   public:
+    Kernel(const Signature& signature, const Callback<S>& callback, Isa /*isa*/)
+        : ModelKernel<T>(traits_of(signature, callback)), signature_(signature), callback_(callback) {}
+
+    void evaluate(Want want, const Batch<T>& batch) const override {
+      std::fill_n(batch.out, batch.slots * signature_.outputs(want) * kLanes<T>, T{0});
+      Call<S, T> call(signature_, callback_, batch, want);
+      if (want == Want::residuals) {
+        call.residuals();
+      } else if (callback_.analytic) {
+        call.analytic_jacobians();
+      } else {
+        call.numeric_jacobians();
+      }
+    }
+
+   private:
+    static KernelTraits traits_of(const Signature& signature, const Callback<S>& callback) {
+      const size_t lines = ceil_div(Call<S, T>::scalars_per_factor(signature) * sizeof(S), sizeof(T));
+      return {.batch_slots = std::max<size_t>(1, kBatchLines / lines),
+              .scratch_lines = lines,
+              .cheap = false,
+              .concurrent = callback.concurrent};
+    }
+
+    const Signature& signature_;
+    const Callback<S>& callback_;
+  };
+};
+
+}  // namespace
+
+template <class S>
+std::shared_ptr<const Model> make_callback_model(Signature signature, Callback<S> callback) {
+  return std::make_shared<ModelWith<KernelFor<S>::template Kernel, Callback<S>>>(std::move(signature), callback);
+}
+
+template std::shared_ptr<const Model> make_callback_model(Signature, Callback<float>);
+template std::shared_ptr<const Model> make_callback_model(Signature, Callback<double>);
+
+}  // namespace lsq

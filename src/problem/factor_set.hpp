@@ -1,0 +1,56 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "base/buffer.hpp"
+#include "model/model.hpp"
+#include "problem/members.hpp"
+#include "problem/variable_set.hpp"
+#include "problem/weights.hpp"
+
+namespace lsq {
+
+// Factors that share a model. Argument k of each is a variable of set variable_set(k). A call that throws has changed
+// nothing.
+class FactorSet {
+ public:
+  // `indices` has one row per factor and one column per argument. The data is set afterwards.
+  FactorSet(size_t id, std::shared_ptr<const Model> model, std::vector<size_t> variable_sets,
+            std::span<const VariableSet> variables, size_t count, const int32_t* indices);
+
+  const Model& model() const { return *model_; }
+  const Signature& signature() const { return model_->signature(); }
+  size_t count() const { return count_; }
+  Range range(int64_t first, int64_t count) const { return checked_range("factor", id_, count_, first, count); }
+
+  size_t arity() const { return variable_sets_.size(); }
+  size_t variable_set(size_t argument) const { return variable_sets_[argument]; }
+  uint32_t variable(size_t factor, size_t argument) const { return indices_[factor * arity() + argument]; }
+  std::span<const uint32_t> indices() const { return indices_; }
+
+  std::span<const double> data() const { return data_; }
+  template <class S>
+  void set_data(Range range, const S* data) {
+    const size_t width = signature().data_size;
+    require_finite("factor", id_, range, "data", data, width);
+    std::copy_n(data, range.count * width, data_.data() + range.first * width);
+  }
+
+  const Weights& weights() const { return weights_; }
+  Weights& weights() { return weights_; }
+
+ private:
+  size_t id_;
+  std::shared_ptr<const Model> model_;
+  std::vector<size_t> variable_sets_;
+  size_t count_;
+  Buffer<uint32_t> indices_;
+  Buffer<double> data_;
+  Weights weights_;
+};
+
+}  // namespace lsq

@@ -1,0 +1,220 @@
+#include "problem/lane_factors.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <numeric>
+
+#include "problem/type_graph.hpp"
+
+namespace lsq {
+namespace {
+
+// Copies `width` entries of each factor's record, which start `stride` apart, into lane form. Idle lanes get those of
+// an active one, so that a kernel meets no values that the caller did not give.
+template <size_t Lanes, class From, class To>
+void to_lanes(const From* records, size_t stride, size_t width, const LaneOrder& order, const Buffer<LaneMask>& active,
+              Buffer<To>& lines) {
+  if (width == 0) return;
+  lines.ensure(order.size() * width);
+  for (size_t slot = 0; slot < active.size(); ++slot) {
+    const uint32_t* factors = &order[slot * Lanes];
+    const uint32_t stand_in = factors[std::bit_width(unsigned{active[slot]}) - 1];
+    To* out = &lines[slot * width * Lanes];
+    for (size_t c = 0; c < width; ++c) {
+      for (size_t lane = 0; lane < Lanes; ++lane) {
+        *out++ = static_cast<To>(records[(factors[lane] == kNone ? stand_in : factors[lane]) * stride + c]);
+      }
+    }
+  }
+}
+
+}  // namespace
+
+LaneOrder natural_order(size_t factors, size_t lanes) {
+  LaneOrder order(round_up(factors, lanes), kNone);
+  std::iota(order.begin(), order.begin() + factors, 0);
+  return order;
+}
+
+template <class T>
+LaneFactors<T>::LaneFactors(const Problem& problem, size_t set, LaneOrder order, std::span<const Buffer<T>> free,
+                            Isa isa)
+    : problem_(problem),
+      set_(set),
+      free_(free),
+      kernel_(factors().model().template kernel<T>(isa)),
+      lanes_(lane_kernels<T>(isa)),
+      order_(std::move(order)),
+      active_(order_.size() / kLanes<T>),
+      indices_(factors().arity()) {
+  const Signature& signature = factors().signature();
+  for (const Want want : {Want::residuals, Want::jacobians}) {
+    shapes_[static_cast<size_t>(want)] = {nullptr, 0, signature.residual_size, signature.row_length(want),
+                                          signature.outputs(want)};
+  }
+  for (size_t slot = 0; slot < slots(); ++slot) {
+    unsigned mask = 0;
+    for (size_t lane = 0; lane < kLanes<T>; ++lane) mask |= (factor(slot, lane) != kNone ? 1U : 0U) << lane;
+    active_[slot] = static_cast<LaneMask>(mask);
+  }
+  for (size_t k = 0; k < factors().arity(); ++k) {
+    columns_.push_back(signature.column_of(k));
+    varied_.push_back(is_varied(problem, factors(), k) ? 1 : 0);
+    input_lines_ += signature.arguments[k].hoisted + signature.arguments[k].type.size();
+    if (slots() > 0) to_lanes<kLanes<T>>(&factors().indices()[k], factors().arity(), 1, order_, active_, indices_[k]);
+  }
+  find_repeats();
+}
+
+template <class T>
+void LaneFactors<T>::find_repeats() {
+  for (size_t second = 1; second < indices_.size(); ++second) {
+    for (size_t first = 0; first < second; ++first) {
+      if (!varied(first) || !varied(second) || factors().variable_set(first) != factors().variable_set(second))
+        continue;
+      for (size_t i = 0; i < order_.size(); ++i) {
+        if (indices_[first][i] == indices_[second][i])
+          repeats_.push_back({i / kLanes<T>, i % kLanes<T>, first, second});
+      }
+    }
+  }
+  std::ranges::stable_sort(repeats_, {}, &Repeat::slot);
+}
+
+// Moves the derivatives by a repeated variable to its first place, so that each column of J is in one piece.
+template <class T>
+void LaneFactors<T>::merge_repeats(const SlotRows<T>& view, Range slots) const {
+  auto repeat = std::ranges::lower_bound(repeats_, slots.first, {}, &Repeat::slot);
+  for (; repeat != repeats_.end() && repeat->slot < slots.first + slots.count; ++repeat) {
+    for (size_t row = 0; row < view.rows; ++row) {
+      T* entries = view.at(repeat->slot - slots.first, row, 0) + repeat->lane;
+      for (size_t c = 0; c < factors().signature().arguments[repeat->first].type.tangent_size(); ++c) {
+        entries[(columns_[repeat->first] + c) * kLanes<T>] +=
+            std::exchange(entries[(columns_[repeat->second] + c) * kLanes<T>], 0);
+      }
+    }
+  }
+}
+
+template <class T>
+void LaneFactors<T>::load_data() {
+  const size_t data_size = factors().signature().data_size;
+  const Weights& weights = factors().weights();
+  to_lanes<kLanes<T>>(factors().data().data(), data_size, data_size, order_, active_, data_);
+  to_lanes<kLanes<T>>(weights.roots().data(), weights.width(), weights.width(), order_, active_, weight_roots_);
+}
+
+template <class T>
+void LaneFactors<T>::reserve(size_t slots, LaneWorkspace<T>& workspace) const {
+  workspace.inputs.ensure((slots * input_lines_ + kGatherSpill<T>)*kLanes<T>);
+  workspace.scratch.ensure(std::max(slots * traits().scratch_lines, shapes_[0].rows) * kLanes<T>);
+  workspace.arguments.resize(std::max(workspace.arguments.size(), indices_.size()));
+}
+
+template <class T>
+void LaneFactors<T>::hoist(State<T>& state, LaneWorkspace<T>& workspace) const {
+  for (size_t k = 0; k < factors().arity(); ++k) {
+    const Argument& argument = factors().signature().arguments[k];
+    if (argument.hoisted == 0 || slots() == 0) continue;
+    const size_t size = argument.type.size();
+    const Buffer<T>& values = state.values[factors().variable_set(k)];
+    const size_t count = values.size() / size;
+    Buffer<T>& table = state.hoisted[set_][k];
+    table.ensure(count * argument.hoisted);
+    reserve(1, workspace);
+    workspace.rows.ensure(argument.hoisted * kLanes<T>);
+    const T* inputs = workspace.inputs.data();
+    const Batch<T> batch{1, &inputs, nullptr, nullptr, nullptr, workspace.rows.data(), workspace.scratch.data()};
+    for (size_t first = 0; first < count; first += kLanes<T>) {
+      const size_t used = std::min(kLanes<T>, count - first);
+      uint32_t index[kLanes<T>];
+      for (size_t lane = 0; lane < kLanes<T>; ++lane) index[lane] = static_cast<uint32_t>(std::min(lane, used - 1));
+      lanes_.gather(&values[first * size], size, size, index, 1, workspace.inputs.data());
+      kernel_->hoist(k, batch);
+      T* record = &table[first * argument.hoisted];
+      for (size_t lane = 0; lane < used; ++lane) {
+        for (size_t term = 0; term < argument.hoisted; ++term) *record++ = batch.out[term * kLanes<T> + lane];
+      }
+    }
+  }
+}
+
+template <class T>
+void LaneFactors<T>::evaluate(Want want, const State<T>& state, Range slots, T* out,
+                              LaneWorkspace<T>& workspace) const {
+  const size_t batch = traits().batch_slots;
+  reserve(std::min(batch, slots.count), workspace);
+  const SlotRows<T> all = rows(want, out, slots.count);
+  for (size_t done = 0; done < slots.count; done += batch) {
+    evaluate_batch(want, state, {slots.first + done, std::min(batch, slots.count - done)}, all.at(done, 0, 0),
+                   workspace);
+  }
+}
+
+template <class T>
+void LaneFactors<T>::evaluate_batch(Want want, const State<T>& state, Range slots, T* out,
+                                    LaneWorkspace<T>& workspace) const {
+  const FactorSet& set = factors();
+  const Signature& signature = set.signature();
+  const size_t first_lane = slots.first * kLanes<T>;
+
+  T* input = workspace.inputs.data();
+  for (size_t k = 0; k < indices_.size(); ++k) {
+    const Argument& argument = signature.arguments[k];
+    const Buffer<T>& table = argument.hoisted > 0 ? state.hoisted[set_][k] : state.values[set.variable_set(k)];
+    const size_t width = argument.inputs(want);
+    if (width > 0) {
+      lanes_.gather(table.data(), argument.inputs(Want::jacobians), width, variables(k, slots.first), slots.count,
+                    input);
+    }
+    workspace.arguments[k] = input;
+    input += slots.count * width * kLanes<T>;
+  }
+
+  try {
+    kernel_->evaluate(want, {slots.count, workspace.arguments.data(), data_.data() + first_lane * signature.data_size,
+                             &active_[slots.first], varied_.data(), out, workspace.scratch.data()});
+  } catch (const Error& error) {
+    fail(error.fault(), "factor set {}: {}", set_, error.what());
+  }
+
+  const SlotRows<T> view = rows(want, out, slots.count);
+  if (want == Want::jacobians && !repeats_.empty()) merge_repeats(view, slots);
+  const size_t weight_width = set.weights().width();
+  const T* roots = weight_roots_.data() + first_lane * weight_width;
+  if (weight_width == 1) lanes_.scale(view, roots);
+  if (weight_width > 1) lanes_.multiply(view, roots, workspace.scratch.data());
+
+  for (size_t k = 0; want == Want::jacobians && k < indices_.size(); ++k) {
+    const Buffer<T>& free = free_[set.variable_set(k)];
+    if (free.empty() || !varied(k)) continue;
+    const size_t width = signature.arguments[k].type.tangent_size();
+    lanes_.gather(free.data(), width, width, variables(k, slots.first), slots.count, workspace.inputs.data());
+    lanes_.mask_columns(view, columns_[k], width, workspace.inputs.data());
+  }
+  lanes_.clear_inactive(view, &active_[slots.first]);
+}
+
+template <class T>
+Cost LaneFactors<T>::cost(const State<T>& state, Range slots, LaneWorkspace<T>& workspace) const {
+  constexpr size_t kLeastSlotsPerSum = 16;
+  const size_t chunk = std::min(slots.count, std::max(kLeastSlotsPerSum, traits().batch_slots));
+  const size_t slot_length = shapes_[0].slot_length;
+  workspace.rows.ensure(chunk * (slot_length + 1) * kLanes<T>);
+  T* norms = &workspace.rows[chunk * slot_length * kLanes<T>];
+  Cost cost;
+  for (size_t done = 0; done < slots.count; done += chunk) {
+    const SlotRows<T> view = rows(Want::residuals, workspace.rows.data(), std::min(chunk, slots.count - done));
+    evaluate(Want::residuals, state, {slots.first + done, view.slots}, view.lines, workspace);
+    lanes_.squared_norms(view, norms);
+    cost.value += lanes_.sum(norms, view.slots, 1) / 2;
+    if (slot_length > view.rows)
+      cost.degenerate_factors += lanes_.sum(view.at(0, view.rows, 0), view.slots, slot_length);
+  }
+  return cost;
+}
+
+template class LaneFactors<float>;
+template class LaneFactors<double>;
+
+}  // namespace lsq

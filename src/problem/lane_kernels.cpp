@@ -1,0 +1,184 @@
+#include "problem/lane_kernels.hpp"
+
+#include "base/dispatch.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "problem/lane_kernels.cpp"
+#include <hwy/foreach_target.h>
+
+#include "base/simd-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace lsq::HWY_NAMESPACE {
+
+// The first `Count` entries of as many records as fill one vector.
+template <size_t Count, class D, class T>
+HWY_INLINE hn::Vec<D> load_records(D d, const T* const* records, size_t column) {
+  if constexpr (kWidth<D> == Count) {
+    return hn::LoadU(d, records[0] + column);
+  } else {
+#if HWY_TARGET != HWY_SCALAR
+    constexpr hn::Half<D> half;
+    return hn::Combine(d, load_records<Count>(half, records + kWidth<D> / Count / 2, column),
+                       load_records<Count>(half, records, column));
+#endif
+  }
+}
+
+// Turns entries [column, column + Count) of one record per lane into lines. Loading whole vectors and transposing them
+// beats gather instructions on every CPU.
+template <size_t Count, class T>
+HWY_INLINE void gather_columns(const T* const* records, size_t column, T* out) {
+  constexpr Wide<T> d;
+  hn::Vec<Wide<T>> vectors[Count];
+  LSQ_UNROLL
+  for (size_t i = 0; i < Count; ++i) vectors[i] = load_records<Count>(d, records + i * kWidth<Wide<T>> / Count, column);
+  deinterleave<Count>(d, vectors);
+  LSQ_UNROLL
+  for (size_t i = 0; i < Count; ++i) hn::Store(vectors[i], d, out + (column + i) * kLanes<T>);
+}
+
+// The columns from `column` on, by the smallest power of two that covers them.
+template <size_t Count, class T>
+HWY_INLINE void gather_rest(const T* const* records, size_t column, size_t width, T* out) {
+  if constexpr (Count > 1) {
+    if (width - column <= Count / 2) return gather_rest<Count / 2>(records, column, width, out);
+  }
+  gather_columns<Count>(records, column, out);
+}
+
+template <class T>
+void gather(const T* table, size_t stride, size_t width, const uint32_t* index, size_t slots, T* out) {
+  constexpr Wide<T> d;
+  constexpr size_t kStep = kWidth<Wide<T>>;
+  for (size_t slot = 0; slot < slots; ++slot, index += kLanes<T>, out += width * kLanes<T>) {
+    for (size_t lane = 0; lane < kLanes<T>; lane += kStep) {
+      constexpr hn::CappedTag<uint32_t, kStep> indices;
+      // Packs are sorted so that neighbouring lanes often share a variable.
+      if (hn::AllTrue(indices, hn::LoadU(indices, index + lane) == hn::Set(indices, index[lane]))) {
+        const T* record = table + index[lane] * stride;
+        LSQ_UNROLL
+        for (size_t c = 0; c < width; ++c) hn::Store(hn::Set(d, record[c]), d, out + c * kLanes<T> + lane);
+        continue;
+      }
+      const T* records[kStep];
+      LSQ_UNROLL
+      for (size_t i = 0; i < kStep; ++i) records[i] = table + index[lane + i] * stride;
+      size_t column = 0;
+      for (; column + kStep < width; column += kStep) gather_columns<kStep>(records, column, out + lane);
+      gather_rest<kStep>(records, column, width, out + lane);
+    }
+  }
+}
+
+template <class T>
+void scale(const SlotRows<T>& rows, const T* factors) {
+  constexpr Wide<T> d;
+  for (size_t slot = 0; slot < rows.slots; ++slot) {
+    for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
+      const auto factor = hn::Load(d, factors + slot * kLanes<T> + lane);
+      T* entry = rows.at(slot, 0, 0) + lane;
+      for (size_t i = rows.rows * rows.row_length; i > 0; --i, entry += kLanes<T>) {
+        hn::Store(hn::Load(d, entry) * factor, d, entry);
+      }
+    }
+  }
+}
+
+template <class T>
+void multiply(const SlotRows<T>& view, const T* matrices, T* scratch) {
+  constexpr Wide<T> d;
+  const SlotRows<T> rows = view;  // a copy, which no store can alias
+  for (size_t slot = 0; slot < rows.slots; ++slot, matrices += rows.rows * rows.rows * kLanes<T>) {
+    for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
+      for (size_t column = 0; column < rows.row_length; ++column) {
+        for (size_t k = 0; k < rows.rows; ++k) {
+          hn::Store(hn::Load(d, rows.at(slot, k, column) + lane), d, scratch + k * kLanes<T>);
+        }
+        for (size_t row = 0; row < rows.rows; ++row) {
+          auto sum = hn::Zero(d);
+          for (size_t k = 0; k < rows.rows; ++k) {
+            sum = hn::MulAdd(hn::Load(d, matrices + (row * rows.rows + k) * kLanes<T> + lane),
+                             hn::Load(d, scratch + k * kLanes<T>), sum);
+          }
+          hn::Store(sum, d, rows.at(slot, row, column) + lane);
+        }
+      }
+    }
+  }
+}
+
+template <class T>
+void mask_columns(const SlotRows<T>& rows, size_t column, size_t width, const T* keep) {
+  constexpr Wide<T> d;
+  for (size_t slot = 0; slot < rows.slots; ++slot, keep += width * kLanes<T>) {
+    for (size_t row = 0; row < rows.rows; ++row) {
+      T* entries = rows.at(slot, row, column);
+      for (size_t i = 0; i < width * kLanes<T>; i += kWidth<Wide<T>>) {
+        hn::Store(hn::IfThenZeroElse(hn::Load(d, keep + i) == hn::Zero(d), hn::Load(d, entries + i)), d, entries + i);
+      }
+    }
+  }
+}
+
+template <class T>
+void clear_inactive(const SlotRows<T>& rows, const LaneMask* active) {
+  constexpr Wide<T> d;
+  for (size_t slot = 0; slot < rows.slots; ++slot) {
+    if (active[slot] == kAllLanes<T>) continue;
+    for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
+      const auto keep = lanes_of(d, active[slot], lane);
+      T* entry = rows.at(slot, 0, 0) + lane;
+      for (size_t i = rows.slot_length; i > 0; --i, entry += kLanes<T>) {
+        hn::Store(hn::IfThenElseZero(keep, hn::Load(d, entry)), d, entry);
+      }
+    }
+  }
+}
+
+template <class T>
+void squared_norms(const SlotRows<T>& rows, T* out) {
+  constexpr Wide<T> d;
+  for (size_t slot = 0; slot < rows.slots; ++slot) {
+    for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
+      auto norm = hn::Zero(d);
+      for (size_t row = 0; row < rows.rows; ++row) {
+        const auto residual = hn::Load(d, rows.at(slot, row, rows.row_length - 1) + lane);
+        norm = hn::MulAdd(residual, residual, norm);
+      }
+      hn::Store(norm, d, out + slot * kLanes<T> + lane);
+    }
+  }
+}
+
+template <class T>
+double sum(const T* lines, size_t count, size_t stride) {
+  constexpr Wide<T> d;
+  auto total = hn::Zero(d);
+  for (size_t i = 0; i < count; ++i, lines += stride * kLanes<T>) {
+    for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) total = total + hn::Load(d, lines + lane);
+  }
+  return sum_of(d, total);
+}
+
+template <class T>
+LaneKernels<T> make_lane_kernels() {
+  return {gather<T>, scale<T>, multiply<T>, mask_columns<T>, clear_inactive<T>, squared_norms<T>, sum<T>};
+}
+
+}  // namespace lsq::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace lsq {
+
+template <class T>
+LaneKernels<T> lane_kernels(Isa isa) {
+  return LSQ_FOR_ISA(isa, make_lane_kernels<T>)();
+}
+
+template LaneKernels<float> lane_kernels(Isa);
+template LaneKernels<double> lane_kernels(Isa);
+
+}  // namespace lsq
+#endif

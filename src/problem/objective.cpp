@@ -1,0 +1,194 @@
+#include "problem/objective.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <tuple>
+
+namespace lsq {
+namespace {
+
+constexpr size_t kChunkLines = 4096;  // of Jacobian per task
+
+template <class T>
+Buffer<T> free_components(const VariableSet& set) {
+  if (set.constant_components() == 0 || set.all_constant()) return {};
+  const size_t tangent = set.type().tangent_size();
+  Buffer<T> free(set.count() * tangent);
+  for (size_t i = 0; i < free.size(); ++i) free[i] = set.is_constant(i / tangent, i % tangent) ? 0 : 1;
+  return free;
+}
+
+// Keeps the message of the lowest set and factor, whatever order the lanes are in.
+class FirstFault {
+ public:
+  template <class T, class Describe>
+  void note(const FactorRows<T>& rows, const Describe& describe) {
+    if (message_ && std::tie(rows.set, rows.factor) >= std::tie(set_, factor_)) return;
+    set_ = rows.set;
+    factor_ = rows.factor;
+    message_ = fmt::format("factor set {}, factor {}: {}", set_, factor_, describe());
+  }
+  const std::optional<std::string>& message() const { return message_; }
+
+ private:
+  size_t set_ = 0, factor_ = 0;
+  std::optional<std::string> message_;
+};
+
+}  // namespace
+
+template <class T>
+Objective<T>::Objective(const Problem& problem, std::vector<LaneOrder> orders, Isa isa, Threads& threads)
+    : problem_(problem),
+      isa_(isa),
+      threads_(threads),
+      tangent_offsets_(problem.tangent_offsets()),
+      workspaces_(threads.count()),
+      stored_(problem.factor_sets().size()) {
+  for (const VariableSet& set : problem.variable_sets()) free_.push_back(free_components<T>(set));
+  factors_.reserve(problem.factor_sets().size());
+  for (size_t set = 0; set < problem.factor_sets().size(); ++set) {
+    const FactorSet& given = problem.factor_sets()[set];
+    const LaneFactors<T>& factors = factors_.emplace_back(
+        problem, set, orders.empty() ? natural_order(given.count(), kLanes<T>) : std::move(orders[set]), free_, isa);
+    const size_t step =
+        round_up(ceil_div(kChunkLines, given.signature().outputs(Want::jacobians)), factors.traits().batch_slots);
+    for (size_t first = 0; first < factors.slots(); first += step) {
+      chunks_.push_back({set, {first, std::min(step, factors.slots() - first)}});
+    }
+  }
+  chunk_costs_.resize(chunks_.size());
+}
+
+template <class T>
+template <class Body>
+void Objective<T>::for_each_chunk(const Body& body) {
+  const auto concurrent = [&](size_t chunk) { return factors_[chunks_[chunk].set].traits().concurrent; };
+  bool any_concurrent = false;
+  for (size_t chunk = 0; chunk < chunks_.size(); ++chunk) {
+    any_concurrent |= concurrent(chunk);
+    if (!concurrent(chunk)) body(chunk, size_t{0});
+  }
+  threads_.run(any_concurrent ? chunks_.size() : 0, [&](size_t chunk, size_t worker) {
+    if (concurrent(chunk)) body(chunk, worker);
+  });
+}
+
+template <class T>
+void Objective<T>::shape(State<T>& state) const {
+  state.values.resize(problem_.variable_sets().size());
+  for (size_t set = 0; set < state.values.size(); ++set) {
+    state.values[set].ensure(problem_.variable_sets()[set].values().size());
+  }
+  state.hoisted.resize(factors_.size());
+  for (size_t set = 0; set < factors_.size(); ++set) state.hoisted[set].resize(factors_[set].factors().arity());
+}
+
+template <class T>
+void Objective<T>::hoist(State<T>& state) {
+  for (const LaneFactors<T>& factors : factors_) factors.hoist(state, workspaces_[0]);
+}
+
+template <class T>
+void Objective<T>::load(State<T>& state) {
+  if (loaded_data_ != problem_.data_version()) {
+    for (LaneFactors<T>& factors : factors_) factors.load_data();
+    loaded_data_ = problem_.data_version();
+  }
+  shape(state);
+  for (size_t set = 0; set < state.values.size(); ++set) {
+    std::ranges::copy(problem_.variable_sets()[set].values(), state.values[set].data());
+  }
+  hoist(state);
+}
+
+template <class T>
+void Objective<T>::move(const State<T>& state, const T* step, State<T>& moved) {
+  shape(moved);
+  for (size_t set = 0; set < state.values.size(); ++set) {
+    const VariableSet& variables = problem_.variable_sets()[set];
+    variables.type().plus(state.values[set].data(), step + tangent_offsets_[set], variables.count(),
+                          moved.values[set].data());
+  }
+  hoist(moved);
+}
+
+template <class T>
+Cost Objective<T>::cost(const State<T>& state) {
+  for_each_chunk([&](size_t chunk, size_t worker) {
+    chunk_costs_[chunk] = factors_[chunks_[chunk].set].cost(state, chunks_[chunk].slots, workspaces_[worker]);
+  });
+  Cost total;
+  for (const Cost& cost : chunk_costs_) total += cost;
+  return total;
+}
+
+template <class T>
+void Objective<T>::linearize(const State<T>& state) {
+  linearized_ = &state;
+  bool any_stored = false;
+  for (size_t set = 0; set < factors_.size(); ++set) {
+    const LaneFactors<T>& factors = factors_[set];
+    if (factors.traits().cheap) continue;
+    any_stored = true;
+    const size_t lines = factors.slots() * factors.factors().signature().outputs(Want::jacobians);
+    require_memory(static_cast<double>(lines) * kLineBytes, "the Jacobian of a factor set");
+    stored_[set].ensure(lines * kLanes<T>);
+  }
+  if (!any_stored) return;
+  for_each_chunk([&](size_t index, size_t worker) {
+    const auto& [set, slots] = chunks_[index];
+    if (stored_[set].empty()) return;
+    T* out = factors_[set].rows(Want::jacobians, stored_[set].data(), 0).at(slots.first, 0, 0);
+    factors_[set].evaluate(Want::jacobians, state, slots, out, workspaces_[worker]);
+  });
+}
+
+template <class T>
+SlotRows<T> Objective<T>::rows_of(Want want, const State<T>& state, const Chunk& chunk) {
+  const LaneFactors<T>& factors = factors_[chunk.set];
+  if (want == Want::jacobians && !stored_[chunk.set].empty()) {
+    const SlotRows<T> all = factors.rows(want, stored_[chunk.set].data(), 0);
+    return factors.rows(want, all.at(chunk.slots.first, 0, 0), chunk.slots.count);
+  }
+  LaneWorkspace<T>& workspace = workspaces_[0];
+  workspace.rows.ensure(chunk.slots.count * factors.factors().signature().outputs(want) * kLanes<T>);
+  factors.evaluate(want, state, chunk.slots, workspace.rows.data(), workspace);
+  return factors.rows(want, workspace.rows.data(), chunk.slots.count);
+}
+
+template <class T>
+std::optional<std::string> Objective<T>::find_bad_residual(const State<T>& state) {
+  FirstFault fault;
+  for_each_residual(state, [&](const FactorRows<T>& rows) {
+    for (size_t row = 0; row < rows.rows; ++row) {
+      const T residual = rows.residual(row);
+      if (std::isfinite(residual * residual)) continue;
+      fault.note(rows, [&] {
+        if (std::isfinite(residual)) return fmt::format("residual {} is {}, whose square overflows", row, residual);
+        return fmt::format("residual {} is {}", row, std::abs(residual));
+      });
+    }
+  });
+  return fault.message();
+}
+
+template <class T>
+std::optional<std::string> Objective<T>::find_bad_derivative() {
+  FirstFault fault;
+  for_each_jacobian([&](const FactorRows<T>& rows) {
+    rows.for_each_derivative(problem_, [&](size_t set, size_t variable, size_t component, size_t row, T derivative) {
+      if (std::isfinite(derivative)) return;
+      fault.note(rows, [&] {
+        return fmt::format("the derivative of residual {} by component {} of variable {} in set {} is {}", row,
+                           component, variable, set, std::abs(derivative));
+      });
+    });
+  });
+  return fault.message();
+}
+
+template class Objective<float>;
+template class Objective<double>;
+
+}  // namespace lsq

@@ -1,0 +1,132 @@
+// The problem as a function of a state: all its factor sets in lane form, evaluated on the solve's threads.
+#pragma once
+
+#include <bit>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "base/threads.hpp"
+#include "problem/lane_factors.hpp"
+
+namespace lsq {
+
+// The output of one lane.
+template <class T>
+struct FactorRows {
+  size_t set;
+  size_t factor;
+  const LaneFactors<T>& lanes;
+  const T* entries;
+  size_t rows;
+  size_t row_length;
+
+  T residual(size_t row) const { return entries[((row + 1) * row_length - 1) * kLanes<T>]; }
+
+  // Calls body(variable set, variable, component, row, derivative) for each derivative by a varied argument.
+  template <class Body>
+  void for_each_derivative(const Problem& problem, const Body& body) const {
+    const FactorSet& factors = lanes.factors();
+    for (size_t k = 0; k < factors.arity(); ++k) {
+      if (!lanes.varied(k)) continue;
+      const size_t variable_set = factors.variable_set(k);
+      const size_t tangent = problem.variable_sets()[variable_set].type().tangent_size();
+      for (size_t row = 0; row < rows; ++row) {
+        const T* derivatives = entries + (row * row_length + lanes.column_of(k)) * kLanes<T>;
+        for (size_t c = 0; c < tangent; ++c)
+          body(variable_set, factors.variable(factor, k), c, row, derivatives[c * kLanes<T>]);
+      }
+    }
+  }
+};
+
+template <class T>
+class Objective {
+ public:
+  // `orders` has one order per factor set, or none for the natural ones.
+  Objective(const Problem& problem, std::vector<LaneOrder> orders, Isa isa, Threads& threads);
+
+  const Problem& problem() const { return problem_; }
+  Threads& threads() const { return threads_; }
+  Isa isa() const { return isa_; }
+  const LaneFactors<T>& factors(size_t set) const { return factors_[set]; }
+  std::span<const size_t> tangent_offsets() const { return tangent_offsets_; }
+
+  // Takes the problem's values into `state`, and its data if that has changed.
+  void load(State<T>& state);
+
+  // moved = state ⊞ step.
+  void move(const State<T>& state, const T* step, State<T>& moved);
+
+  Cost cost(const State<T>& state);
+
+  // Fixes the point of jacobians(). The Jacobians of expensive models are computed and stored now.
+  void linearize(const State<T>& state);
+
+  // The Jacobian rows of some slots: stored ones, or else evaluated into `space`.
+  const T* jacobians(size_t set, Range slots, T* space, size_t worker) {
+    const LaneFactors<T>& factors = factors_[set];
+    if (!stored_[set].empty()) return factors.rows(Want::jacobians, stored_[set].data(), 0).at(slots.first, 0, 0);
+    factors.evaluate(Want::jacobians, *linearized_, slots, space, workspaces_[worker]);
+    return space;
+  }
+
+  // Calls body(FactorRows) for every factor, on this thread: with residuals at `state`, or with the rows of the
+  // linearization.
+  template <class Body>
+  void for_each_residual(const State<T>& state, const Body& body) {
+    visit(Want::residuals, state, body);
+  }
+  template <class Body>
+  void for_each_jacobian(const Body& body) {
+    visit(Want::jacobians, *linearized_, body);
+  }
+
+  // Names the first residual at `state`, or derivative of the linearization, that is not finite.
+  std::optional<std::string> find_bad_residual(const State<T>& state);
+  std::optional<std::string> find_bad_derivative();
+
+ private:
+  // Slots that one task evaluates.
+  struct Chunk {
+    size_t set;
+    Range slots;
+  };
+
+  template <class Body>
+  void for_each_chunk(const Body& body);
+  void shape(State<T>& state) const;
+  void hoist(State<T>& state);
+  SlotRows<T> rows_of(Want want, const State<T>& state, const Chunk& chunk);
+
+  template <class Body>
+  void visit(Want want, const State<T>& state, const Body& body) {
+    for (const Chunk& chunk : chunks_) {
+      const LaneFactors<T>& factors = factors_[chunk.set];
+      const SlotRows<T> view = rows_of(want, state, chunk);
+      for (size_t slot = 0; slot < view.slots; ++slot) {
+        for (unsigned rest = factors.active(chunk.slots.first + slot); rest != 0; rest &= rest - 1) {
+          const auto lane = static_cast<size_t>(std::countr_zero(rest));
+          body(FactorRows<T>{chunk.set, factors.factor(chunk.slots.first + slot, lane), factors,
+                             view.at(slot, 0, 0) + lane, view.rows, view.row_length});
+        }
+      }
+    }
+  }
+
+  const Problem& problem_;
+  Isa isa_;
+  Threads& threads_;
+  std::vector<size_t> tangent_offsets_;
+  std::vector<Buffer<T>> free_;
+  std::vector<LaneFactors<T>> factors_;
+  std::optional<uint64_t> loaded_data_;
+  std::vector<Chunk> chunks_;
+  std::vector<Cost> chunk_costs_;
+  std::vector<LaneWorkspace<T>> workspaces_;  // per worker
+  std::vector<Buffer<T>> stored_;             // per factor set; empty for cheap models
+  const State<T>* linearized_ = nullptr;
+};
+
+}  // namespace lsq

@@ -1,0 +1,16 @@
+#pragma once
+
+#include <vector>
+
+#include "base/buffer.hpp"
+
+namespace lsq {
+
+// One point of the search, in the precision of the solve.
+template <class T>
+struct State {
+  std::vector<Buffer<T>> values;                // per variable set
+  std::vector<std::vector<Buffer<T>>> hoisted;  // per factor set and argument: a record of terms per variable
+};
+
+}  // namespace lsq

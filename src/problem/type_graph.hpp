@@ -1,0 +1,35 @@
+// The problem with each variable set collapsed to one node (Rückert and Stamminger, "An Efficient Solution to
+// Structured Optimization Problems using Recursive Matrices", section 4).
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "problem/problem.hpp"
+
+namespace lsq {
+
+// Whether a solve moves anything through this argument of these factors.
+inline bool is_varied(const Problem& problem, const FactorSet& factors, size_t argument) {
+  return factors.count() > 0 && !problem.variable_sets()[factors.variable_set(argument)].all_constant();
+}
+
+struct TypeNode {
+  // Some factor joins two variables of the set. Without that, the set's block of JᵀJ is block diagonal.
+  bool self_edge = false;
+
+  // Per variable, the residuals that depend on it, counted up to 65535; 0 for a constant one.
+  std::vector<uint16_t> residuals;
+
+  size_t live_variables = 0;  // those with any residuals
+  size_t unknowns = 0;        // their tangent components
+
+  bool is_live(size_t variable) const { return residuals[variable] != 0; }
+};
+
+using TypeGraph = std::vector<TypeNode>;
+
+TypeGraph type_graph(const Problem& problem);
+
+}  // namespace lsq

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "base/buffer.hpp"
+#include "model/manifold.hpp"
+#include "problem/members.hpp"
+
+namespace lsq {
+
+// Variables of one type. A call that throws has changed nothing.
+class VariableSet {
+ public:
+  template <class S>
+  VariableSet(size_t id, Manifold type, size_t count, const S* values)
+      : id_(id), type_(std::move(type)), count_(count) {
+    require(values != nullptr || count == 0, "variable set {}: the array of values is NULL", id);
+    values_ = Buffer<double>(count * type_.size());
+    set_values({0, count}, values);
+  }
+
+  const Manifold& type() const { return type_; }
+  size_t count() const { return count_; }
+  Range range(int64_t first, int64_t count) const { return checked_range("variable", id_, count_, first, count); }
+
+  std::span<const double> values() const { return values_; }
+  std::span<double> values() { return values_; }
+
+  template <class S>
+  void set_values(Range range, const S* values) {
+    require_finite("variable", id_, range, "values", values, type_.size());
+    std::copy_n(values, range.count * type_.size(), values_.data() + range.first * type_.size());
+  }
+
+  // Holds or frees tangent components [components.first, +count) of each variable in `range`. True if any changed.
+  bool set_constant(Range range, Range components, bool constant);
+
+  size_t constant_components() const { return constant_components_; }
+  bool all_constant() const { return constant_components_ == count_ * type_.tangent_size(); }
+  bool is_constant(size_t variable, size_t component) const {
+    return constant_components_ != 0 && constant_[variable * type_.tangent_size() + component] != 0;
+  }
+  size_t free_components(size_t variable) const;
+
+ private:
+  size_t id_;
+  Manifold type_;
+  size_t count_;
+  Buffer<double> values_;
+  std::vector<uint8_t> constant_;  // per variable and tangent component; empty until the first is held
+  size_t constant_components_ = 0;
+};
+
+}  // namespace lsq

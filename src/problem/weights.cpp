@@ -1,0 +1,79 @@
+#include "problem/weights.hpp"
+
+#include <algorithm>
+#include <limits>
+
+#include "linalg/symmetric_root.hpp"
+
+namespace lsq {
+
+void Weights::widen(size_t width) {
+  if (width <= width_) return;
+  std::vector<double> narrow(factors_ * width);
+  clamped_.resize(factors_);
+  std::swap(narrow, roots_);
+  width_ = width;
+  for (size_t factor = 0; factor < factors_; ++factor) set_scalar_root(factor, narrow.empty() ? 1 : narrow[factor]);
+}
+
+void Weights::set_scalar_root(size_t factor, double root) {
+  for (size_t i = 0; i < width_; ++i) roots_[factor * width_ + i] = i % (size_ + 1) == 0 ? root : 0;
+  clamped_[factor] = false;
+}
+
+template <class S>
+void Weights::set_scalars(Range range, const S* weights) {
+  require_finite("factor", set_, range, "weights", weights, 1);
+  for (size_t i = 0; i < range.count; ++i) {
+    require(weights[i] >= 0, "factor set {}, factor {}: its weight {} is negative", set_, range.first + i, weights[i]);
+  }
+  widen(1);
+  for (size_t i = 0; i < range.count; ++i) set_scalar_root(range.first + i, std::sqrt(double{weights[i]}));
+}
+
+template <class S>
+void Weights::set_information(Range range, const S* information) {
+  constexpr double kNoise = 8 * std::numeric_limits<S>::epsilon();
+  const size_t width = size_ * size_;
+  require_finite("factor", set_, range, "information", information, width);
+  const size_t size = size_;
+  std::vector<double> roots(range.count * width);
+  std::vector<bool> clamped(range.count);
+  std::vector<double> matrix(width);
+  for (size_t i = 0; i < range.count; ++i) {
+    const S* given = information + i * width;
+    for (size_t row = 0; row < size; ++row) {
+      for (size_t column = 0; column <= row; ++column) {
+        const double below = given[row * size + column];
+        const double above = given[column * size + row];
+        const double scale = std::sqrt(std::abs(double{given[row * (size + 1)]} * given[column * (size + 1)]));
+        // Loose enough for the numerical inverse of a covariance, strict enough to catch a single triangle.
+        require(std::abs(below - above) <= std::sqrt(kNoise) * std::max(scale, std::abs(below)),
+                "factor set {0}, factor {1}: its information is not symmetric: entry ({2}, {3}) is {4} but "
+                "({3}, {2}) is {5}",
+                set_, range.first + i, row, column, below, above);
+        matrix[row * size + column] = matrix[column * size + row] = (below + above) / 2;
+      }
+    }
+    clamped[i] = !symmetric_root(matrix.data(), size, kNoise, &roots[i * width]);
+  }
+  widen(width);
+  std::copy(roots.begin(), roots.end(), roots_.data() + range.first * width);
+  std::copy(clamped.begin(), clamped.end(), clamped_.begin() + static_cast<ptrdiff_t>(range.first));
+}
+
+std::optional<std::string> Weights::warning() const {
+  const auto first = std::find(clamped_.begin(), clamped_.end(), true);
+  if (first == clamped_.end()) return std::nullopt;
+  return fmt::format(
+      "factor set {}: negative eigenvalues were clamped to zero in the information of {} factor(s), "
+      "first in factor {}",
+      set_, std::count(first, clamped_.end(), true), first - clamped_.begin());
+}
+
+template void Weights::set_scalars(Range, const float*);
+template void Weights::set_scalars(Range, const double*);
+template void Weights::set_information(Range, const float*);
+template void Weights::set_information(Range, const double*);
+
+}  // namespace lsq

@@ -1,0 +1,43 @@
+// The weights of a factor set, kept as square roots: a factor with information Ω = UᵀU costs ½ rᵀΩr = ½ ‖U r‖².
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "problem/members.hpp"
+
+namespace lsq {
+
+class Weights {
+ public:
+  Weights(size_t set, size_t factors, size_t residual_size) : set_(set), factors_(factors), size_(residual_size) {}
+
+  // Numbers per factor in roots(): 0 without weights, 1 for U = u I, or all of U row by row.
+  size_t width() const { return width_; }
+  std::span<const double> roots() const { return roots_; }
+
+  template <class S>
+  void set_scalars(Range range, const S* weights);
+
+  // Full symmetric matrices. Negative eigenvalues, which some standard data sets have, are clamped to zero.
+  template <class S>
+  void set_information(Range range, const S* information);
+
+  std::optional<std::string> warning() const;
+
+ private:
+  void widen(size_t width);
+  void set_scalar_root(size_t factor, double root);
+
+  size_t set_;
+  size_t factors_;
+  size_t size_;
+  size_t width_ = 0;
+  std::vector<double> roots_;
+  std::vector<bool> clamped_;
+};
+
+}  // namespace lsq

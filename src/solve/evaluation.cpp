@@ -1,0 +1,134 @@
+#include "solve/evaluation.hpp"
+
+#include <algorithm>
+
+#include "problem/objective.hpp"
+
+namespace lsq {
+namespace {
+
+// The objective at the problem's values. It refuses residuals and derivatives that are not finite.
+class Evaluation {
+ public:
+  explicit Evaluation(const Problem& problem) : objective_(problem, {}, choose_isa("auto"), threads_) {
+    objective_.load(state_);
+  }
+
+  double cost() {
+    const double cost = objective_.cost(state_).value;
+    if (!std::isfinite(cost)) refuse_residual();
+    return cost;
+  }
+
+  template <class Body>
+  void for_each_residual(const Body& body) {
+    bool finite = true;
+    objective_.for_each_residual(state_, [&](const FactorRows<double>& rows) {
+      for (size_t row = 0; row < rows.rows; ++row) {
+        finite = finite && std::isfinite(rows.residual(row));
+        body(rows, row);
+      }
+    });
+    if (!finite) refuse_residual();
+  }
+
+  // Calls body(rows, row, column, derivative).
+  template <class Body>
+  void for_each_derivative(const Body& body) {
+    const Problem& problem = objective_.problem();
+    bool finite = true;
+    objective_.linearize(state_);
+    objective_.for_each_jacobian([&](const FactorRows<double>& rows) {
+      rows.for_each_derivative(problem, [&](size_t set, size_t variable, size_t c, size_t row, double derivative) {
+        finite = finite && std::isfinite(derivative) && std::isfinite(rows.residual(row));
+        const size_t tangent = problem.variable_sets()[set].type().tangent_size();
+        body(rows, row, objective_.tangent_offsets()[set] + variable * tangent + c, derivative);
+      });
+    });
+    if (finite) return;
+    if (const auto fault = objective_.find_bad_derivative()) fail(Fault::numeric, "{}", *fault);
+    refuse_residual();
+  }
+
+ private:
+  [[noreturn]] void refuse_residual() {
+    fail(Fault::numeric, "{}", objective_.find_bad_residual(state_).value_or("the cost overflows"));
+  }
+
+  Threads threads_{1};
+  Objective<double> objective_;
+  State<double> state_;
+};
+
+// Calls body(factor set, columns) for each factor in order, with the ascending columns of its rows.
+template <class Body>
+void for_each_pattern(const Problem& problem, const Body& body) {
+  const std::vector<size_t> offsets = problem.tangent_offsets();
+  std::vector<int64_t> columns;
+  for (const FactorSet& factors : problem.factor_sets()) {
+    for (size_t factor = 0; factor < factors.count(); ++factor) {
+      columns.clear();
+      for (size_t k = 0; k < factors.arity(); ++k) {
+        const size_t set = factors.variable_set(k);
+        const size_t tangent = problem.variable_sets()[set].type().tangent_size();
+        const size_t first = offsets[set] + factors.variable(factor, k) * tangent;
+        for (size_t c = 0; c < tangent; ++c) columns.push_back(static_cast<int64_t>(first + c));
+      }
+      std::ranges::sort(columns);
+      columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
+      body(factors, columns);
+    }
+  }
+}
+
+}  // namespace
+
+double evaluate_cost(const Problem& problem) { return Evaluation(problem).cost(); }
+
+std::vector<double> evaluate_residuals(const Problem& problem) {
+  const std::vector<size_t> offsets = problem.residual_offsets();
+  std::vector<double> residuals(offsets.back());
+  Evaluation(problem).for_each_residual([&](const FactorRows<double>& rows, size_t row) {
+    residuals[offsets[rows.set] + rows.factor * rows.rows + row] = rows.residual(row);
+  });
+  return residuals;
+}
+
+std::vector<double> evaluate_gradient(const Problem& problem) {
+  std::vector<double> gradient(problem.tangent_offsets().back());
+  Evaluation(problem).for_each_derivative(
+      [&](const FactorRows<double>& rows, size_t row, size_t column, double derivative) {
+        gradient[column] += derivative * rows.residual(row);
+      });
+  return gradient;
+}
+
+size_t count_jacobian_entries(const Problem& problem) {
+  size_t entries = 0;
+  for_each_pattern(problem, [&](const FactorSet& factors, const std::vector<int64_t>& columns) {
+    entries += factors.signature().residual_size * columns.size();
+  });
+  return entries;
+}
+
+SparseJacobian evaluate_jacobian(const Problem& problem) {
+  SparseJacobian jacobian{.row_starts = {0}};
+  for_each_pattern(problem, [&](const FactorSet& factors, const std::vector<int64_t>& columns) {
+    for (size_t row = 0; row < factors.signature().residual_size; ++row) {
+      jacobian.columns.insert(jacobian.columns.end(), columns.begin(), columns.end());
+      jacobian.row_starts.push_back(static_cast<int64_t>(jacobian.columns.size()));
+    }
+  });
+  jacobian.values.resize(jacobian.columns.size());
+  const std::vector<size_t> offsets = problem.residual_offsets();
+  const int64_t* columns = jacobian.columns.data();
+  Evaluation(problem).for_each_derivative(
+      [&](const FactorRows<double>& rows, size_t row, size_t column, double derivative) {
+        const int64_t* bounds = &jacobian.row_starts[offsets[rows.set] + rows.factor * rows.rows + row];
+        const int64_t* entry = std::lower_bound(columns + bounds[0], columns + bounds[1], static_cast<int64_t>(column));
+        jacobian.values[static_cast<size_t>(entry - columns)] += derivative;
+      });
+  return jacobian;
+}
+
+}  // namespace lsq

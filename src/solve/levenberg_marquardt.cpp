@@ -1,0 +1,187 @@
+#include "solve/levenberg_marquardt.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace lsq {
+namespace {
+
+constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+constexpr double kMostDamping = 1e32;
+constexpr double kLeastIdentityDamping = 1e-32;
+constexpr double kFastestDecline = 1.0 / 3;
+
+}  // namespace
+
+template <class T>
+LevenbergMarquardt<T>::LevenbergMarquardt(Objective<T>& objective, Step<T>* step, Search<T>& search,
+                                          const Options& options, const Stopwatch& clock, Report& report)
+    : objective_(objective),
+      step_(step),
+      search_(search),
+      options_(options),
+      clock_(clock),
+      report_(report),
+      scaling_(options.scaling == "identity" ? Scaling::identity : Scaling::marquardt),
+      lambda_(options.initial_damping) {}
+
+template <class T>
+void LevenbergMarquardt<T>::run() {
+  start();
+  while (report_.termination == Termination::running) {
+    if (cost_ == 0) {
+      stop(Termination::converged, "the cost is zero");
+    } else if (cost_ <= options_.target_cost) {
+      stop(Termination::target_cost, "the cost reached the target");
+    } else if (step_ == nullptr) {
+      stop(Termination::converged, "there is nothing to vary");
+    } else if (static_cast<double>(report_.iterations()) >= options_.max_iterations) {
+      stop(Termination::max_iterations, "the iteration limit was reached");
+    } else if (clock_.seconds() >= options_.time_limit) {
+      stop(Termination::time_limit, "the time limit was reached");
+    } else {
+      iterate();
+    }
+  }
+}
+
+template <class T>
+void LevenbergMarquardt<T>::start() {
+  Stopwatch watch;
+  objective_.load(search_.current);
+  search_.has_step = false;
+  report_.phases.analysis += watch.lap();
+  const Cost cost = objective_.cost(search_.current);
+  report_.phases.evaluation += watch.lap();
+  if (!std::isfinite(cost.value)) {
+    fail(Fault::numeric, "at the start, {}",
+         objective_.find_bad_residual(search_.current).value_or("the cost overflows"));
+  }
+  cost_ = cost.value;
+  report_.degenerate_factors = static_cast<size_t>(cost.degenerate_factors);
+  record({.trial_cost = cost_, .gain_ratio = kNaN, .damping = kNaN, .accepted = true});
+}
+
+template <class T>
+void LevenbergMarquardt<T>::iterate() {
+  Iteration iteration{.trial_cost = kNaN, .gain_ratio = kNaN, .damping = lambda_, .accepted = false};
+  if (const std::optional<Prediction> prediction = propose()) {
+    judge(*prediction, iteration);
+  } else if (const std::optional<std::string> fault = objective_.find_bad_derivative()) {
+    if (cost_ == report_.history.front().cost) fail(Fault::numeric, "at the start, {}", *fault);
+    stop(Termination::failed, *fault);
+  } else {
+    raise_damping();
+  }
+  record(iteration);
+}
+
+template <class T>
+std::optional<Prediction> LevenbergMarquardt<T>::propose() {
+  if (!linearized_) {
+    const Stopwatch watch;
+    objective_.linearize(search_.current);
+    report_.phases.evaluation += watch.seconds();
+    step_->linearize(report_.phases);
+    linearized_ = true;
+  }
+  const std::optional<Prediction> prediction =
+      step_->solve({static_cast<T>(lambda_), scaling_}, search_.step.data(), report_.phases);
+  search_.has_step = prediction && std::isfinite(prediction->decrease());
+  return search_.has_step ? prediction : std::nullopt;
+}
+
+template <class T>
+void LevenbergMarquardt<T>::judge(const Prediction& prediction, Iteration& iteration) {
+  const Stopwatch watch;
+  objective_.move(search_.current, search_.step.data(), search_.trial);
+  const Cost trial = objective_.cost(search_.trial);
+  report_.phases.evaluation += watch.seconds();
+
+  const double decrease = cost_ - trial.value;
+  iteration.trial_cost = trial.value;
+  iteration.gain_ratio = decrease / prediction.decrease();
+  iteration.accepted = decrease > 0;  // false for a NaN
+
+  const double negligible = std::max<double>(options_.cost_tolerance, std::numeric_limits<T>::epsilon()) * cost_;
+  const bool flat = std::abs(prediction.decrease()) <= negligible && decrease <= negligible;
+  const bool still = barely_moved();
+  // −slope = ‖Jδ‖² + λ‖Dδ‖². Where the second term is the larger, a small step may only mean too much damping, unless
+  // that damping was earned by a failure.
+  const bool held_back = -prediction.slope > 2 * prediction.curvature &&
+                         (!ever_raised_ || (iteration.accepted && iteration.gain_ratio > 0.75));
+
+  const double previous_lambda = lambda_;
+  if ((flat || still) && held_back) {
+    lower_damping(0.01);
+  } else if (iteration.accepted) {
+    lower_damping(std::max(kFastestDecline, 1 - std::pow(2 * std::max(iteration.gain_ratio, 0.0) - 1, 3)));
+  } else {
+    raise_damping();
+  }
+  if (iteration.accepted) {
+    std::swap(search_.current, search_.trial);
+    cost_ = trial.value;
+    report_.degenerate_factors = static_cast<size_t>(trial.degenerate_factors);
+    linearized_ = false;
+  }
+  if (!(flat || still) || (held_back && lambda_ < previous_lambda) || cost_ <= options_.target_cost) return;
+  if (!std::isfinite(trial.value)) {
+    stop(Termination::failed, fmt::format("even the shortest step leads to {}",
+                                          objective_.find_bad_residual(search_.trial).value_or("an overflow")));
+  } else {
+    stop(Termination::converged, flat ? "the cost has stopped falling" : "the values have stopped moving");
+  }
+}
+
+template <class T>
+bool LevenbergMarquardt<T>::barely_moved() const {
+  const std::span<const VariableSet> sets = objective_.problem().variable_sets();
+  for (size_t set = 0; set < sets.size(); ++set) {
+    const std::span<const double> initial = sets[set].values();
+    for (size_t i = 0; i < initial.size(); ++i) {
+      const double value = search_.current.values[set][i];
+      const double rounding = std::numeric_limits<T>::epsilon() * std::abs(value);
+      const double change = std::abs(search_.trial.values[set][i] - value);
+      if (!(change <= options_.step_tolerance * std::abs(value - initial[i]) + rounding)) return false;
+    }
+  }
+  return true;
+}
+
+template <class T>
+void LevenbergMarquardt<T>::lower_damping(double factor) {
+  const double least = scaling_ == Scaling::marquardt ? step_->least_damping() : kLeastIdentityDamping;
+  lambda_ = std::max(lambda_ * factor, std::min(least, lambda_));
+  growth_ = 2;
+}
+
+template <class T>
+void LevenbergMarquardt<T>::raise_damping() {
+  if (lambda_ >= kMostDamping) stop(Termination::failed, "no damping gives a step that lowers the cost");
+  lambda_ = std::min(lambda_ * growth_, kMostDamping);
+  growth_ *= 2;
+  ever_raised_ = true;
+}
+
+template <class T>
+void LevenbergMarquardt<T>::record(Iteration iteration) {
+  iteration.cost = cost_;
+  iteration.seconds = report_.seconds = clock_.seconds();
+  report_.history.push_back(iteration);
+  const bool go_on = !options_.on_iteration || options_.on_iteration(report_);
+  if (!go_on && report_.termination == Termination::running)
+    stop(Termination::cancelled, "the callback cancelled the solve");
+}
+
+template <class T>
+void LevenbergMarquardt<T>::stop(Termination termination, std::string message) {
+  report_.termination = termination;
+  report_.message = std::move(message);
+}
+
+template class LevenbergMarquardt<float>;
+template class LevenbergMarquardt<double>;
+
+}  // namespace lsq

@@ -1,0 +1,61 @@
+// Levenberg-Marquardt with the damping λ set directly from the gain ratio ρ = actual / predicted decrease, so that each
+// trial costs one factorization (Nielsen's rule).
+//
+// Every stopping rule compares a cost with a cost, or a change of a value with another change of the same value. None
+// changes when variables or residuals get other units or another origin.
+#pragma once
+
+#include <optional>
+
+#include "base/stopwatch.hpp"
+#include "problem/objective.hpp"
+#include "solve/options.hpp"
+#include "solve/report.hpp"
+#include "step/step.hpp"
+
+namespace lsq {
+
+// The memory of a search, which later solves of the same structure reuse.
+template <class T>
+struct Search {
+  State<T> current, trial;
+  Buffer<T> step;
+  bool has_step = false;
+};
+
+template <class T>
+class LevenbergMarquardt {
+ public:
+  // `step` is null where nothing is free.
+  LevenbergMarquardt(Objective<T>& objective, Step<T>* step, Search<T>& search, const Options& options,
+                     const Stopwatch& clock, Report& report);
+
+  // Starts at the problem's values and leaves the best point in search.current.
+  void run();
+
+ private:
+  void start();
+  void iterate();
+  std::optional<Prediction> propose();
+  void judge(const Prediction& prediction, Iteration& iteration);
+  bool barely_moved() const;
+  void lower_damping(double factor);
+  void raise_damping();
+  void record(Iteration iteration);
+  void stop(Termination termination, std::string message);
+
+  Objective<T>& objective_;
+  Step<T>* step_;
+  Search<T>& search_;
+  const Options& options_;
+  const Stopwatch& clock_;
+  Report& report_;
+  Scaling scaling_;
+  double cost_ = 0;
+  double lambda_;
+  double growth_ = 2;  // of λ at the next rejection
+  bool linearized_ = false;
+  bool ever_raised_ = false;
+};
+
+}  // namespace lsq

@@ -1,0 +1,110 @@
+#include "solve/options.hpp"
+
+#include <array>
+#include <charconv>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+
+namespace lsq {
+namespace {
+
+using Choice = OptionInfo::Choice;
+using Number = OptionInfo::Number;
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+constexpr std::array kTable = std::to_array<OptionInfo>({
+    {"eliminate", Choice{&Options::eliminate}, "auto", "auto|none|schur",
+     "Whether to eliminate one variable set, such as the points of a bundle adjustment, before factoring."},
+    {"solver", Choice{&Options::solver}, "auto", "auto|cholesky|qr", "The factorization of what is left."},
+    {"method", Choice{&Options::method}, "auto", "auto|lm", "The outer iteration: Levenberg-Marquardt."},
+    {"precision", Choice{&Options::precision}, "auto", "auto|f64|f32", "The arithmetic of the solve; auto is f64."},
+    {"device", Choice{&Options::device}, "auto", "auto|cpu", "Where the solve runs."},
+    {"cpu", Choice{&Options::cpu}, "auto", "auto|avx512|avx2|neon|portable",
+     "The instruction set of the kernels; auto is the fastest that this CPU has."},
+    {"threads", Number{&Options::threads, 0, 65536, true}, "0", "0 to 65536",
+     "The most threads to use; 0 is one per core. The result does not depend on it."},
+    {"max_iterations", Number{&Options::max_iterations, 0, 1e9, true}, "100", "0 to 1e9",
+     "The most steps to try, rejected ones included."},
+    {"time_limit", Number{&Options::time_limit, 0, kInfinity, false}, "inf", "0 to inf",
+     "Start no iteration after this many seconds."},
+    {"target_cost", Number{&Options::target_cost, 0, kInfinity, false}, "0", "0 to inf",
+     "Stop at the first accepted cost at or below this."},
+    {"cost_tolerance", Number{&Options::cost_tolerance, 0, 1, false}, "1e-6", "0 to 1",
+     "Converged when a step neither promises nor brings more than this fraction of the cost."},
+    {"step_tolerance", Number{&Options::step_tolerance, 0, 1, false}, "1e-14", "0 to 1",
+     "Converged when no value moves by more than this fraction of its distance from the start."},
+    {"initial_damping", Number{&Options::initial_damping, 1e-32, 1e32, false}, "1e-4", "1e-32 to 1e32",
+     "The damping of the first step."},
+    {"scaling", Choice{&Options::scaling}, "marquardt", "marquardt|identity",
+     "Damp each component in proportion to its curvature, which ignores units, or all alike."},
+});
+
+const OptionInfo& find(std::string_view name) {
+  for (const OptionInfo& option : kTable) {
+    if (name == option.name) return option;
+  }
+  std::vector<std::string_view> names;
+  names.reserve(kTable.size());
+  for (const OptionInfo& option : kTable) names.emplace_back(option.name);
+  fail(Fault::argument, "unknown option '{}'; the options are {}", name, join(names, ", "));
+}
+
+template <class Kind>
+const Kind& as(const OptionInfo& option) {
+  const Kind* kind = std::get_if<Kind>(&option.kind);
+  require(kind != nullptr, "option {} is of type {} ({})", option.name, option.type(), option.values);
+  return *kind;
+}
+
+bool is_among(std::string_view value, std::string_view choices) {
+  for (size_t end = choices.find('|'); end != std::string_view::npos; end = choices.find('|')) {
+    if (choices.substr(0, end) == value) return true;
+    choices.remove_prefix(end + 1);
+  }
+  return choices == value;
+}
+
+}  // namespace
+
+std::span<const OptionInfo> option_table() { return kTable; }
+
+const char* OptionInfo::type() const {
+  const Number* number = std::get_if<Number>(&kind);
+  if (number == nullptr) return "choice";
+  return number->whole ? "integer" : "number";
+}
+
+Options::Options() {
+  for (const OptionInfo& option : kTable) set(option.name, option.default_value);
+}
+
+void Options::set(std::string_view name, std::string_view value) {
+  const OptionInfo& option = find(name);
+  if (const Choice* choice = std::get_if<Choice>(&option.kind)) {
+    require(is_among(value, option.values), "option {}: '{}' is not one of {}", name, value, option.values);
+    this->*choice->field = value;
+    return;
+  }
+  double number = 0;
+  const auto [end, error] = std::from_chars(value.data(), value.data() + value.size(), number);
+  require(error == std::errc() && end == value.data() + value.size(), "option {}: '{}' is not a number", name, value);
+  set(name, number);
+}
+
+void Options::set(std::string_view name, double value) {
+  const OptionInfo& option = find(name);
+  const auto& number = as<Number>(option);
+  require(value >= number.least && value <= number.most, "option {}: {} is outside {}", name, value, option.values);
+  require(!number.whole || value == std::floor(value), "option {}: {} is not a whole number", name, value);
+  this->*number.field = value;
+}
+
+double Options::number(std::string_view name) const { return this->*as<Number>(find(name)).field; }
+
+const std::string& Options::choice(std::string_view name) const { return this->*as<Choice>(find(name)).field; }
+
+}  // namespace lsq

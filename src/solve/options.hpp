@@ -1,0 +1,52 @@
+// The options of a solve. One table gives each its name, default, range and help, for the C API, the command line and
+// docs/options.md alike.
+#pragma once
+
+#include <functional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <variant>
+
+namespace lsq {
+
+struct Report;
+
+struct Options {
+  Options();  // the defaults of the table
+
+  std::string eliminate, solver, method, precision, device, cpu, scaling;
+  double threads{}, max_iterations{}, time_limit{}, target_cost{};
+  double cost_tolerance{}, step_tolerance{}, initial_damping{};
+
+  // Called at the start and after each iteration. Returns false to cancel.
+  std::function<bool(const Report&)> on_iteration;
+
+  void set(std::string_view name, std::string_view value);
+  void set(std::string_view name, double value);
+  double number(std::string_view name) const;
+  const std::string& choice(std::string_view name) const;
+};
+
+struct OptionInfo {
+  struct Choice {
+    std::string Options::*field;
+  };
+  struct Number {
+    double Options::*field;
+    double least, most;
+    bool whole;
+  };
+
+  const char* name;
+  std::variant<Choice, Number> kind;
+  const char* default_value;
+  const char* values;  // for a choice, all of them, between '|'
+  const char* help;
+
+  const char* type() const;
+};
+
+std::span<const OptionInfo> option_table();
+
+}  // namespace lsq

@@ -1,0 +1,124 @@
+#include "solve/report.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "base/error.hpp"
+#include "base/json.hpp"
+
+namespace lsq {
+namespace {
+
+template <class Of, class Value>
+struct Field {
+  std::string_view name;
+  Value (*read)(const Of&);
+};
+
+template <auto Member, class Of>
+double number_at(const Of& of) {
+  return static_cast<double>(of.*Member);
+}
+
+template <auto Member>
+double phase_at(const Report& report) {
+  return report.phases.*Member;
+}
+
+template <auto Member>
+const char* text_at(const Report& report) {
+  return (report.*Member).c_str();
+}
+
+const char* termination_of(const Report& report) {
+  constexpr std::array kNames = {"running",    "converged", "target_cost", "max_iterations",
+                                 "time_limit", "cancelled", "failed"};
+  return kNames[static_cast<size_t>(report.termination)];
+}
+
+constexpr std::array kNumbers = std::to_array<Field<Report, double>>({
+    {"initial_cost", [](const Report& report) { return report.history.front().cost; }},
+    {"final_cost", [](const Report& report) { return report.history.back().cost; }},
+    {"iterations", [](const Report& report) { return static_cast<double>(report.iterations()); }},
+    {"accepted_steps",
+     [](const Report& report) {
+       return static_cast<double>(std::ranges::count(report.history, true, &Iteration::accepted) - 1);
+     }},
+    {"threads", number_at<&Report::threads>},
+    {"residuals", number_at<&Report::residuals>},
+    {"unknowns", number_at<&Report::unknowns>},
+    {"reduced_unknowns", number_at<&Report::reduced_unknowns>},
+    {"degenerate_factors", number_at<&Report::degenerate_factors>},
+    {"undetermined_variables", number_at<&Report::undetermined_variables>},
+    {"warning_count", [](const Report& report) { return static_cast<double>(report.warnings.size()); }},
+    {"analysis_reused", number_at<&Report::analysis_reused>},
+    {"solve_seconds", number_at<&Report::seconds>},
+    {"analysis_seconds", phase_at<&PhaseSeconds::analysis>},
+    {"evaluation_seconds", phase_at<&PhaseSeconds::evaluation>},
+    {"system_seconds", phase_at<&PhaseSeconds::system>},
+    {"factorization_seconds", phase_at<&PhaseSeconds::factorization>},
+    {"substitution_seconds", phase_at<&PhaseSeconds::substitution>},
+});
+
+constexpr std::array kTexts = std::to_array<Field<Report, const char*>>({
+    {"termination", termination_of},
+    {"message", text_at<&Report::message>},
+    {"plan", text_at<&Report::plan>},
+    {"plan_reason", text_at<&Report::plan_reason>},
+    {"eliminate", text_at<&Report::eliminate>},
+    {"solver", text_at<&Report::solver>},
+    {"method", text_at<&Report::method>},
+    {"precision", text_at<&Report::precision>},
+    {"device", text_at<&Report::device>},
+    {"cpu", text_at<&Report::cpu>},
+    {"kernels", text_at<&Report::kernels>},
+});
+
+constexpr std::array kIterationNumbers = std::to_array<Field<Iteration, double>>({
+    {"cost", number_at<&Iteration::cost>},
+    {"trial_cost", number_at<&Iteration::trial_cost>},
+    {"gain_ratio", number_at<&Iteration::gain_ratio>},
+    {"damping", number_at<&Iteration::damping>},
+    {"accepted", number_at<&Iteration::accepted>},
+    {"seconds", number_at<&Iteration::seconds>},
+});
+
+template <class Fields, class Of>
+auto read(const Fields& fields, const Of& of, std::string_view name, std::string_view kind) {
+  for (const auto& field : fields) {
+    if (field.name == name) return field.read(of);
+  }
+  std::vector<std::string_view> names;
+  names.reserve(fields.size());
+  for (const auto& field : fields) names.push_back(field.name);
+  fail(Fault::argument, "a report has no {} '{}'; there are {}", kind, name, join(names, ", "));
+}
+
+}  // namespace
+
+double Report::number(std::string_view name) const { return read(kNumbers, *this, name, "number"); }
+
+const char* Report::text(std::string_view name) const { return read(kTexts, *this, name, "text"); }
+
+double Report::iteration_number(size_t iteration, std::string_view name) const {
+  return read(kIterationNumbers, history[iteration], name, "number per iteration");
+}
+
+std::string Report::to_json() const {
+  std::vector<std::string> members, rows, quoted_warnings;
+  for (const auto& field : kTexts) members.push_back(json::member(field.name, json::text(field.read(*this))));
+  for (const auto& field : kNumbers) members.push_back(json::member(field.name, json::number(field.read(*this))));
+  for (const std::string& warning : warnings) quoted_warnings.push_back(json::text(warning));
+  for (const Iteration& iteration : history) {
+    std::vector<std::string> row;
+    row.reserve(kIterationNumbers.size());
+    for (const auto& field : kIterationNumbers)
+      row.push_back(json::member(field.name, json::number(field.read(iteration))));
+    rows.push_back(json::object(row));
+  }
+  members.push_back(json::member("warnings", json::array(quoted_warnings)));
+  members.push_back(json::member("history", json::array(rows)));
+  return json::object(members);
+}
+
+}  // namespace lsq

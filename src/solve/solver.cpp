@@ -1,0 +1,143 @@
+#include "solve/solver.hpp"
+
+#include <tuple>
+
+#include "solve/levenberg_marquardt.hpp"
+#include "solve/undetermined.hpp"
+#include "step/cholesky_step.hpp"
+#include "step/qr_step.hpp"
+
+namespace lsq {
+namespace {
+
+auto analysis_key(const Problem& problem, const Options& options) {
+  return std::tuple(problem.structure_version(), options.eliminate, options.solver, options.precision, options.cpu,
+                    options.threads);
+}
+
+// Waking a second thread costs more than it saves where an iteration takes well under a millisecond.
+size_t thread_limit(const Problem& problem, const Plan& plan, const Options& options) {
+  constexpr size_t kLeastResiduals = 8192;
+  constexpr size_t kLeastUnknowns = 384;
+  const bool small = problem.residual_offsets().back() < kLeastResiduals && plan.reduced_unknowns < kLeastUnknowns;
+  return small ? 1 : static_cast<size_t>(options.threads);
+}
+
+}  // namespace
+
+// Everything that follows from a structure, in one precision.
+class Solver::Engine {
+ public:
+  using Key = decltype(analysis_key(std::declval<Problem>(), std::declval<Options>()));
+
+  explicit Engine(Key key) : key_(std::move(key)) {}
+  virtual ~Engine() = default;
+
+  const Key& key() const { return key_; }
+  virtual void solve(const Options& options, const Stopwatch& clock, Report& report) = 0;
+
+ private:
+  Key key_;
+};
+
+namespace {
+
+template <class T>
+class EngineFor final : public Solver::Engine {
+ public:
+  EngineFor(Problem& problem, const Options& options)
+      : Engine(analysis_key(problem, options)),
+        problem_(problem),
+        graph_(type_graph(problem)),
+        plan_(make_plan(problem, graph_, options.eliminate, options.solver)),
+        threads_(thread_limit(problem, plan_, options)) {
+    const Isa isa = choose_isa(options.cpu);
+    const bool qr = plan_.solver == LinearSolver::qr;
+    require_memory(
+        qr ? DampedQr<T>::bytes_needed(problem.residual_offsets().back(), plan_.reduced_unknowns)
+           : DenseCholesky<T>::bytes_needed(plan_.reduced_unknowns),
+        fmt::format("a dense {} factorization of {} unknowns", qr ? "QR" : "Cholesky", plan_.reduced_unknowns));
+    Packs packs = qr ? Packs() : make_packs(problem, graph_, plan_, kLanes<T>, threads_);
+    objective_.emplace(problem, std::move(packs.orders), isa, threads_);
+    if (plan_.unknowns == 0) return;
+    Columns columns(problem, graph_, plan_);
+    if (qr) {
+      step_ = std::make_unique<QrStep<T>>(*objective_, std::move(columns));
+    } else {
+      step_ = std::make_unique<CholeskyStep<T>>(*objective_, plan_, std::move(packs), std::move(columns));
+    }
+    search_.step = Buffer<T>(objective_->tangent_offsets().back(), 0);
+  }
+
+  void solve(const Options& options, const Stopwatch& clock, Report& report) override {
+    describe(report);
+    LevenbergMarquardt<T>(*objective_, step_.get(), search_, options, clock, report).run();
+    report_undetermined(*objective_, graph_, search_.current, search_.has_step ? search_.step.data() : nullptr, report);
+    store_values();
+  }
+
+ private:
+  void describe(Report& report) const {
+    report.eliminate = plan_.eliminate_name();
+    report.solver = plan_.solver_name();
+    report.plan = report.eliminate + "+" + report.solver;
+    report.plan_reason = plan_.reason;
+    report.method = "lm";
+    report.precision = std::is_same_v<T, float> ? "f32" : "f64";
+    report.device = "cpu";
+    report.cpu = name_of(objective_->isa());
+    report.kernels = step_ ? step_->kernels() : "";
+    report.threads = threads_.count();
+    report.residuals = problem_.residual_offsets().back();
+    report.unknowns = plan_.unknowns;
+    report.reduced_unknowns = plan_.reduced_unknowns;
+    for (const FactorSet& factors : problem_.factor_sets()) {
+      if (auto warning = factors.weights().warning()) report.warnings.push_back(std::move(*warning));
+    }
+  }
+
+  // A value that did not move keeps the digits that single precision dropped.
+  void store_values() noexcept {
+    for (size_t set = 0; set < search_.current.values.size(); ++set) {
+      const T* solved = search_.current.values[set].data();
+      for (double& value : problem_.edit_values(static_cast<int64_t>(set)).values()) {
+        if (static_cast<T>(value) != *solved) value = *solved;
+        ++solved;
+      }
+    }
+  }
+
+  Problem& problem_;
+  TypeGraph graph_;
+  Plan plan_;
+  Threads threads_;
+  std::optional<Objective<T>> objective_;
+  std::unique_ptr<Step<T>> step_;
+  Search<T> search_;
+};
+
+}  // namespace
+
+Solver::Solver(Problem& problem) : problem_(problem) {}
+
+Solver::~Solver() = default;
+
+Report Solver::solve(const Options& options) {
+  const Stopwatch clock;
+  Report report;
+  report.analysis_reused = engine_ && engine_->key() == analysis_key(problem_, options);
+  if (!report.analysis_reused) {
+    engine_.reset();
+    if (options.precision == "f32") {
+      engine_ = std::make_unique<EngineFor<float>>(problem_, options);
+    } else {
+      engine_ = std::make_unique<EngineFor<double>>(problem_, options);
+    }
+  }
+  report.phases.analysis = clock.seconds();
+  engine_->solve(options, clock, report);
+  report.seconds = clock.seconds();
+  return report;
+}
+
+}  // namespace lsq

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <memory>
+
+#include "problem/problem.hpp"
+#include "solve/options.hpp"
+#include "solve/report.hpp"
+
+namespace lsq {
+
+// Solves one problem, again and again. The analysis and all memory are kept while the problem's structure and the
+// options that shape the plan stay the same.
+class Solver {
+ public:
+  explicit Solver(Problem& problem);
+  ~Solver();
+
+  // Leaves the best point in the problem. If this throws, the problem is unchanged.
+  Report solve(const Options& options);
+
+  class Engine;
+
+ private:
+  Problem& problem_;
+  std::unique_ptr<Engine> engine_;
+};
+
+}  // namespace lsq

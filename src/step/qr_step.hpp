@@ -1,0 +1,35 @@
+// The step from a dense QR of the whole Jacobian: for small problems, at the condition number of J and not its square.
+#pragma once
+
+#include <limits>
+#include <vector>
+
+#include "linalg/qr/damped_qr.hpp"
+#include "problem/objective.hpp"
+#include "step/columns.hpp"
+#include "step/step.hpp"
+
+namespace lsq {
+
+template <class T>
+class QrStep final : public Step<T> {
+ public:
+  QrStep(Objective<T>& objective, Columns columns);
+
+  void linearize(PhaseSeconds& seconds) override;
+  std::optional<Prediction> solve(const Damping<T>& damping, T* step, PhaseSeconds& seconds) override;
+  double least_damping() const override {
+    return double{std::numeric_limits<T>::epsilon()} * std::numeric_limits<T>::epsilon() * 1e4;
+  }
+  std::string kernels() const override { return "dense"; }
+
+ private:
+  Objective<T>& objective_;
+  Columns columns_;
+  std::vector<size_t> first_rows_;  // per factor set
+  DampedQr<T> qr_;
+  Buffer<T> target_;  // −Qᵀ r
+  Buffer<T> diagonal_, solution_;
+};
+
+}  // namespace lsq

@@ -1,0 +1,43 @@
+// How a partition stores the blocks that it sums.
+//
+// Rows are padded to whole strips of eight scalars, so that they load as aligned vectors. Padding nine columns to
+// sixteen would double the work for the most common camera, so a last column that alone spills into a new strip is a
+// *border*, stored after the rows as a strip of its own:
+//
+//     row 0    x x x x x x x x
+//     …        x x x x x x x x
+//     row 8    x x x x x x x x
+//     border   b b b b b b b b b . . . . . . .
+//
+// A block on the diagonal is followed by two more rows of the same length as a border: the variable's part of the
+// reduced gradient, and the squared norms of its columns of J.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "base/lanes.hpp"
+
+namespace lsq {
+
+inline constexpr size_t kStrip = 8;
+
+constexpr bool has_border(size_t columns) { return columns > kStrip && columns % kStrip == 1; }
+constexpr size_t body_of(size_t columns) { return has_border(columns) ? columns - 1 : columns; }
+constexpr size_t pitch_of(size_t columns) { return round_up(body_of(columns), kStrip); }
+
+constexpr size_t border_offset(size_t rows, size_t columns) { return rows * pitch_of(columns); }
+constexpr size_t block_size(size_t rows, size_t columns) {
+  return border_offset(rows, columns) + (has_border(columns) ? round_up(rows, kStrip) : 0);
+}
+
+constexpr size_t gradient_offset(size_t size) { return block_size(size, size); }
+constexpr size_t column_norms_offset(size_t size) { return gradient_offset(size) + round_up(size, kStrip); }
+constexpr size_t diagonal_block_size(size_t size) { return column_norms_offset(size) + round_up(size, kStrip); }
+
+// A *route* tells a kernel where the lanes of one update go. Adjacent lanes with the same block form a run, which is
+// summed in registers. The first word has a bit for the first lane of each run in its low half, and for the last lane
+// in its high half; a word with the block's offset in strips follows for each run.
+inline constexpr unsigned kRunEndShift = 16;
+
+}  // namespace lsq

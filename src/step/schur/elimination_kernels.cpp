@@ -1,0 +1,201 @@
+// The part of step/schur/kernels.hpp that works on the eliminated variables, all of it lane-wise.
+#include <limits>
+
+#include "base/dispatch.hpp"
+#include "base/extent.hpp"
+#include "step/schur/kernels.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "step/schur/elimination_kernels.cpp"
+#include <hwy/foreach_target.h>
+
+#include "base/simd-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace lsq::HWY_NAMESPACE {
+
+// The damped normal equations of one eliminated variable per lane, in registers where the size is fixed.
+template <class T, size_t Size>
+class LaneSystem {
+ public:
+  using V = hn::Vec<Wide<T>>;
+
+  HWY_INLINE LaneSystem(size_t size, T* scratch) : size_(size), scratch_(reinterpret_cast<V*>(scratch)) {}
+
+  HWY_INLINE size_t size() const { return extent<Size>(size_); }
+  HWY_INLINE V& lower(size_t row, size_t column) { return storage()[2 * size() + row * (row + 1) / 2 + column]; }
+  HWY_INLINE V* gradient() { return storage(); }
+  HWY_INLINE V* row() { return storage() + size(); }
+
+  HWY_INLINE void load_row(const T* lines) {
+    for (size_t i = 0; i < size(); ++i) row()[i] = hn::Load(d, lines + i * kLanes<T>);
+  }
+
+  // Sums EᵀE and Eᵀr, where r includes F x if `WithKeptStep`.
+  template <bool WithKeptStep>
+  HWY_INLINE void assemble(const PackSlot<T>* slots, size_t count, size_t lane) {
+    for (size_t i = 0; i < size() * (size() + 5) / 2; ++i) storage()[i] = hn::Zero(d);
+    for (const PackSlot<T>* slot = slots; slot != slots + count; ++slot) {
+      for (size_t k = 0; k < slot->rows; ++k) {
+        const T* lines = slot->jacobian + k * slot->row_length * kLanes<T> + lane;
+        load_row(lines + slot->eliminated_column * kLanes<T>);
+        V residual = hn::Load(d, lines + (slot->row_length - 1) * kLanes<T>);
+        if (WithKeptStep)
+          residual = residual + hn::Load(d, slot->derived + (k * (size() + 1) + size()) * kLanes<T> + lane);
+        for (size_t i = 0; i < size(); ++i) {
+          gradient()[i] = hn::MulAdd(row()[i], residual, gradient()[i]);
+          for (size_t j = 0; j <= i; ++j) lower(i, j) = hn::MulAdd(row()[i], row()[j], lower(i, j));
+        }
+      }
+    }
+  }
+
+  // Damps and factors. The diagonal of L is kept inverted.
+  HWY_INLINE void factor(const Damping<T>& damping) {
+    const V one = hn::Set(d, 1);
+    const V lambda = hn::Set(d, damping.lambda);
+    for (size_t i = 0; i < size(); ++i) {
+      const V norm = lower(i, i);
+      V pivot = norm + (damping.scaling == Scaling::marquardt ? lambda * norm : lambda);
+      for (size_t j = 0; j < i; ++j) {
+        V entry = lower(i, j);
+        for (size_t k = 0; k < j; ++k) entry = hn::NegMulAdd(lower(i, k), lower(j, k), entry);
+        lower(i, j) = entry * lower(j, j);
+        pivot = hn::NegMulAdd(lower(i, j), lower(i, j), pivot);
+      }
+      // A pivot at rounding level, as of a point seen once under little damping, must not turn negative.
+      pivot = hn::Max(pivot, norm * hn::Set(d, 8 * std::numeric_limits<T>::epsilon()));
+      lower(i, i) = hn::IfThenElse(pivot > hn::Zero(d), one / hn::Sqrt(pivot), one);
+    }
+  }
+
+  // x ← L⁻¹ x.
+  HWY_INLINE void forward(V* x) {
+    for (size_t i = 0; i < size(); ++i) {
+      for (size_t j = 0; j < i; ++j) x[i] = hn::NegMulAdd(lower(i, j), x[j], x[i]);
+      x[i] = x[i] * lower(i, i);
+    }
+  }
+
+  // x ← L⁻ᵀ x.
+  HWY_INLINE void backward(V* x) {
+    for (size_t done = 0; done < size(); ++done) {
+      const size_t i = size() - 1 - done;
+      x[i] = x[i] * lower(i, i);
+      for (size_t j = 0; j < i; ++j) x[j] = hn::NegMulAdd(lower(i, j), x[i], x[j]);
+    }
+  }
+
+ private:
+  HWY_INLINE V* storage() { return Size == kDynamic ? scratch_ : registers_; }
+
+  static constexpr Wide<T> d{};
+  size_t size_;
+  V* scratch_;
+  V registers_[Size == kDynamic ? 1 : Size * (Size + 5) / 2];
+};
+
+template <class T, size_t Size>
+void project(const PackSlot<T>* slots, size_t count, size_t size, const Damping<T>& damping, T* scratch) {
+  constexpr Wide<T> d;
+  for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
+    LaneSystem<T, Size> system(size, scratch);
+    system.template assemble<false>(slots, count, lane);
+    system.factor(damping);
+    system.forward(system.gradient());
+    for (size_t s = 0; s < count; ++s) {
+      const PackSlot<T> slot = slots[s];
+      for (size_t k = 0; k < slot.rows; ++k) {
+        const T* lines = slot.jacobian + k * slot.row_length * kLanes<T> + lane;
+        T* out = slot.derived + k * (system.size() + 1) * kLanes<T> + lane;
+        system.load_row(lines + slot.eliminated_column * kLanes<T>);
+        system.forward(system.row());
+        auto residual = hn::Load(d, lines + (slot.row_length - 1) * kLanes<T>);
+        for (size_t i = 0; i < system.size(); ++i) {
+          residual = hn::NegMulAdd(system.row()[i], system.gradient()[i], residual);
+          hn::Store(system.row()[i], d, out + i * kLanes<T>);
+        }
+        hn::Store(residual, d, out + system.size() * kLanes<T>);
+      }
+    }
+  }
+}
+
+template <class T, size_t Size>
+void substitute(const PackSlot<T>* slots, size_t count, size_t size, const Damping<T>& damping, T* scratch, T* steps,
+                T* prediction) {
+  constexpr Wide<T> d;
+  for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
+    LaneSystem<T, Size> system(size, scratch);
+    system.template assemble<true>(slots, count, lane);
+    system.factor(damping);
+    auto* ascent = system.gradient();
+    system.forward(ascent);
+    system.backward(ascent);
+    auto slope = hn::Load(d, prediction + lane);
+    auto curvature = hn::Load(d, prediction + kLanes<T> + lane);
+    for (const PackSlot<T>* slot = slots; slot != slots + count; ++slot) {
+      for (size_t k = 0; k < slot->rows; ++k) {
+        const T* lines = slot->jacobian + k * slot->row_length * kLanes<T> + lane;
+        auto change = hn::Load(d, slot->derived + (k * (system.size() + 1) + system.size()) * kLanes<T> + lane);
+        for (size_t i = 0; i < system.size(); ++i) {
+          change = hn::NegMulAdd(hn::Load(d, lines + (slot->eliminated_column + i) * kLanes<T>), ascent[i], change);
+        }
+        slope = hn::MulAdd(hn::Load(d, lines + (slot->row_length - 1) * kLanes<T>), change, slope);
+        curvature = hn::MulAdd(change, change, curvature);
+      }
+    }
+    hn::Store(slope, d, prediction + lane);
+    hn::Store(curvature, d, prediction + kLanes<T> + lane);
+    for (size_t i = 0; i < system.size(); ++i) hn::Store(hn::Neg(ascent[i]), d, steps + i * kLanes<T> + lane);
+  }
+}
+
+template <class T>
+void apply(const PackEntry<T>& view, size_t eliminated_size, const T* kept_steps) {
+  constexpr Wide<T> d;
+  const PackEntry<T> entry = view;
+  for (size_t k = 0; k < entry.slot.rows; ++k) {
+    const T* lines = entry.slot.jacobian + (k * entry.slot.row_length + entry.column) * kLanes<T>;
+    T* out = entry.slot.derived + (k * (eliminated_size + 1) + eliminated_size) * kLanes<T>;
+    for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
+      auto sum = hn::Load(d, out + lane);
+      for (size_t i = lane; i < entry.size * kLanes<T>; i += kLanes<T>) {
+        sum = hn::MulAdd(hn::Load(d, lines + i), hn::Load(d, kept_steps + i), sum);
+      }
+      hn::Store(sum, d, out + lane);
+    }
+  }
+}
+
+template <class T, size_t... Sizes>
+EliminationKernels<T> look_up_elimination([[maybe_unused]] size_t size) {
+  EliminationKernels<T> found{project<T, kDynamic>, substitute<T, kDynamic>, apply<T>, false};
+  if constexpr (kFixedSizes)
+    ((found = size == Sizes ? EliminationKernels<T>{project<T, Sizes>, substitute<T, Sizes>, apply<T>, true} : found),
+     ...);
+  return found;
+}
+
+// Inverse depths, planar and spatial points, lines, poses.
+template <class T>
+EliminationKernels<T> choose_elimination(size_t size) {
+  return look_up_elimination<T, 1, 2, 3, 4, 6>(size);
+}
+
+}  // namespace lsq::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace lsq {
+
+template <class T>
+EliminationKernels<T> elimination_kernels(Isa isa, size_t size) {
+  return LSQ_FOR_ISA(isa, choose_elimination<T>)(size);
+}
+
+template EliminationKernels<float> elimination_kernels(Isa, size_t);
+template EliminationKernels<double> elimination_kernels(Isa, size_t);
+
+}  // namespace lsq
+#endif

@@ -1,0 +1,227 @@
+#include "step/schur/reducer.hpp"
+
+#include <algorithm>
+
+#include "base/text.hpp"
+#include "step/schur/block_layout.hpp"
+
+namespace lsq {
+
+template <class T>
+Reducer<T>::Reducer(Objective<T>& objective, const Plan& plan, Packs packs, const Columns& columns)
+    : objective_(objective),
+      packs_(std::move(packs)),
+      eliminated_size_(plan.eliminated ? objective.problem().variable_sets()[*plan.eliminated].type().tangent_size()
+                                       : 0),
+      eliminated_offset_(objective.tangent_offsets()[plan.eliminated.value_or(0)]),
+      elimination_(elimination_kernels<T>(objective.isa(), eliminated_size_)),
+      pass_through_(elimination_kernels<T>(objective.isa(), 0)),
+      lanes_(lane_kernels<T>(objective.isa())),
+      shares_(packs_.partitions()),
+      workspaces_(objective.threads().count()) {
+  lay_out_sets(plan);
+  size_t most_rows = 0;
+  size_t most_columns = eliminated_size_;
+  for (const EntryShape& a : shapes_) {
+    most_rows = std::max(most_rows, a.rows);
+    most_columns = std::max(most_columns, a.size);
+    for (const EntryShape& b : shapes_) blocks_.push_back(block_kernels<T>(objective.isa(), a, b));
+  }
+  for (Workspace& workspace : workspaces_) {
+    workspace.scratch = Buffer<T>(scratch_lines(eliminated_size_, most_rows) * kLanes<T>);
+    workspace.steps = Buffer<T>((most_columns + kGatherSpill<T>)*kLanes<T>);
+  }
+  objective.threads().run(shares_.size(), [&](size_t partition, size_t /*worker*/) {
+    shares_[partition].routes = route(partition, columns);
+    shares_[partition].sums = Buffer<T>(shares_[partition].routes.scalars);
+  });
+}
+
+template <class T>
+void Reducer<T>::lay_out_sets(const Plan& plan) {
+  const Problem& problem = objective_.problem();
+  for (const FactorSet& factors : problem.factor_sets()) {
+    const Signature& signature = factors.signature();
+    const Roles roles = roles_of(problem, factors, plan);
+    const size_t rows = signature.residual_size;
+    SetLayout& layout = sets_.emplace_back();
+    layout.slot = {.jacobian = nullptr,
+                   .derived = nullptr,
+                   .rows = static_cast<uint32_t>(rows),
+                   .row_length = static_cast<uint32_t>(signature.row_length(Want::jacobians)),
+                   .eliminated_column = static_cast<uint32_t>(signature.column_of(roles.eliminated.value_or(0)))};
+    size_t lines_per_row = layout.slot.row_length + eliminated_size_ + 1;
+    for (const size_t k : roles.kept) {
+      const EntryShape shape{rows, problem.variable_sets()[factors.variable_set(k)].type().tangent_size()};
+      const auto index = static_cast<size_t>(std::ranges::find(shapes_, shape) - shapes_.begin());
+      if (index == shapes_.size()) shapes_.push_back(shape);
+      layout.kept.push_back({k, factors.variable_set(k), static_cast<uint32_t>(signature.column_of(k)),
+                             static_cast<uint32_t>(shape.size), index});
+      lines_per_row += pitch_of(shape.size);
+    }
+    layout.scalars_per_slot = rows * lines_per_row * kLanes<T>;
+  }
+}
+
+template <class T>
+Routes Reducer<T>::route(size_t partition, const Columns& columns) const {
+  RouteBuilder builder;
+  std::vector<EntryColumns> entries;
+  for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
+    entries.clear();
+    for (const Segment& segment : packs_.segments_of(pack)) {
+      const LaneFactors<T>& factors = objective_.factors(segment.factor_set);
+      for (size_t slot = segment.first_slot; slot < segment.first_slot + segment.slots; ++slot) {
+        for (const KeptArgument& kept : sets_[segment.factor_set].kept) {
+          const uint32_t* variables = factors.variables(kept.argument, slot);
+          const uint32_t* first_columns = columns.of_set(kept.variable_set).data();
+          EntryColumns& entry = entries.emplace_back();
+          entry.size = kept.size;
+          uint32_t previous = kNone;
+          for (size_t lane = 0; lane < kLanes<T>; ++lane) {
+            const uint32_t first = (factors.active(slot) >> lane & 1) != 0 ? first_columns[variables[lane]] : kNone;
+            entry.first[lane] = first;
+            entry.live |= (first != kNone ? 1U : 0U) << lane;
+            entry.breaks |= (first != std::exchange(previous, first) ? 1U : 0U) << lane;
+          }
+        }
+      }
+    }
+    builder.add_pack(entries);
+  }
+  return builder.take();
+}
+
+// Evaluates a pack and lists its slots and entries, in the order of route().
+template <class T>
+void Reducer<T>::load(size_t pack, size_t worker) {
+  Workspace& workspace = workspaces_[worker];
+  size_t scalars = 0;
+  size_t slots = 0;
+  size_t entries = 0;
+  for (const Segment& segment : packs_.segments_of(pack)) {
+    scalars += segment.slots * sets_[segment.factor_set].scalars_per_slot;
+    slots += segment.slots;
+    entries += segment.slots * sets_[segment.factor_set].kept.size();
+  }
+  workspace.pack.ensure(scalars);
+  workspace.slots.resize(slots);
+  workspace.entries.resize(entries);
+  workspace.arguments.resize(entries);
+  workspace.variables.resize(entries);
+  slots = entries = 0;
+
+  T* unused = workspace.pack.data();
+  const auto take = [&](size_t lines) { return std::exchange(unused, unused + lines * kLanes<T>); };
+  const size_t derived_length = eliminated_size(pack) + 1;
+  for (const Segment& segment : packs_.segments_of(pack)) {
+    const SetLayout& layout = sets_[segment.factor_set];
+    const LaneFactors<T>& factors = objective_.factors(segment.factor_set);
+    PackSlot<T> slot = layout.slot;
+    const size_t slot_length = size_t{slot.rows} * slot.row_length;
+    slot.jacobian = objective_.jacobians(segment.factor_set, {segment.first_slot, segment.slots},
+                                         take(segment.slots * slot_length), worker);
+    for (size_t s = 0; s < segment.slots; ++s, slot.jacobian += slot_length * kLanes<T>) {
+      slot.derived = take(slot.rows * derived_length);
+      workspace.slots[slots++] = slot;
+      for (const KeptArgument& kept : layout.kept) {
+        workspace.arguments[entries] = &kept;
+        workspace.variables[entries] = factors.variables(kept.argument, segment.first_slot + s);
+        workspace.entries[entries++] = {slot, kept.column, kept.size, take(slot.rows * pitch_of(kept.size))};
+      }
+    }
+  }
+}
+
+template <class T>
+void Reducer<T>::reduce_partition(size_t partition, size_t worker, const Damping<T>& damping) {
+  Workspace& workspace = workspaces_[worker];
+  Share& share = shares_[partition];
+  share.sums.fill(0);
+  T* sums = share.sums.data();
+  T* scratch = workspace.scratch.data();
+  const uint32_t* route = share.routes.words.data();
+  for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
+    load(pack, worker);
+    const size_t size = eliminated_size(pack);
+    kernels_for(size).project(workspace.slots.data(), workspace.slots.size(), size, damping, scratch);
+    const std::span<const PackEntry<T>> entries = workspace.entries;
+    for (size_t a = 0; a < entries.size(); ++a) {
+      const size_t shape = workspace.arguments[a]->shape;
+      const BlockKernels<T>* with = &blocks_[shape * shapes_.size()];
+      with[shape].transpose(entries[a], size, route, sums);
+      route = with[shape].couple(entries[a], entries[a], size, route, sums, scratch);
+      for (size_t b = 0; b < a; ++b) {
+        route = with[workspace.arguments[b]->shape].couple(entries[a], entries[b], size, route, sums, scratch);
+      }
+    }
+  }
+}
+
+template <class T>
+void Reducer<T>::substitute_partition(size_t partition, size_t worker, const Damping<T>& damping, T* step) {
+  Workspace& workspace = workspaces_[worker];
+  T* steps = workspace.steps.data();
+  alignas(kLineBytes) T prediction[2 * kLanes<T>] = {};
+  for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
+    load(pack, worker);
+    const size_t size = eliminated_size(pack);
+    const EliminationKernels<T>& kernels = kernels_for(size);
+    for (const PackSlot<T>& slot : workspace.slots) {
+      for (size_t row = 0; row < slot.rows; ++row) {
+        std::fill_n(slot.derived + (row * (size + 1) + size) * kLanes<T>, kLanes<T>, T{0});
+      }
+    }
+    for (size_t a = 0; a < workspace.entries.size(); ++a) {
+      const KeptArgument& kept = *workspace.arguments[a];
+      const T* table = step + objective_.tangent_offsets()[kept.variable_set];
+      lanes_.gather(table, kept.size, kept.size, workspace.variables[a], 1, steps);
+      kernels.apply(workspace.entries[a], size, steps);
+    }
+    kernels.substitute(workspace.slots.data(), workspace.slots.size(), size, damping, workspace.scratch.data(), steps,
+                       prediction);
+    for (size_t lane = 0; size > 0 && lane < kLanes<T>; ++lane) {
+      const uint32_t variable = packs_.variables[pack * kLanes<T> + lane];
+      if (variable == kNone) break;
+      for (size_t c = 0; c < size; ++c) step[eliminated_offset_ + variable * size + c] = steps[c * kLanes<T> + lane];
+    }
+  }
+  shares_[partition].prediction = {lanes_.sum(prediction, 1, 1), lanes_.sum(prediction + kLanes<T>, 1, 1)};
+}
+
+template <class T>
+std::span<const typename Reducer<T>::Share> Reducer<T>::reduce(const Damping<T>& damping) {
+  objective_.threads().run(shares_.size(),
+                           [&](size_t partition, size_t worker) { reduce_partition(partition, worker, damping); });
+  return shares_;
+}
+
+template <class T>
+Prediction Reducer<T>::substitute(const Damping<T>& damping, T* step) {
+  objective_.threads().run(
+      shares_.size(), [&](size_t partition, size_t worker) { substitute_partition(partition, worker, damping, step); });
+  Prediction total;
+  for (const Share& share : shares_) {
+    total.slope += share.prediction.slope;
+    total.curvature += share.prediction.curvature;
+  }
+  return total;
+}
+
+template <class T>
+std::string Reducer<T>::describe_kernels() const {
+  std::vector<std::string> parts;
+  const auto kind = [](bool fixed_size) { return fixed_size ? "fixed" : "general"; };
+  if (eliminated_size_ > 0)
+    parts.push_back(fmt::format("eliminate {} {}", eliminated_size_, kind(elimination_.fixed_size)));
+  for (size_t i = 0; i < shapes_.size(); ++i) {
+    parts.push_back(fmt::format("block {}x{} {}", shapes_[i].rows, shapes_[i].size,
+                                kind(blocks_[i * (shapes_.size() + 1)].fixed_size)));
+  }
+  return join(parts, ", ");
+}
+
+template class Reducer<float>;
+template class Reducer<double>;
+
+}  // namespace lsq

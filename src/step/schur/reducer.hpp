@@ -1,0 +1,85 @@
+// The two passes of Schur elimination over the packs:
+//
+//     [ FᵀF + λD²   FᵀE       ] [ x ]      [ Fᵀr ]        reduce():      sums S and g of S x = −g
+//     [ EᵀF         EᵀE + λD² ] [ y ] = −  [ Eᵀr ]        substitute():  y from x
+//
+// Each pass evaluates a pack's Jacobians into a buffer that stays in cache, so nothing per factor or per eliminated
+// variable is stored in between. With no eliminated set, S is simply JᵀJ.
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "problem/objective.hpp"
+#include "step/columns.hpp"
+#include "step/schur/kernels.hpp"
+#include "step/schur/packs.hpp"
+#include "step/schur/routes.hpp"
+
+namespace lsq {
+
+template <class T>
+class Reducer {
+ public:
+  // One partition's share of S without the kept variables' damping, of g, and of the kept columns' norms.
+  struct Share {
+    Routes routes;
+    Buffer<T> sums;
+    Prediction prediction;
+  };
+
+  // The objective must have the lane orders of `packs`.
+  Reducer(Objective<T>& objective, const Plan& plan, Packs packs, const Columns& columns);
+
+  std::span<const Share> reduce(const Damping<T>& damping);
+
+  // Completes `step`, which holds x, with y.
+  Prediction substitute(const Damping<T>& damping, T* step);
+
+  std::string describe_kernels() const;
+
+ private:
+  struct KeptArgument {
+    size_t argument;
+    size_t variable_set;
+    uint32_t column, size;
+    size_t shape;  // index into shapes_
+  };
+  struct SetLayout {
+    PackSlot<T> slot;  // without its pointers
+    std::vector<KeptArgument> kept;
+    size_t scalars_per_slot;  // of workspace
+  };
+  struct Workspace {
+    Buffer<T> pack, scratch, steps;
+    std::vector<PackSlot<T>> slots;
+    std::vector<PackEntry<T>> entries;
+    std::vector<const KeptArgument*> arguments;  // per entry
+    std::vector<const uint32_t*> variables;      // per entry
+  };
+
+  void lay_out_sets(const Plan& plan);
+  Routes route(size_t partition, const Columns& columns) const;
+  size_t eliminated_size(size_t pack) const {
+    return pack * kLanes<T> < packs_.variables.size() ? eliminated_size_ : 0;
+  }
+  const EliminationKernels<T>& kernels_for(size_t size) const { return size == 0 ? pass_through_ : elimination_; }
+  void load(size_t pack, size_t worker);
+  void reduce_partition(size_t partition, size_t worker, const Damping<T>& damping);
+  void substitute_partition(size_t partition, size_t worker, const Damping<T>& damping, T* step);
+
+  Objective<T>& objective_;
+  Packs packs_;
+  size_t eliminated_size_;
+  size_t eliminated_offset_;  // within a step
+  std::vector<SetLayout> sets_;
+  std::vector<EntryShape> shapes_;
+  std::vector<BlockKernels<T>> blocks_;  // per pair of shapes
+  EliminationKernels<T> elimination_, pass_through_;
+  LaneKernels<T> lanes_;
+  std::vector<Share> shares_;          // per partition
+  std::vector<Workspace> workspaces_;  // per worker
+};
+
+}  // namespace lsq

@@ -1,0 +1,55 @@
+#include "step/schur/routes.hpp"
+
+#include <bit>
+#include <utility>
+
+#include "base/error.hpp"
+#include "step/schur/block_layout.hpp"
+
+namespace lsq {
+
+void RouteBuilder::add_pack(std::span<const EntryColumns> entries) {
+  for (size_t a = 0; a < entries.size(); ++a) {
+    add_route(entries[a], entries[a]);
+    for (size_t b = 0; b < a; ++b) add_route(entries[a], entries[b]);
+  }
+}
+
+void RouteBuilder::add_route(const EntryColumns& a, const EntryColumns& b) {
+  const bool diagonal = &a == &b;
+  const unsigned live = a.live & b.live;
+  const unsigned firsts = live & (a.breaks | b.breaks);
+  const unsigned lasts = live & ((firsts | ~live) >> 1 | 1U << (kRunEndShift - 1));
+  routes_.words.push_back(firsts | lasts << kRunEndShift);
+  for (unsigned rest = firsts; rest != 0; rest &= rest - 1) {
+    const int lane = std::countr_zero(rest);
+    const uint64_t key = uint64_t{a.first[lane]} << 32 | (diagonal ? kNone : b.first[lane]);
+    const Bucket& bucket = bucket_of(key);
+    routes_.words.push_back(bucket.key == key
+                                ? bucket.offset
+                                : add_block({a.first[lane], b.first[lane], a.size, b.size, 0, diagonal}, key));
+  }
+}
+
+RouteBuilder::Bucket& RouteBuilder::bucket_of(uint64_t key) {
+  const size_t mask = buckets_.size() - 1;
+  size_t index = (key * 0x9E3779B97F4A7C15ULL) >> std::countl_zero(mask);
+  while (buckets_[index].key != key && buckets_[index].key != UINT64_MAX) index = (index + 1) & mask;
+  return buckets_[index];
+}
+
+uint32_t RouteBuilder::add_block(SummedBlock block, uint64_t key) {
+  if (routes_.scalars / kStrip > UINT32_MAX) fail(Fault::memory, "the reduced system has too many blocks");
+  block.offset = static_cast<uint32_t>(routes_.scalars / kStrip);
+  routes_.scalars += block.diagonal ? diagonal_block_size(block.rows) : block_size(block.rows, block.columns);
+  routes_.blocks.push_back(block);
+  bucket_of(key) = {key, block.offset};
+  if (4 * routes_.blocks.size() > buckets_.size()) {
+    for (const Bucket& bucket : std::exchange(buckets_, std::vector<Bucket>(2 * buckets_.size()))) {
+      if (bucket.key != UINT64_MAX) bucket_of(bucket.key) = bucket;
+    }
+  }
+  return block.offset;
+}
+
+}  // namespace lsq

@@ -1,0 +1,63 @@
+// One damped Gauss-Newton step: the δ that minimizes ‖r + J δ‖² + λ ‖D δ‖².
+//
+// A step solver has three phases: its constructor takes a new structure, linearize() a new point, solve() a new
+// damping.
+#pragma once
+
+#include <optional>
+#include <string>
+
+namespace lsq {
+
+enum class Scaling {
+  marquardt,  // D² = diag(JᵀJ), so that steps do not depend on the variables' units
+  identity,
+};
+
+template <class T>
+struct Damping {
+  T lambda;
+  Scaling scaling;
+
+  // λ D² for a column of J. A column of zeros gets 1, which keeps the system regular and its component still.
+  T for_column(T squared_norm) const {
+    if (squared_norm == 0) return 1;
+    return scaling == Scaling::marquardt ? lambda * squared_norm : lambda;
+  }
+};
+
+// What the linearization expects of the step: cost(t δ) ≈ cost + t slope + ½ t² curvature.
+struct Prediction {
+  double slope = 0;      // rᵀJ δ
+  double curvature = 0;  // ‖J δ‖²
+
+  double decrease() const { return -slope - curvature / 2; }
+};
+
+struct PhaseSeconds {
+  double analysis = 0;
+  double evaluation = 0;  // costs, and Jacobians that are stored
+  double system = 0;      // forming the linear system, with the Jacobians that are not
+  double factorization = 0;
+  double substitution = 0;
+};
+
+template <class T>
+class Step {
+ public:
+  virtual ~Step() = default;
+
+  // The objective has been linearized at a new point.
+  virtual void linearize(PhaseSeconds& /*seconds*/) {}
+
+  // Writes δ for every live variable, laid out by Problem::tangent_offsets(). Nothing if the factorization failed.
+  virtual std::optional<Prediction> solve(const Damping<T>& damping, T* step, PhaseSeconds& seconds) = 0;
+
+  // A damping below this is lost in rounding, relative to Marquardt's scaling.
+  virtual double least_damping() const = 0;
+
+  // Which block kernels run, for the report.
+  virtual std::string kernels() const = 0;
+};
+
+}  // namespace lsq
