@@ -1,0 +1,17 @@
+find_package(Ceres 2.1 REQUIRED)
+
+# No -march flag: Eigen would then align its types otherwise than in the packaged Ceres.
+file(GLOB peers CONFIGURE_DEPENDS peers/*.cpp)
+foreach(source ${peers})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(bench_${name} ${source})
+  target_link_libraries(bench_${name} PRIVATE lsqkit_formats Ceres::ceres)
+  target_compile_options(bench_${name} PRIVATE -O3)
+endforeach()
+
+file(GLOB kernels CONFIGURE_DEPENDS *.cpp)
+foreach(source ${kernels})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(bench_${name} ${source})
+  target_link_libraries(bench_${name} PRIVATE lsqkit_core lsqkit_apps PkgConfig::Lapack)
+endforeach()

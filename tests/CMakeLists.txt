@@ -1,0 +1,25 @@
+find_package(Catch2 REQUIRED)
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *_test.cpp support/*.cpp)
+add_executable(lsqkit_tests ${sources})
+target_include_directories(lsqkit_tests PRIVATE .)
+target_link_libraries(lsqkit_tests PRIVATE lsqkit_apps lsqkit_core Catch2::Catch2 PkgConfig::Lapack util)
+target_compile_options(lsqkit_tests PRIVATE -O0) # the time goes into compiling them, not into running them
+target_compile_definitions(lsqkit_tests PRIVATE LSQKIT_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
+                                                LSQKIT_BINARY_DIR="${PROJECT_BINARY_DIR}")
+target_precompile_headers(lsqkit_tests PRIVATE support/testing.hpp)
+set_source_files_properties(support/main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
+add_dependencies(lsqkit_tests lsqkit_cli)
+
+include(Catch)
+catch_discover_tests(lsqkit_tests PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED: no data" TIMEOUT 600)
+
+# Each example checks its own result.
+file(GLOB examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/examples/*.c)
+foreach(source ${examples})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(example_${name} ${source})
+  target_link_libraries(example_${name} PRIVATE lsqkit m)
+  set_target_properties(example_${name} PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF UNITY_BUILD OFF)
+  add_test(NAME "example ${name}" COMMAND example_${name})
+endforeach()

@@ -1,0 +1,59 @@
+// The installed library, as its users meet it.
+#include <regex>
+#include <set>
+
+#include "support/files.hpp"
+#include "support/testing.hpp"
+
+namespace lsq::testing {
+namespace {
+
+std::set<std::string> matches(const std::string& content, const std::string& pattern) {
+  const std::regex expression(pattern);
+  return {std::sregex_token_iterator(content.begin(), content.end(), expression, 1), {}};
+}
+
+}  // namespace
+
+TEST_CASE("an installed tree works through pkg-config and CMake after it is moved") {
+  const Folder folder;
+  folder.succeed("cmake --install '" LSQKIT_BINARY_DIR "' --prefix first && mv first moved && cp '" LSQKIT_SOURCE_DIR
+                 "/docs/examples/beacons.c' .");
+  CHECK_THAT(folder.succeed("moved/bin/lsqkit info").out, has("version"));
+
+  const Outcome by_pkg_config = folder.succeed(
+      "export PKG_CONFIG_PATH=$(dirname $(find $PWD/moved -name lsqkit.pc)) && "
+      "cc -std=c99 -pedantic -Wall -Wextra -Werror beacons.c $(pkg-config --cflags --libs lsqkit) -lm -o beacons && "
+      "LD_LIBRARY_PATH=$(pkg-config --variable=libdir lsqkit) ./beacons");
+  CHECK_THAT(by_pkg_config.out, has("schur+cholesky") && has("eliminate 2") && has("block 2x3"));
+
+  folder.write("CMakeLists.txt", R"(cmake_minimum_required(VERSION 3.22)
+project(user C)
+find_package(lsqkit 0.1 REQUIRED)
+add_executable(beacons beacons.c)
+target_link_libraries(beacons lsqkit::lsqkit m))");
+  folder.succeed("cmake -S . -B user -G Ninja -DCMAKE_PREFIX_PATH=$PWD/moved && cmake --build user && user/beacons");
+}
+
+TEST_CASE("the library exports the functions of its headers, versioned, and nothing else") {
+  const Folder folder;
+  const std::string symbols = folder.succeed("nm -D --defined-only '" LSQKIT_BINARY_DIR "/lib/liblsqkit.so'").out;
+  const std::string headers = folder.succeed("cat '" LSQKIT_SOURCE_DIR "'/include/lsqkit/*.h").out;
+  const std::set<std::string> declared = matches(headers, R"(LSQ_API [^(;]*\b(lsq_\w+)\()");
+  CHECK(matches(symbols, R"( [^A] ([^@\s]+))") == declared);
+  CHECK(matches(symbols, R"( (\w+)@@LSQKIT_)") == declared);
+  CHECK_THAT(folder.succeed("objdump -p '" LSQKIT_BINARY_DIR "/lib/liblsqkit.so'").out, has("liblsqkit.so.0"));
+}
+
+TEST_CASE("the reference page lists every option as the library describes it") {
+  const std::string page = read_file(LSQKIT_SOURCE_DIR "/docs/options.md");
+  for (int32_t i = 0; i < lsq_option_count(); ++i) {
+    const auto field = [&](const char* name) { return get<const char*>(lsq_option_describe, i, name); };
+    const std::string row = fmt::format("| `{}` | {} | {} | {} |", field("name"), field("default"),
+                                        std::regex_replace(field("values"), std::regex("\\|"), ", "), field("help"));
+    INFO(row);
+    CHECK(page.find(row) != std::string::npos);
+  }
+}
+
+}  // namespace lsq::testing

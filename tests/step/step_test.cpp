@@ -1,0 +1,90 @@
+// One damped step of every kind against dense LAPACK.
+#include "support/linear_problem.hpp"
+
+namespace lsq::testing {
+namespace {
+
+// The damping bounds the condition number, to about a thousand here.
+constexpr double kDamping = 0.1;
+
+// On a linear problem the predicted decrease is exact, up to the rounding of the cost.
+void check_step(const LinearProblem& linear, const Vector& expected, const Settings& settings) {
+  const bool single = settings.contains("precision") && settings.at("precision") == "f32";
+  Owned<lsq_report> report;
+  CHECK(relative_error(linear.step(kDamping, settings, &report), expected) < (single ? 2e-4 : 1e-11));
+  if (number(report.get(), "iterations") == 0) return;
+  const double decrease = 1 - number(report.get(), "final_cost") / number(report.get(), "initial_cost");
+  const double predicted = decrease / get<double>(lsq_report_get_iteration, report.get(), 1, "gain_ratio");
+  CHECK(std::abs(predicted - decrease) < (single ? 1e-5 : 1e-13));
+}
+
+}  // namespace
+
+TEST_CASE("every plan gives the dense step on random structures") {
+  const std::vector<Settings> plans = {{}, {{"eliminate", "none"}, {"solver", "cholesky"}}, {{"solver", "qr"}}};
+  for (uint64_t seed = 0; seed < 60; ++seed) {
+    const LinearProblem linear(random_structure(seed), seed);
+    const bool marquardt = seed % 3 != 0;
+    const Vector expected = linear.dense_step(kDamping, marquardt);
+    for (Settings settings : plans) {
+      for (const char* precision : {"f64", "f32"}) {
+        for (const std::string& cpu : instruction_sets()) {
+          settings["precision"] = precision;
+          settings["cpu"] = cpu;
+          settings["scaling"] = marquardt ? "marquardt" : "identity";
+          CAPTURE(seed, precision, cpu, settings.size());
+          check_step(linear, expected, settings);
+        }
+      }
+    }
+  }
+}
+
+TEST_CASE("Schur kernels of every size give the dense step on every instruction set") {
+  for (size_t rows = 1; rows <= 5; ++rows) {
+    for (const size_t kept : {1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 16, 17}) {
+      const size_t eliminated = 1 + (rows + kept) % 7;
+      const LinearProblem linear({{{kept, 2}, {eliminated, 37}}, {{rows, 150, {0, 1}}}, kept % 2 == 0}, rows + kept);
+      const Vector expected = linear.dense_step(kDamping);
+      for (const std::string& cpu : instruction_sets()) {
+        for (const char* precision : {"f64", "f32"}) {
+          CAPTURE(rows, kept, eliminated, cpu, precision);
+          check_step(linear, expected, {{"eliminate", "schur"}, {"cpu", cpu}, {"precision", precision}});
+        }
+      }
+    }
+  }
+}
+
+TEST_CASE("a QR wide enough for LAPACK gives the dense step") {
+  const LinearProblem linear({{{6, 30}}, {{6, 100, {0, 0}}}}, 1);
+  for (const char* precision : {"f64", "f32"}) {
+    check_step(linear, linear.dense_step(kDamping), {{"solver", "qr"}, {"precision", precision}});
+  }
+}
+
+TEST_CASE("the eliminated set comes from the type graph") {
+  // Set 0 is the largest, but has edges within itself. Set 2 is larger than set 1.
+  const LinearProblem linear({{{6, 30}, {4, 5}, {3, 20}}, {{6, 200, {0, 0}}, {2, 300, {1, 2, 0}}}}, 1);
+  const auto report = linear.problem().solve();
+  CHECK(text(report.get(), "plan") == "schur+cholesky");
+  CHECK(number(report.get(), "reduced_unknowns") == 6 * 30 + 4 * 5);
+  CHECK_THAT(text(report.get(), "plan_reason"), has("set 2"));
+
+  const LinearProblem graph({{{6, 30}}, {{6, 100, {0, 0}}}}, 1);
+  CHECK(text(graph.problem().solve().get(), "eliminate") == "none");
+  CHECK_THROWS_WITH(graph.problem().solve({{"eliminate", "schur"}}), has("no two share a factor"));
+}
+
+TEST_CASE("a dense solver asked of a huge problem says what it would need") {
+  constexpr int32_t kCount = 2'000'000;
+  TestProblem problem;
+  std::vector<int32_t> indices(kCount);
+  std::iota(indices.begin(), indices.end(), 0);
+  problem.add(
+      1, [](const auto& x, const double*, double* r) { r[0] = x[0][0]; }, {problem.add(1, Vector(kCount, 1))}, indices);
+  const auto options = make_options({{"solver", "qr"}});
+  CHECK_THAT(refusal(lsq_problem_solve(problem.get(), options.get(), nullptr), LSQ_ERROR_MEMORY), has("GiB"));
+}
+
+}  // namespace lsq::testing
