@@ -10,7 +10,7 @@ namespace {
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 constexpr double kMostDamping = 1e32;
 constexpr double kLeastIdentityDamping = 1e-32;
-constexpr double kFastestDecline = 1.0 / 3;
+constexpr double kFastestDecline = 0.1;
 
 }  // namespace
 

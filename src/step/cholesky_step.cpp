@@ -48,25 +48,26 @@ void CholeskyStep<T>::fold(const SummedBlock& block, const T* sums) {
 template <class T>
 std::optional<Prediction> CholeskyStep<T>::solve(const Damping<T>& damping, T* step, PhaseSeconds& seconds) {
   Stopwatch watch;
-  const auto shares = reducer_.reduce(damping);
   cholesky_.set_zero();
   solution_.fill(0);
   column_norms_.fill(0);
-  // Each task owns a band of rows, and takes the partitions in order.
-  const size_t bands = threads_.count();
-  threads_.run(bands, [&](size_t band, size_t /*worker*/) {
-    const auto edge = [&](size_t i) {
-      return static_cast<size_t>(static_cast<double>(columns_.size()) *
-                                 std::sqrt(static_cast<double>(i) / static_cast<double>(bands)));
-    };
-    const size_t first = edge(band);
-    const size_t end = edge(band + 1);
-    for (const auto& share : shares) {
-      for (const SummedBlock& block : share.routes.blocks) {
-        const size_t row = std::max(block.row, block.column);
-        if (row >= first && row < end) fold(block, share.sums.data());
+  reducer_.reduce(damping, [&](std::span<const typename Reducer<T>::Share> shares) {
+    // Each task owns a band of rows, and takes the partitions in order.
+    const size_t bands = threads_.count();
+    threads_.run(bands, [&](size_t band, size_t /*worker*/) {
+      const auto edge = [&](size_t i) {
+        return static_cast<size_t>(static_cast<double>(columns_.size()) *
+                                   std::sqrt(static_cast<double>(i) / static_cast<double>(bands)));
+      };
+      const size_t first = edge(band);
+      const size_t end = edge(band + 1);
+      for (const auto& share : shares) {
+        for (const SummedBlock& block : share.blocks) {
+          const size_t row = std::max(block.row, block.column);
+          if (row >= first && row < end) fold(block, share.sums.data());
+        }
       }
-    }
+    });
   });
   for (size_t i = 0; i < columns_.size(); ++i) cholesky_.lower(i, i) += damping.for_column(column_norms_[i]);
   seconds.system += watch.lap();

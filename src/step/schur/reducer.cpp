@@ -7,6 +7,8 @@
 
 namespace lsq {
 
+constexpr size_t kSharesPerThread = 7;  // enough that threads seldom wait for each other
+
 template <class T>
 Reducer<T>::Reducer(Objective<T>& objective, const Plan& plan, Packs packs, const Columns& columns)
     : objective_(objective),
@@ -17,7 +19,9 @@ Reducer<T>::Reducer(Objective<T>& objective, const Plan& plan, Packs packs, cons
       elimination_(elimination_kernels<T>(objective.isa(), eliminated_size_)),
       pass_through_(elimination_kernels<T>(objective.isa(), 0)),
       lanes_(lane_kernels<T>(objective.isa())),
-      shares_(packs_.partitions()),
+      routes_(packs_.partitions()),
+      predictions_(routes_.size()),
+      shares_(std::min(routes_.size(), kSharesPerThread * (objective.threads().count() - 1) + 1)),
       workspaces_(objective.threads().count()) {
   lay_out_sets(plan);
   size_t most_rows = 0;
@@ -31,10 +35,15 @@ Reducer<T>::Reducer(Objective<T>& objective, const Plan& plan, Packs packs, cons
     workspace.scratch = Buffer<T>(scratch_lines(eliminated_size_, most_rows) * kLanes<T>);
     workspace.steps = Buffer<T>((most_columns + kGatherSpill<T>)*kLanes<T>);
   }
-  objective.threads().run(shares_.size(), [&](size_t partition, size_t /*worker*/) {
-    shares_[partition].routes = route(partition, columns);
-    shares_[partition].sums = Buffer<T>(shares_[partition].routes.scalars);
-  });
+  objective.threads().run(routes_.size(),
+                          [&](size_t partition, size_t /*worker*/) { routes_[partition] = route(partition, columns); });
+  for (size_t i = 0; i < shares_.size(); ++i) {
+    size_t most = 0;
+    for (size_t partition = i; partition < routes_.size(); partition += shares_.size()) {
+      most = std::max(most, routes_[partition].scalars);
+    }
+    shares_[i].sums = Buffer<T>(most);
+  }
 }
 
 template <class T>
@@ -134,13 +143,13 @@ void Reducer<T>::load(size_t pack, size_t worker) {
 }
 
 template <class T>
-void Reducer<T>::reduce_partition(size_t partition, size_t worker, const Damping<T>& damping) {
+void Reducer<T>::reduce_partition(size_t partition, size_t worker, const Damping<T>& damping, Share& share) {
   Workspace& workspace = workspaces_[worker];
-  Share& share = shares_[partition];
-  share.sums.fill(0);
+  share.blocks = routes_[partition].blocks;
   T* sums = share.sums.data();
+  std::fill_n(sums, routes_[partition].scalars, T{0});
   T* scratch = workspace.scratch.data();
-  const uint32_t* route = share.routes.words.data();
+  const uint32_t* route = routes_[partition].words.data();
   for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
     load(pack, worker);
     const size_t size = eliminated_size(pack);
@@ -186,24 +195,27 @@ void Reducer<T>::substitute_partition(size_t partition, size_t worker, const Dam
       for (size_t c = 0; c < size; ++c) step[eliminated_offset_ + variable * size + c] = steps[c * kLanes<T> + lane];
     }
   }
-  shares_[partition].prediction = {lanes_.sum(prediction, 1, 1), lanes_.sum(prediction + kLanes<T>, 1, 1)};
+  predictions_[partition] = {lanes_.sum(prediction, 1, 1), lanes_.sum(prediction + kLanes<T>, 1, 1)};
 }
 
 template <class T>
-std::span<const typename Reducer<T>::Share> Reducer<T>::reduce(const Damping<T>& damping) {
-  objective_.threads().run(shares_.size(),
-                           [&](size_t partition, size_t worker) { reduce_partition(partition, worker, damping); });
-  return shares_;
+void Reducer<T>::reduce(const Damping<T>& damping, const std::function<void(std::span<const Share>)>& take) {
+  for (size_t first = 0; first < routes_.size(); first += shares_.size()) {
+    const size_t count = std::min(shares_.size(), routes_.size() - first);
+    objective_.threads().run(
+        count, [&](size_t i, size_t worker) { reduce_partition(first + i, worker, damping, shares_[i]); });
+    take(std::span(shares_).first(count));
+  }
 }
 
 template <class T>
 Prediction Reducer<T>::substitute(const Damping<T>& damping, T* step) {
   objective_.threads().run(
-      shares_.size(), [&](size_t partition, size_t worker) { substitute_partition(partition, worker, damping, step); });
+      routes_.size(), [&](size_t partition, size_t worker) { substitute_partition(partition, worker, damping, step); });
   Prediction total;
-  for (const Share& share : shares_) {
-    total.slope += share.prediction.slope;
-    total.curvature += share.prediction.curvature;
+  for (const Prediction& prediction : predictions_) {
+    total.slope += prediction.slope;
+    total.curvature += prediction.curvature;
   }
   return total;
 }

@@ -7,6 +7,7 @@
 // variable is stored in between. With no eliminated set, S is simply JᵀJ.
 #pragma once
 
+#include <functional>
 #include <span>
 #include <string>
 #include <vector>
@@ -24,15 +25,15 @@ class Reducer {
  public:
   // One partition's share of S without the kept variables' damping, of g, and of the kept columns' norms.
   struct Share {
-    Routes routes;
+    std::span<const SummedBlock> blocks;
     Buffer<T> sums;
-    Prediction prediction;
   };
 
   // The objective must have the lane orders of `packs`.
   Reducer(Objective<T>& objective, const Plan& plan, Packs packs, const Columns& columns);
 
-  std::span<const Share> reduce(const Damping<T>& damping);
+  // Hands the shares of all partitions to `take`, in order and a few at a time, so that only those few need memory.
+  void reduce(const Damping<T>& damping, const std::function<void(std::span<const Share>)>& take);
 
   // Completes `step`, which holds x, with y.
   Prediction substitute(const Damping<T>& damping, T* step);
@@ -66,7 +67,7 @@ class Reducer {
   }
   const EliminationKernels<T>& kernels_for(size_t size) const { return size == 0 ? pass_through_ : elimination_; }
   void load(size_t pack, size_t worker);
-  void reduce_partition(size_t partition, size_t worker, const Damping<T>& damping);
+  void reduce_partition(size_t partition, size_t worker, const Damping<T>& damping, Share& share);
   void substitute_partition(size_t partition, size_t worker, const Damping<T>& damping, T* step);
 
   Objective<T>& objective_;
@@ -78,7 +79,9 @@ class Reducer {
   std::vector<BlockKernels<T>> blocks_;  // per pair of shapes
   EliminationKernels<T> elimination_, pass_through_;
   LaneKernels<T> lanes_;
-  std::vector<Share> shares_;          // per partition
+  std::vector<Routes> routes_;           // per partition
+  std::vector<Prediction> predictions_;  // per partition
+  std::vector<Share> shares_;
   std::vector<Workspace> workspaces_;  // per worker
 };
 
