@@ -33,7 +33,8 @@ class Contender:
             [str(word) for word in command],
             capture_output=True,
             text=True,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1"},
+            env=os.environ
+            | {"OPENBLAS_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1", "LSQKIT_CACHE": str(SCRATCH / "cache")},
         )
         if done.returncode == 124:
             return False

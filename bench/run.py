@@ -3,10 +3,11 @@
 import sys
 
 import bal
+import formulas
 import kernels
 from harness import DATA, SCRATCH
 
-SUITES = {"bal": bal.run, "kernels": kernels.run}
+SUITES = {"bal": bal.run, "formulas": formulas.run, "cube": formulas.run_cube, "kernels": kernels.run}
 
 
 def main(names: list[str]) -> None:

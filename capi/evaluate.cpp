@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "handles.hpp"
+#include "solve/derivative_check.hpp"
 #include "solve/evaluation.hpp"
 
 using namespace lsq;
@@ -77,4 +78,19 @@ lsq_status lsq_problem_evaluate_jacobian(const lsq_problem* problem, int64_t row
 lsq_status lsq_problem_evaluate_jacobian_f32(const lsq_problem* problem, int64_t rows, int64_t entries,
                                              int64_t* row_starts, int64_t* column_indices, float* values) {
   return evaluate_sparse(__func__, problem, rows, entries, row_starts, column_indices, values);
+}
+
+lsq_status lsq_problem_evaluate_loss_weights(const lsq_problem* problem, int64_t rows, double* weights) {
+  return evaluate_vector(__func__, evaluate_loss_weights, problem, rows, "rows", weights);
+}
+
+lsq_status lsq_problem_evaluate_loss_weights_f32(const lsq_problem* problem, int64_t rows, float* weights) {
+  return evaluate_vector(__func__, evaluate_loss_weights, problem, rows, "rows", weights);
+}
+
+lsq_status lsq_problem_check_derivatives(const lsq_problem* problem, double tolerance) {
+  return guard(__func__, [&] {
+    require(tolerance > 0, "the tolerance must be positive, not {}", tolerance);
+    check_derivatives(Running(problem).problem(), tolerance);
+  });
 }

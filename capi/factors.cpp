@@ -1,4 +1,5 @@
 #include "handles.hpp"
+#include "model/builtin/builtin.hpp"
 
 using namespace lsq;
 using namespace lsq::capi;
@@ -77,4 +78,18 @@ lsq_status lsq_problem_set_information(lsq_problem* problem, lsq_factors factors
 lsq_status lsq_problem_set_information_f32(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
                                            const float* information) {
   return set_weights(__func__, &Weights::set_information<float>, problem, factors, first, count, information);
+}
+
+lsq_status lsq_problem_hold_argument(lsq_problem* problem, lsq_factors factors, int32_t argument, int32_t held) {
+  return guard(__func__, [&] { edit(problem).hold(factors, argument, held != 0); });
+}
+
+lsq_status lsq_problem_set_loss(lsq_problem* problem, lsq_factors factors, const char* name, double scale) {
+  return guard(__func__, [&] {
+    edit(problem).edit_data(factors).set_loss({builtin_loss(given(name, "name")), scale});
+  });
+}
+
+lsq_status lsq_problem_set_loss_model(lsq_problem* problem, lsq_factors factors, const lsq_model* rho, double scale) {
+  return guard(__func__, [&] { edit(problem).edit_data(factors).set_loss({given(rho, "rho")->model, scale}); });
 }

@@ -4,6 +4,8 @@
 #include <lsqkit/lsqkit.h>
 
 #include <memory>
+#include <mutex>
+#include <set>
 #include <string>
 
 #include "guard.hpp"
@@ -12,6 +14,14 @@
 
 struct lsq_model {
   std::shared_ptr<const lsq::Model> model;
+
+  // Keeps a text that is handed out. Threads may share a model.
+  const char* keep(std::string text) const {
+    const std::lock_guard lock(mutex);
+    return texts.insert(std::move(text)).first->c_str();
+  }
+  mutable std::mutex mutex;
+  mutable std::set<std::string> texts;
 };
 
 struct lsq_problem {

@@ -37,6 +37,16 @@ lsq_status set_values(const char* function, lsq_problem* problem, lsq_variables 
   });
 }
 
+template <class S>
+lsq_status set_bounds(const char* function, lsq_problem* problem, lsq_variables variables, int64_t first, int64_t count,
+                      const S* lower, const S* upper) {
+  return guard(function, [&] {
+    const bool bounded = read(problem).variables(variables).is_bounded();
+    VariableSet& set = bounded ? edit(problem).edit_values(variables) : edit(problem).reshape_variables(variables);
+    set.set_bounds(set.range(first, count), lower, upper);
+  });
+}
+
 }  // namespace
 
 lsq_status lsq_problem_new(lsq_problem** problem) {
@@ -92,5 +102,24 @@ lsq_status lsq_problem_set_constant_component(lsq_problem* problem, lsq_variable
     const VariableSet& set = read(problem).variables(variables);
     const size_t index = in_range(component, 0, static_cast<int64_t>(set.type().tangent_size()) - 1, "component");
     edit(problem).set_constant(variables, set.range(first, count), {index, 1}, constant != 0);
+  });
+}
+
+lsq_status lsq_problem_set_bounds(lsq_problem* problem, lsq_variables variables, int64_t first, int64_t count,
+                                  const double* lower, const double* upper) {
+  return set_bounds(__func__, problem, variables, first, count, lower, upper);
+}
+
+lsq_status lsq_problem_set_bounds_f32(lsq_problem* problem, lsq_variables variables, int64_t first, int64_t count,
+                                      const float* lower, const float* upper) {
+  return set_bounds(__func__, problem, variables, first, count, lower, upper);
+}
+
+lsq_status lsq_problem_set_manifold(lsq_problem* problem, lsq_variables variables, int32_t tangent_size,
+                                    lsq_plus_callback plus, lsq_plus_jacobian_callback jacobian, void* user) {
+  return guard(__func__, [&] {
+    const auto size = static_cast<int64_t>(read(problem).variables(variables).type().size());
+    const Chart chart{in_range(tangent_size, 1, size, "tangent_size"), given(plus, "plus"), jacobian, user};
+    edit(problem).reshape_variables(variables).set_chart(chart);
   });
 }

@@ -4,11 +4,30 @@ function(lsqkit_sources out)
   set(${out} ${sources} PARENT_SCOPE)
 endfunction()
 
+# The formula language comes first, since the build uses it to write the built-in models.
+lsqkit_sources(language_sources model/formula model/codegen)
+list(APPEND language_sources ${CMAKE_CURRENT_SOURCE_DIR}/model/manifold.cpp ${CMAKE_CURRENT_SOURCE_DIR}/model/bindings.cpp)
+add_library(lsqkit_language STATIC ${language_sources})
+target_include_directories(lsqkit_language PUBLIC .)
+target_link_libraries(lsqkit_language PUBLIC fmt::fmt)
+target_precompile_headers(lsqkit_language PRIVATE base/precompiled.hpp)
+
+set(generator_source ${CMAKE_CURRENT_SOURCE_DIR}/model/builtin/generate.cpp)
+add_executable(lsqkit_generate ${generator_source})
+target_link_libraries(lsqkit_generate PRIVATE lsqkit_language)
+set_target_properties(lsqkit_generate PROPERTIES RUNTIME_OUTPUT_DIRECTORY generated)
+file(GLOB builtin_models CONFIGURE_DEPENDS model/builtin/*.lsq)
+set(builtin_source ${CMAKE_CURRENT_BINARY_DIR}/generated/builtin_models.cpp)
+add_custom_command(OUTPUT ${builtin_source} COMMAND lsqkit_generate ${builtin_source} ${builtin_models}
+                   DEPENDS lsqkit_generate ${builtin_models} VERBATIM)
+set_source_files_properties(${builtin_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON
+                                                         COMPILE_OPTIONS "-ftree-vectorize;-Wno-unused;-Wno-unused-parameter")
+
 # The inside of the library. The tests link it directly.
 lsqkit_sources(core_sources base linalg model problem step solve)
-add_library(lsqkit_core STATIC ${core_sources})
-target_include_directories(lsqkit_core PUBLIC .)
-target_link_libraries(lsqkit_core PUBLIC fmt::fmt TBB::tbb PkgConfig::Highway ${CMAKE_DL_LIBS})
+list(REMOVE_ITEM core_sources ${language_sources} ${generator_source})
+add_library(lsqkit_core STATIC ${core_sources} ${builtin_source})
+target_link_libraries(lsqkit_core PUBLIC lsqkit_language TBB::tbb PkgConfig::Highway ${CMAKE_DL_LIBS})
 # Kernels are compiled for the instruction sets of base/cpu.hpp and no others.
 target_compile_definitions(lsqkit_core PUBLIC HWY_COMPILE_ALL_ATTAINABLE
                            "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_NEON|HWY_EMU128|HWY_SCALAR))")

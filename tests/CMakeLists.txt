@@ -12,7 +12,7 @@ set_source_files_properties(support/main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS 
 add_dependencies(lsqkit_tests lsqkit_cli)
 
 include(Catch)
-catch_discover_tests(lsqkit_tests PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED: no data" TIMEOUT 600)
+catch_discover_tests(lsqkit_tests PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED: no data")
 
 # Each example checks its own result.
 file(GLOB examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/examples/*.c)

@@ -1,6 +1,7 @@
 /* A problem at its present values, computed in double precision.
  *
  * Rows are the residuals, by factor set and then by factor. They are weighted: U r, where U'U is the factor's weight.
+ * Losses apply to the cost and the gradient, but not to the residuals and the Jacobian.
  * Columns are the components of a step, by variable set and then by variable. Constant components keep their columns,
  * which are zero. Each `rows`, `columns` and `entries` below must be the number that lsq_problem_get_size gives. */
 #ifndef LSQKIT_EVALUATE_H
@@ -23,12 +24,21 @@ LSQ_API lsq_status lsq_problem_evaluate_residuals_f32(const lsq_problem* problem
 LSQ_API lsq_status lsq_problem_evaluate_gradient(const lsq_problem* problem, int64_t columns, double* gradient);
 LSQ_API lsq_status lsq_problem_evaluate_gradient_f32(const lsq_problem* problem, int64_t columns, float* gradient);
 
+/* The slope of the loss for each row: 1 without a loss or for a small residual, and towards 0 for an outlier. */
+LSQ_API lsq_status lsq_problem_evaluate_loss_weights(const lsq_problem* problem, int64_t rows, double* weights);
+LSQ_API lsq_status lsq_problem_evaluate_loss_weights_f32(const lsq_problem* problem, int64_t rows, float* weights);
+
 /* Compressed sparse rows: row i is entries row_starts[i] to row_starts[i + 1] - 1 of `column_indices` and `values`, in
  * ascending columns. `row_starts` has rows + 1 entries. */
 LSQ_API lsq_status lsq_problem_evaluate_jacobian(const lsq_problem* problem, int64_t rows, int64_t entries,
                                                  int64_t* row_starts, int64_t* column_indices, double* values);
 LSQ_API lsq_status lsq_problem_evaluate_jacobian_f32(const lsq_problem* problem, int64_t rows, int64_t entries,
                                                      int64_t* row_starts, int64_t* column_indices, float* values);
+
+/* Compares every derivative of every factor with finite differences. If one is off by more than `tolerance`, relative
+ * to its size, the status is LSQ_ERROR_NUMERIC and the message names the worst. 1e-5 suits callbacks in double
+ * precision. */
+LSQ_API lsq_status lsq_problem_check_derivatives(const lsq_problem* problem, double tolerance);
 
 #ifdef __cplusplus
 }

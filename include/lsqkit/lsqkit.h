@@ -4,6 +4,7 @@
 
 #include <lsqkit/core.h>
 #include <lsqkit/evaluate.h>
+#include <lsqkit/formula.h>
 #include <lsqkit/model.h>
 #include <lsqkit/problem.h>
 #include <lsqkit/report.h>

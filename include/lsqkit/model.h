@@ -20,7 +20,7 @@ LSQ_API lsq_status lsq_model_builtin(const char* name, lsq_model** model);
  *   data          count x data_size; NULL if that is 0
  *   residuals     count x residual_size, to be written
  *   jacobians     NULL when only residuals are wanted. Otherwise jacobians[k] is NULL for an argument that is constant,
- *                 or count x residual_size x size of argument k, zeroed, for the derivatives by that argument.
+ *                 or count x residual_size x tangent size of argument k, zeroed, for the derivatives by its step.
  *
  * Return 0. Anything else ends the solve with LSQ_ERROR_CALLBACK. To refuse only a trial point, write a NaN residual:
  * the step is then rejected and a shorter one tried. */
@@ -35,14 +35,21 @@ enum {
   LSQ_CALLBACK_CONCURRENT = 2 /* it may run on several threads at once; without it, only on the calling thread */
 };
 
-/* A model over `arity` variables of the types in `types`, such as "vector(3)". `user` is passed to the callback as it
- * is, and must stay valid while a problem uses the model. */
+/* A model over `arity` variables of the types in `types`, such as "vector(3)" or "se3". `user` is passed to the
+ * callback as it is, and must stay valid while a problem uses the model. */
 LSQ_API lsq_status lsq_model_from_callback(int32_t arity, const char* const* types, int32_t data_size,
                                            int32_t residual_size, uint32_t flags, lsq_model_callback callback,
                                            void* user, lsq_model** model);
 LSQ_API lsq_status lsq_model_from_callback_f32(int32_t arity, const char* const* types, int32_t data_size,
                                                int32_t residual_size, uint32_t flags, lsq_model_callback_f32 callback,
                                                void* user, lsq_model** model);
+
+/* Any of the outputs may be NULL. */
+LSQ_API lsq_status lsq_model_get_size(const lsq_model* model, int32_t* arity, int32_t* data_size,
+                                      int32_t* residual_size);
+
+/* The type of an argument. The model owns the text. */
+LSQ_API lsq_status lsq_model_get_type(const lsq_model* model, int32_t argument, const char** type);
 
 LSQ_API void lsq_model_free(lsq_model* model);
 

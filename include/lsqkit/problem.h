@@ -1,5 +1,5 @@
-/* Assembly. A problem is sets of variables, joined by sets of factors; its cost is half the sum of r'Wr over all
- * factors, where r is a factor's residual and W its weight.
+/* Assembly. A problem is sets of variables, joined by sets of factors; its cost is half the sum of loss(r'Wr) over
+ * all factors, where r is a factor's residual and W its weight.
  *
  * Sets are numbered from 0 in the order they are added, and so are the members of a set. Calls that take `first` and
  * `count` act on members first to first + count - 1, and their arrays have one row for each of those. */
@@ -20,7 +20,8 @@ typedef int32_t lsq_factors;   /* a factor set within a problem */
 LSQ_API lsq_status lsq_problem_new(lsq_problem** problem);
 LSQ_API void lsq_problem_free(lsq_problem* problem);
 
-/* Adds `count` variables of a type such as "vector(9)". `values` is count x size. `variables` may be NULL. */
+/* Adds `count` variables of a type such as "vector(9)" or "se3" (docs/models.md). `values` is count x size;
+ * quaternions and unit vectors in it are normalized. `variables` may be NULL. */
 LSQ_API lsq_status lsq_problem_add_variables(lsq_problem* problem, const char* type, int64_t count,
                                              const double* values, lsq_variables* variables);
 LSQ_API lsq_status lsq_problem_add_variables_f32(lsq_problem* problem, const char* type, int64_t count,
@@ -43,6 +44,25 @@ LSQ_API lsq_status lsq_problem_set_constant(lsq_problem* problem, lsq_variables 
 /* The same for one component of each variable's step. */
 LSQ_API lsq_status lsq_problem_set_constant_component(lsq_problem* problem, lsq_variables variables, int64_t first,
                                                       int64_t count, int32_t component, int32_t constant);
+
+/* Keeps each value within its bounds, which it must start in. Both arrays are count x size, with infinities where there
+ * is no bound, or NULL for none on that side. Only the entries of vectors can be bounded. */
+LSQ_API lsq_status lsq_problem_set_bounds(lsq_problem* problem, lsq_variables variables, int64_t first, int64_t count,
+                                          const double* lower, const double* upper);
+LSQ_API lsq_status lsq_problem_set_bounds_f32(lsq_problem* problem, lsq_variables variables, int64_t first,
+                                              int64_t count, const float* lower, const float* upper);
+
+/* A manifold of the caller's, for `count` variables at once. `values` and `moved` are count x size, and `steps` is
+ * count x tangent size. `jacobians` is count x size x tangent size, zeroed, for the derivative of `moved` by the step
+ * at zero. Both run on the calling thread. Return 0; anything else is reported as LSQ_ERROR_CALLBACK. */
+typedef int32_t (*lsq_plus_callback)(void* user, int64_t count, const double* values, const double* steps,
+                                     double* moved);
+typedef int32_t (*lsq_plus_jacobian_callback)(void* user, int64_t count, const double* values, double* jacobians);
+
+/* Confines a set of type "vector(n)" to a manifold. Models still see vectors, and differentiate by their entries. With
+ * a NULL `jacobian`, that comes from central differences. */
+LSQ_API lsq_status lsq_problem_set_manifold(lsq_problem* problem, lsq_variables variables, int32_t tangent_size,
+                                            lsq_plus_callback plus, lsq_plus_jacobian_callback jacobian, void* user);
 
 /* Adds `count` factors of one model.
  *
@@ -75,6 +95,19 @@ LSQ_API lsq_status lsq_problem_set_information(lsq_problem* problem, lsq_factors
                                                const double* information);
 LSQ_API lsq_status lsq_problem_set_information_f32(lsq_problem* problem, lsq_factors factors, int64_t first,
                                                    int64_t count, const float* information);
+
+/* With `held` not 0, these factors read an argument but do not pull on it, while other factors may still move it. They
+ * then follow it from one iteration to the next, which can raise the cost. */
+LSQ_API lsq_status lsq_problem_hold_argument(lsq_problem* problem, lsq_factors factors, int32_t argument, int32_t held);
+
+/* "huber", "soft-l1", "cauchy", "tukey", "geman-mcclure", "truncated", "smooth-truncated" or "none" (docs/models.md).
+ * `scale` is the norm of a weighted residual at which the loss leaves the square. */
+LSQ_API lsq_status lsq_problem_set_loss(lsq_problem* problem, lsq_factors factors, const char* name, double scale);
+
+/* The caller's own loss: a formula or callback rho with one scalar variable, one residual and no data. A factor with
+ * the squared norm s then costs scale^2 rho(s / scale^2) / 2. */
+LSQ_API lsq_status lsq_problem_set_loss_model(lsq_problem* problem, lsq_factors factors, const lsq_model* rho,
+                                              double scale);
 
 #ifdef __cplusplus
 }

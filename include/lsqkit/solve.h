@@ -22,7 +22,7 @@ LSQ_API lsq_status lsq_options_set_number(lsq_options* options, const char* name
 /* For options of type "choice". The text lasts until the option is set again or the handle is freed. */
 LSQ_API lsq_status lsq_options_get_text(const lsq_options* options, const char* name, const char** text);
 
-/* For options of type "integer" or "number". */
+/* For options of type "integer", "number" or "switch". */
 LSQ_API lsq_status lsq_options_get_number(const lsq_options* options, const char* name, double* number);
 
 /* The table of options, for bindings and help texts. `field` is "name", "type", "default", "values" or "help". The text

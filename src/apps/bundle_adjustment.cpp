@@ -4,23 +4,37 @@ namespace lsq {
 
 using namespace client;
 
-Owned<lsq_report> adjust_bundle(BalScene& scene, const BundleSettings& settings, const lsq_options* options) {
-  const auto cameras = static_cast<int64_t>(scene.camera_count());
-  const auto points = static_cast<int64_t>(scene.point_count());
-  const auto problem = make<lsq_problem>(lsq_problem_new);
-  const auto model = make<lsq_model>(lsq_model_builtin, "bal_reprojection");
-  const lsq_variables sets[] = {
-      get<lsq_variables>(lsq_problem_add_variables, problem.get(), "vector(9)", cameras, scene.cameras.data()),
-      get<lsq_variables>(lsq_problem_add_variables, problem.get(), "vector(3)", points, scene.points.data())};
-  check(lsq_problem_add_factors(problem.get(), model.get(), 2, sets, static_cast<int64_t>(scene.observation_count()),
-                                scene.indices.data(), scene.pixels.data(), nullptr));
+namespace {
+
+Owned<lsq_problem> bundle_problem(const BalScene& scene, const BundleSettings& settings) {
+  auto problem = make<lsq_problem>(lsq_problem_new);
+  const auto builtin = make<lsq_model>(lsq_model_builtin, "bal_reprojection");
+  const lsq_model* model = settings.model != nullptr ? settings.model : builtin.get();
+  int32_t data_size = 0;
+  check(lsq_model_get_size(model, nullptr, &data_size, nullptr));
+  require(data_size == 2, "a model for a BAL file has a pixel as its data, which is 2 numbers and not {}", data_size);
+  const lsq_variables cameras = add_variables(problem.get(), "vector(9)", scene.cameras, BalScene::kCameraSize);
+  const lsq_variables points = add_variables(problem.get(), "vector(3)", scene.points, BalScene::kPointSize);
+  settings.loss.apply(problem.get(), add_factors(problem.get(), model, {cameras, points}, scene.indices, scene.pixels));
   for (int32_t c = 6; settings.hold_intrinsics && c < 9; ++c) {
-    check(lsq_problem_set_constant_component(problem.get(), sets[0], 0, cameras, c, 1));
+    check(lsq_problem_set_constant_component(problem.get(), cameras, 0, static_cast<int64_t>(scene.camera_count()), c,
+                                             1));
   }
+  return problem;
+}
+
+}  // namespace
+
+Owned<lsq_report> adjust_bundle(BalScene& scene, const BundleSettings& settings, const lsq_options* options) {
+  const auto problem = bundle_problem(scene, settings);
   auto report = make<lsq_report>(lsq_problem_solve, problem.get(), options);
-  check(lsq_problem_get_values(problem.get(), sets[0], 0, cameras, scene.cameras.data()));
-  check(lsq_problem_get_values(problem.get(), sets[1], 0, points, scene.points.data()));
+  get_values(problem.get(), 0, scene.cameras, BalScene::kCameraSize);
+  get_values(problem.get(), 1, scene.points, BalScene::kPointSize);
   return report;
+}
+
+double bundle_cost(const BalScene& scene, const BundleSettings& settings) {
+  return get<double>(lsq_problem_evaluate_cost, bundle_problem(scene, settings).get());
 }
 
 }  // namespace lsq

@@ -7,9 +7,13 @@ namespace lsq {
 
 struct BundleSettings {
   bool hold_intrinsics = false;
+  client::LossChoice loss;
+  const lsq_model* model = nullptr;  // in place of bal_reprojection
 };
 
 // Refines the cameras (variable set 0) and points (set 1) of `scene` in place.
 client::Owned<lsq_report> adjust_bundle(BalScene& scene, const BundleSettings& settings, const lsq_options* options);
+
+double bundle_cost(const BalScene& scene, const BundleSettings& settings);
 
 }  // namespace lsq

@@ -6,6 +6,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "base/error.hpp"
 
@@ -52,5 +53,31 @@ inline double number(const lsq_report* report, const char* name) {
 inline std::string text(const lsq_report* report, const char* name) {
   return get<const char*>(lsq_report_get_text, report, name);
 }
+
+// `values` has `size` numbers for each variable.
+inline lsq_variables add_variables(lsq_problem* problem, const char* type, const std::vector<double>& values,
+                                   size_t size) {
+  return get<lsq_variables>(lsq_problem_add_variables, problem, type, static_cast<int64_t>(values.size() / size),
+                            values.data());
+}
+
+inline void get_values(const lsq_problem* problem, lsq_variables set, std::vector<double>& values, size_t size) {
+  check(lsq_problem_get_values(problem, set, 0, static_cast<int64_t>(values.size() / size), values.data()));
+}
+
+inline lsq_factors add_factors(lsq_problem* problem, const lsq_model* model, const std::vector<lsq_variables>& sets,
+                               const std::vector<int32_t>& indices, const std::vector<double>& data) {
+  return get<lsq_factors>(lsq_problem_add_factors, problem, model, static_cast<int32_t>(sets.size()), sets.data(),
+                          static_cast<int64_t>(indices.size() / sets.size()), indices.data(), data.data());
+}
+
+struct LossChoice {
+  std::string name = "none";
+  double scale = 1;
+
+  void apply(lsq_problem* problem, lsq_factors factors) const {
+    check(lsq_problem_set_loss(problem, factors, name.c_str(), scale));
+  }
+};
 
 }  // namespace lsq::client

@@ -29,7 +29,9 @@ struct Command {
 };
 
 Command solve_command();
+Command fit_command();
 Command generate_command();
+Command codegen_command();
 Command info_command();
 
 }  // namespace lsq::cli

@@ -3,24 +3,65 @@
 #include <algorithm>
 
 #include "base/json.hpp"
+#include "formats/output_file.hpp"
+#include "formats/words.hpp"
 
 namespace lsq::cli {
 
 using namespace client;
 
+namespace {
+
+void print_json(const lsq_report* report, const Result& result) {
+  std::string rest = get<const char*>(lsq_report_get_json, report);
+  for (const auto& [name, value] : result.numbers) {
+    const size_t first = rest.find(json::member(name, ""));
+    rest.replace(first, rest.find(',', first) - first, json::member(name, json::number(value)));
+  }
+  std::vector<std::string> members{json::member("seconds", json::number(result.seconds))};
+  for (const auto& [name, value] : result.members) members.push_back(json::member(name, value));
+  fmt::print("{{{}, {}\n", join(members, ", "), rest.substr(1));
+}
+
+void print_summary(const lsq_report* report, const Result& result) {
+  const auto value = [&](const char* name) {
+    return result.numbers.contains(name) ? result.numbers.at(name) : number(report, name);
+  };
+  std::FILE* out = result.stdout_taken ? stderr : stdout;
+  fmt::print(out, "problem      {} residuals, {} unknowns\n", value("residuals"), value("unknowns"));
+  fmt::print(out, "plan         {} in {} on {}, {} thread(s)\n", text(report, "plan"), text(report, "precision"),
+             text(report, "cpu"), value("threads"));
+  fmt::print(out, "cost         {:.10g} -> {:.10g}\n", value("initial_cost"), value("final_cost"));
+  fmt::print(out, "iterations   {} in {:.3g} s\n", value("iterations"), result.seconds);
+  fmt::print(out, "termination  {}: {}\n", text(report, "termination"), text(report, "message"));
+  if (const double degenerate = value("degenerate_factors"); degenerate > 0) {
+    fmt::print(out, "degenerate   {} factor(s), such as points behind their camera\n", degenerate);
+  }
+  fmt::print(out, "{}", result.summary);
+}
+
+}  // namespace
+
+void warn(std::string_view message) { fmt::print(stderr, "lsqkit: warning: {}\n", message); }
+
 std::vector<Flag> SolveFlags::after(std::vector<Flag> flags) {
+  flags.push_back(
+      {"--loss", &loss_, "huber, soft-l1, cauchy, tukey, geman-mcclure, truncated or smooth-truncated.", "NAME:SCALE"});
   flags.push_back({"--json", &json_, "Print the report as one JSON object."});
   for (int32_t i = 0; i < lsq_option_count(); ++i) {
     const auto describe = [&](const char* field) {
       return std::string(get<const char*>(lsq_option_describe, i, field));
     };
     const std::string name = describe("name");
-    std::string flag = "--" + name;
-    std::ranges::replace(flag, '_', '-');
     const std::string type = describe("type");
-    const std::string value_name = type == "choice" ? describe("values") : type == "integer" ? "N" : "X";
-    flags.push_back(
-        {flag, &(values_[name] = describe("default")), describe("help"), value_name, false, "Solver options"});
+    Flag& flag = flags.emplace_back(Flag{.names = "--" + name, .help = describe("help"), .group = "Solver options"});
+    std::ranges::replace(flag.names, '_', '-');
+    if (type == "switch") {
+      flag.target = &switches_[name];
+      continue;
+    }
+    flag.target = &values_.try_emplace(name, describe("default")).first->second;
+    flag.value_name = type == "choice" ? describe("values") : type == "integer" ? "N" : "X";
   }
   return flags;
 }
@@ -28,33 +69,30 @@ std::vector<Flag> SolveFlags::after(std::vector<Flag> flags) {
 Owned<lsq_options> SolveFlags::options() const {
   auto options = make<lsq_options>(lsq_options_new);
   for (const auto& [name, value] : values_) check(lsq_options_set_text(options.get(), name.c_str(), value.c_str()));
+  for (const auto& [name, on] : switches_) check(lsq_options_set_number(options.get(), name.c_str(), on ? 1 : 0));
   return options;
 }
 
-ExitStatus SolveFlags::print(const lsq_report* report, double seconds, bool stdout_taken,
-                             const std::vector<std::string>& extra) const {
+LossChoice SolveFlags::loss() const {
+  const std::vector<std::string_view> parts = split(loss_, ':');
+  const std::optional<double> scale = parts.size() == 1 ? 1 : to_number(parts[1]);
+  require(scale && parts.size() <= 2, "--loss: expected NAME:SCALE, such as huber:2, found '{}'", loss_);
+  require(parts[0] != "none" || !switches_.at("graduate"), "--graduate needs a --loss to narrow");
+  return {std::string(parts[0]), *scale};
+}
+
+void SolveFlags::check_output(const std::string& path) const {
+  require(path != "-" || !json_, "--json and -o - cannot share standard output");
+  if (!path.empty()) OutputFile::check_writable(path);
+}
+
+ExitStatus SolveFlags::print(const lsq_report* report, const Result& result) const {
   for (int64_t i = 0; i < static_cast<int64_t>(number(report, "warning_count")); ++i) {
-    fmt::print(stderr, "lsqkit: warning: {}\n", get<const char*>(lsq_report_get_warning, report, i));
+    warn(get<const char*>(lsq_report_get_warning, report, i));
   }
   const bool failed = text(report, "termination") == "failed";
   if (failed) fmt::print(stderr, "lsqkit: the solve failed: {}\n", text(report, "message"));
-  if (json_) {
-    std::vector<std::string> members = extra;
-    members.push_back(json::member("seconds", json::number(seconds)));
-    const std::string_view rest = get<const char*>(lsq_report_get_json, report);
-    fmt::print("{{{}, {}\n", join(members, ", "), rest.substr(1));
-    return failed ? kSolveFailed : kUsable;
-  }
-  std::FILE* out = stdout_taken ? stderr : stdout;
-  fmt::print(out, "problem      {} residuals, {} unknowns\n", number(report, "residuals"), number(report, "unknowns"));
-  fmt::print(out, "plan         {} in {} on {}, {} thread(s)\n", text(report, "plan"), text(report, "precision"),
-             text(report, "cpu"), number(report, "threads"));
-  fmt::print(out, "cost         {:.10g} -> {:.10g}\n", number(report, "initial_cost"), number(report, "final_cost"));
-  fmt::print(out, "iterations   {} in {:.3g} s\n", number(report, "iterations"), seconds);
-  fmt::print(out, "termination  {}: {}\n", text(report, "termination"), text(report, "message"));
-  if (const double degenerate = number(report, "degenerate_factors"); degenerate > 0) {
-    fmt::print(out, "degenerate   {} factor(s), such as points behind their camera\n", degenerate);
-  }
+  (json_ ? print_json : print_summary)(report, result);
   return failed ? kSolveFailed : kUsable;
 }
 

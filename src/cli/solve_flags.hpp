@@ -10,21 +10,37 @@
 
 namespace lsq::cli {
 
+// What a command has to say beyond the report of its last solve.
+struct Result {
+  double seconds;
+  std::map<std::string, double> numbers;       // in place of those of the report
+  std::map<std::string, std::string> members;  // further ones of the JSON object
+  std::string summary;                         // further lines
+  bool stdout_taken = false;                   // by a file, so that the summary goes to standard error
+};
+
+void warn(std::string_view message);
+
 class SolveFlags {
  public:
+  explicit SolveFlags(std::map<std::string, std::string> defaults = {}) : values_(std::move(defaults)) {}
+
   // A command's own flags, followed by these.
   std::vector<Flag> after(std::vector<Flag> flags);
 
-  bool json() const { return json_; }
   client::Owned<lsq_options> options() const;
+  client::LossChoice loss() const;
 
-  // Prints warnings to standard error, and the report as JSON or as a summary. The summary goes to standard error if
-  // standard output carries a file. `extra` are further members of the JSON object.
-  ExitStatus print(const lsq_report* report, double seconds, bool stdout_taken,
-                   const std::vector<std::string>& extra = {}) const;
+  // Refuses, before any work is done, an output that cannot be written. None is fine.
+  void check_output(const std::string& path) const;
+
+  // Prints warnings to standard error, and the rest as JSON or as a summary.
+  ExitStatus print(const lsq_report* report, const Result& result) const;
 
  private:
   std::map<std::string, std::string> values_;  // by option name
+  std::map<std::string, bool> switches_;
+  std::string loss_ = "none";
   bool json_ = false;
 };
 

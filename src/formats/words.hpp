@@ -3,12 +3,16 @@
 
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <string_view>
 
 namespace lsq {
 
 // Removes and returns the first word; empty at the end of the line or at a '#', which starts a comment.
 std::string_view take_word(std::string_view& line);
+
+std::string_view trimmed(std::string_view text);
+std::string lower_case(std::string_view text);  // of ASCII letters
 
 // Also takes a leading '+' and Fortran's exponent, as in 1D-3. The result may be infinite or NaN.
 std::optional<double> to_number(std::string_view word);

@@ -7,22 +7,13 @@
 #include <limits>
 
 #include "base/error.hpp"
+#include "model/finite_difference.hpp"
 
 namespace lsq {
 namespace {
 
 // Large batches spread the cost of a call, which is microseconds from an interpreted language.
 constexpr size_t kBatchLines = 8192;
-
-// The half-width of a central difference at x. ∛ε balances truncation against rounding where the function varies on
-// the scale of x. The step never falls below √ε, so it survives a tiny x, nor exceeds ∛ε by more than the rounding of
-// x demands, so it stays local far from the origin.
-template <class S>
-S difference_step(S x) {
-  static const S root = std::sqrt(std::numeric_limits<S>::epsilon());
-  static const S cube_root = std::cbrt(std::numeric_limits<S>::epsilon());
-  return std::max({root, cube_root * std::min(std::abs(x), S{1}), root * std::abs(x)});
-}
 
 // One batch as the caller sees it: the active lanes alone, one factor after another.
 template <class S, class T>
@@ -38,14 +29,14 @@ class Call {
     for (size_t k = 0; k < signature.arguments.size(); ++k) {
       variables_[k] = from_lanes(batch.arguments[k], signature.arguments[k].type.size());
     }
-    data_ = signature.data_size == 0 ? nullptr : from_lanes(batch.data, signature.data_size);
+    data_ = signature.data.size() == 0 ? nullptr : from_lanes(batch.data, signature.data.size());
     residuals_ = take(signature.residual_size);
   }
 
   // An upper bound on the scalars that a call takes per factor.
   static size_t scalars_per_factor(const Signature& signature) {
-    size_t scalars = signature.data_size + signature.outputs(Want::jacobians) + 2 * signature.residual_size;
-    for (const Argument& argument : signature.arguments) scalars += 2 * argument.type.size() + 1;
+    size_t scalars = signature.data.size() + signature.outputs(Want::jacobians) + 2 * signature.residual_size;
+    for (const Argument& argument : signature.arguments) scalars += 3 * argument.type.size() + 1;
     return scalars;
   }
 
@@ -80,23 +71,28 @@ class Call {
 
  private:
   void differentiate(size_t argument, S* ahead, S* behind) {
-    const size_t size = signature_.arguments[argument].type.size();
+    const Manifold& type = signature_.arguments[argument].type;
+    const size_t size = type.size();
+    const size_t tangent = type.tangent_size();
     const size_t m = signature_.residual_size;
     const S* centre = variables_[argument];
     S* moved = take(size);
+    S* steps = take(tangent);
     S* width = take(1);
-    std::copy_n(centre, count_ * size, moved);
     variables_[argument] = moved;
-    for (size_t c = 0; c < size; ++c) {
-      for (size_t i = c; i < count_ * size; i += size) moved[i] = centre[i] + difference_step(centre[i]);
-      invoke(ahead, nullptr);
-      for (size_t f = 0, i = c; f < count_; ++f, i += size) {
-        const S low = centre[i] - difference_step(centre[i]);
-        width[f] = moved[i] - low;  // as rounded, not as intended
-        moved[i] = low;
+    for (size_t c = 0; c < tangent; ++c) {
+      const std::optional<size_t> entry = type.value_moved_by(c);
+      std::fill_n(steps, count_ * tangent, S{0});
+      std::fill_n(width, count_, S{0});
+      for (const S sign : {S{1}, S{-1}}) {
+        for (size_t f = 0; f < count_; ++f)
+          steps[f * tangent + c] = sign * difference_step(entry ? centre[f * size + *entry] : S{1});
+        type.plus(centre, steps, count_, moved);
+        // As rounded where that can be seen, not as intended.
+        for (size_t f = 0; f < count_; ++f)
+          width[f] += sign * (entry ? moved[f * size + *entry] : steps[f * tangent + c]);
+        invoke(sign > 0 ? ahead : behind, nullptr);
       }
-      invoke(behind, nullptr);
-      for (size_t i = c; i < count_ * size; i += size) moved[i] = centre[i];
       for (size_t i = 0; i < count_ * m; ++i) ahead[i] = (ahead[i] - behind[i]) / width[i / m];
       to_lanes(ahead, signature_.column_of(argument) + c, 1);
     }
@@ -151,45 +147,54 @@ class Call {
   S* residuals_;
 };
 
+template <class S, class T>
+class CallbackKernel final : public ModelKernel<T> {
+ public:
+  CallbackKernel(const Signature& signature, const Callback<S>& callback) : signature_(signature), callback_(callback) {
+    const size_t lines = ceil_div(Call<S, T>::scalars_per_factor(signature) * sizeof(S), sizeof(T));
+    this->traits_ = {.batch_slots = std::max<size_t>(1, kBatchLines / lines),
+                     .scratch_lines = lines,
+                     .cheap = false,
+                     .concurrent = callback.concurrent};
+  }
+
+  void evaluate(Want want, const Batch<T>& batch) const override {
+    std::fill_n(batch.out, batch.slots * signature_.outputs(want) * kLanes<T>, T{0});
+    Call<S, T> call(signature_, callback_, batch, want);
+    if (want == Want::residuals) {
+      call.residuals();
+    } else if (callback_.analytic) {
+      call.analytic_jacobians();
+    } else {
+      call.numeric_jacobians();
+    }
+  }
+
+ private:
+  const Signature& signature_;
+  const Callback<S>& callback_;
+};
+
 template <class S>
-struct KernelFor {
+class CallbackModel final : public ModelOf<CallbackModel<S>> {
+ public:
+  CallbackModel(Signature signature, Callback<S> callback)
+      : ModelOf<CallbackModel>(std::move(signature)), callback_(callback) {}
+
   template <class T>
-  class Kernel final : public ModelKernel<T> {
-   public:
-    Kernel(const Signature& signature, const Callback<S>& callback, Isa /*isa*/)
-        : ModelKernel<T>(traits_of(signature, callback)), signature_(signature), callback_(callback) {}
+  std::unique_ptr<ModelKernel<T>> kernel_for(Target /*target*/) const {
+    return std::make_unique<CallbackKernel<S, T>>(this->signature(), callback_);
+  }
 
-    void evaluate(Want want, const Batch<T>& batch) const override {
-      std::fill_n(batch.out, batch.slots * signature_.outputs(want) * kLanes<T>, T{0});
-      Call<S, T> call(signature_, callback_, batch, want);
-      if (want == Want::residuals) {
-        call.residuals();
-      } else if (callback_.analytic) {
-        call.analytic_jacobians();
-      } else {
-        call.numeric_jacobians();
-      }
-    }
-
-   private:
-    static KernelTraits traits_of(const Signature& signature, const Callback<S>& callback) {
-      const size_t lines = ceil_div(Call<S, T>::scalars_per_factor(signature) * sizeof(S), sizeof(T));
-      return {.batch_slots = std::max<size_t>(1, kBatchLines / lines),
-              .scratch_lines = lines,
-              .cheap = false,
-              .concurrent = callback.concurrent};
-    }
-
-    const Signature& signature_;
-    const Callback<S>& callback_;
-  };
+ private:
+  Callback<S> callback_;
 };
 
 }  // namespace
 
 template <class S>
 std::shared_ptr<const Model> make_callback_model(Signature signature, Callback<S> callback) {
-  return std::make_shared<ModelWith<KernelFor<S>::template Kernel, Callback<S>>>(std::move(signature), callback);
+  return std::make_shared<CallbackModel<S>>(std::move(signature), callback);
 }
 
 template std::shared_ptr<const Model> make_callback_model(Signature, Callback<float>);

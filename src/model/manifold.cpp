@@ -1,22 +1,269 @@
 #include "model/manifold.hpp"
 
+#include <algorithm>
+#include <array>
 #include <charconv>
+#include <limits>
 
 #include "base/error.hpp"
+#include "base/text.hpp"
+#include "model/finite_difference.hpp"
+#include "model/lie.hpp"
 
 namespace lsq {
+namespace {
 
-Manifold Manifold::parse(std::string_view text) {
-  constexpr std::string_view kOpening = "vector(";
-  size_t size = 0;
-  const char* closing = text.data() + text.size() - 1;
-  require(text.starts_with(kOpening) && text.ends_with(')') &&
-              std::from_chars(text.data() + kOpening.size(), closing, size).ptr == closing,
-          "unknown variable type '{}'; expected vector(N)", text);
-  require(size >= 1 && size <= kMaxDimension, "variable type '{}': the size must be from 1 to {}", text, kMaxDimension);
-  return vector(size);
+struct SpaceInfo {
+  std::string_view name;
+  size_t size, tangent_size;  // of a group
+};
+
+constexpr std::array<SpaceInfo, 8> kSpaces = {
+    {{"vector"}, {"fixed"}, {"sphere"}, {"so2", 1, 1}, {"se2", 3, 3}, {"so3", 4, 3}, {"se3", 7, 6}, {"sim3", 8, 7}}};
+
+const SpaceInfo& info_of(Space space) { return kSpaces[static_cast<size_t>(space)]; }
+
+// The numbers of "name(a,b)", or none if `text` is not of that form.
+std::vector<size_t> sizes_in(std::string_view text, std::string_view name) {
+  if (!text.starts_with(name) || !text.substr(name.size()).starts_with('(') || !text.ends_with(')')) return {};
+  std::vector<size_t> sizes;
+  for (const char *next = &text[name.size()], *last = &text.back(); next != last;) {
+    const auto [end, error] = std::from_chars(next + 1, last, sizes.emplace_back());
+    if (error != std::errc() || (end != last && *end != ',')) return {};
+    require(sizes.back() >= 1 && sizes.back() <= kMaxDimension, "type '{}': a size must be from 1 to {}", text,
+            kMaxDimension);
+    next = end;
+  }
+  return sizes;
 }
 
-std::string Manifold::name() const { return fmt::format("vector({})", size_); }
+using Vec3 = lie::Vec3<double>;
+using Quaternion = lie::Quaternion<double>;
+
+template <class T>
+void move_planar(const T* x, const T* step, T* moved) {
+  const double turn = step[2];
+  const double along = lie::trigonometric(1, turn * turn);
+  const double across = turn * lie::trigonometric(2, turn * turn);
+  const double forward = along * step[0] - across * step[1];
+  const double left = across * step[0] + along * step[1];
+  const double cosine = std::cos(double{x[2]});
+  const double sine = std::sin(double{x[2]});
+  moved[0] = static_cast<T>(x[0] + (cosine * forward - sine * left));
+  moved[1] = static_cast<T>(x[1] + (sine * forward + cosine * left));
+  moved[2] = static_cast<T>(lie::wrap_angle(x[2] + turn));
+}
+
+template <class T>
+void move_spatial(Space space, const T* x, const T* step, T* moved) {
+  const size_t at = space == Space::so3 ? 0 : 3;  // of the rotation
+  const Quaternion q{{x[at], x[at + 1], x[at + 2]}, x[at + 3]};
+  const Vec3 phi{step[at], step[at + 1], step[at + 2]};
+  Quaternion turned = q * lie::exp_rotation(phi);
+  turned = (1 / std::sqrt(turned.squared_norm())) * turned;
+  std::ranges::copy(std::array{turned.v.x, turned.v.y, turned.v.z, turned.w}, moved + at);
+  if (space == Space::so3) return;
+  Vec3 local{step[0], step[1], step[2]};
+  if (space == Space::sim3) {
+    local = double{x[7]} * lie::similarity_jacobian<double>(phi, step[6])(local);
+    moved[7] = static_cast<T>(x[7] * std::exp(double{step[6]}));
+  } else {
+    local = lie::left_jacobian(phi)(local);
+  }
+  const Vec3 place = Vec3{x[0], x[1], x[2]} + q.rotate(local);
+  std::ranges::copy(std::array{place.x, place.y, place.z}, moved);
+}
+
+// Along the great circle.
+template <class T>
+void move_on_sphere(size_t size, const T* x, const T* step, T* moved) {
+  std::vector<double> direction(size);
+  std::copy_n(step, size - 1, direction.begin());
+  double angle2 = 0;
+  for (const double component : direction) angle2 += component * component;
+  direction = lie::reflect_to_pole(std::vector<double>(x, x + size), std::move(direction));
+  double norm2 = 0;
+  for (size_t i = 0; i < size; ++i) {
+    direction[i] = lie::trigonometric(0, angle2) * x[i] + lie::trigonometric(1, angle2) * direction[i];
+    norm2 += direction[i] * direction[i];
+  }
+  for (size_t i = 0; i < size; ++i) moved[i] = static_cast<T>(direction[i] / std::sqrt(norm2));
+}
+
+template <class T>
+void move_part(const Part& part, const T* x, const T* step, T* moved) {
+  if (std::all_of(step, step + part.tangent_size(), [](T component) { return component == 0; })) {
+    std::copy_n(x, part.size, moved);
+  } else if (part.space == Space::vector) {
+    for (size_t i = 0; i < part.size; ++i) moved[i] = x[i] + step[i];
+  } else if (part.space == Space::sphere) {
+    move_on_sphere(part.size, x, step, moved);
+  } else if (part.space == Space::so2) {
+    moved[0] = static_cast<T>(lie::wrap_angle(double{x[0]} + step[0]));
+  } else if (part.space == Space::se2) {
+    move_planar(x, step, moved);
+  } else {
+    move_spatial(part.space, x, step, moved);
+  }
+}
+
+std::vector<double> chart_plus(const Chart& chart, size_t count, const std::vector<double>& values,
+                               const std::vector<double>& steps) {
+  std::vector<double> moved(values.size(), std::numeric_limits<double>::quiet_NaN());
+  const int32_t code = chart.plus(chart.user, static_cast<int64_t>(count), values.data(), steps.data(), moved.data());
+  if (code != 0) fail(Fault::callback, "a manifold's plus returned {}", code);
+  return moved;
+}
+
+// Leaves the bits of what is unit to rounding, so that values survive being read and written.
+bool make_unit(double* values, size_t size) {
+  double norm = 0;
+  for (size_t i = 0; i < size; ++i) norm += values[i] * values[i];
+  if (!std::isnormal(norm)) return false;
+  if (std::abs(norm - 1) <= 8 * std::numeric_limits<double>::epsilon()) return true;
+  for (size_t i = 0; i < size; ++i) values[i] /= std::sqrt(norm);
+  return true;
+}
+
+}  // namespace
+
+Part Part::parse(std::string_view text) {
+  std::string word(text);
+  std::erase(word, ' ');
+  if (word == "scalar") return {Space::vector, 1};
+  if (const auto sizes = sizes_in(word, "matrix"); sizes.size() == 2)
+    return {Space::vector, sizes[0] * sizes[1], sizes[1]};
+  for (size_t i = 0; i < kSpaces.size(); ++i) {
+    const Part part{static_cast<Space>(i), kSpaces[i].size};
+    if (part.is_group() && word == kSpaces[i].name) return part;
+    if (const auto sizes = sizes_in(word, kSpaces[i].name); !part.is_group() && sizes.size() == 1) {
+      require(part.space != Space::sphere || sizes[0] >= 2, "type '{}': a sphere needs at least 2 coordinates", text);
+      return {part.space, sizes[0]};
+    }
+  }
+  fail(Fault::argument,
+       "unknown type '{}'; expected scalar, vector(N), matrix(R,C), fixed(N), sphere(N), so2, se2, so3, se3 or sim3",
+       text);
+}
+
+std::string Part::name() const {
+  return is_group() ? std::string(info_of(space).name) : fmt::format("{}({})", info_of(space).name, size);
+}
+
+size_t Part::tangent_size() const {
+  if (is_group()) return info_of(space).tangent_size;
+  return space == Space::vector ? size : space == Space::sphere ? size - 1 : 0;
+}
+
+Manifold::Manifold(std::span<const Part> parts) {
+  for (const Part& part : parts) {
+    const bool flat = part.space == Space::vector || part.space == Space::fixed;
+    if (flat && !parts_.empty() && parts_.back().space == part.space) {
+      parts_.back().size += part.size;
+    } else {
+      parts_.push_back({part.space, part.size});
+    }
+    size_ += part.size;
+    tangent_size_ += part.tangent_size();
+    constrained_ |= part.space == Space::sphere || part.space >= Space::so3;
+  }
+  require(size_ <= kMaxDimension, "a type holds at most {} numbers, not {}", kMaxDimension, size_);
+}
+
+Manifold Manifold::vector(size_t size) {
+  return size == 0 ? Manifold() : Manifold(std::array{Part{Space::vector, size}});
+}
+
+Manifold Manifold::parse(std::string_view text) {
+  std::vector<Part> parts;
+  for (const std::string_view part : split(text, '*')) parts.push_back(Part::parse(part));
+  return Manifold(parts);
+}
+
+Manifold Manifold::with_chart(const Chart& chart) const {
+  require(parts_.size() == 1 && parts_[0].space == Space::vector, "your own manifold needs a set of vectors, not of {}",
+          name());
+  Manifold charted = *this;
+  charted.chart_ = chart;
+  return charted;
+}
+
+std::string Manifold::name() const {
+  std::vector<std::string> names(parts_.size());
+  std::ranges::transform(parts_, names.begin(), &Part::name);
+  return join(names, " * ");
+}
+
+std::optional<size_t> Manifold::value_moved_by(size_t component) const {
+  size_t first = 0;
+  for (const Part& part : parts_) {
+    if (component < part.tangent_size()) {
+      return part.space == Space::vector && !chart_ ? std::optional(first + component) : std::nullopt;
+    }
+    component -= part.tangent_size();
+    first += part.size;
+  }
+  return std::nullopt;
+}
+
+template <class T>
+void Manifold::plus(const T* values, const T* steps, size_t count, T* moved) const {
+  if (chart_) {
+    std::ranges::copy(
+        chart_plus(*chart_, count, {values, values + count * size_}, {steps, steps + count * tangent_size()}), moved);
+    for (size_t i = 0; i < count; ++i, steps += tangent_size()) {
+      const bool still = std::all_of(steps, steps + tangent_size(), [](T component) { return component == 0; });
+      if (still) std::copy_n(values + i * size_, size_, moved + i * size_);
+    }
+  } else if (parts_.size() == 1 && parts_[0].space == Space::vector) {
+    for (size_t i = 0; i < count * size_; ++i) moved[i] = values[i] + steps[i];
+  } else {
+    for (size_t i = 0; i < count; ++i) {
+      for (const Part& part : parts_) {
+        move_part(part, values, steps, moved);
+        values += part.size;
+        moved += part.size;
+        steps += part.tangent_size();
+      }
+    }
+  }
+}
+
+template <class T>
+void Manifold::chart_jacobians(const T* values, size_t count, T* jacobians) const {
+  const Chart& chart = chart_.value();
+  const std::vector<double> points(values, values + count * size_);
+  std::vector<double> entries(points.size() * chart.tangent_size);
+  if (chart.jacobian != nullptr) {
+    const int32_t code = chart.jacobian(chart.user, static_cast<int64_t>(count), points.data(), entries.data());
+    if (code != 0) fail(Fault::callback, "a manifold's jacobian returned {}", code);
+  }
+  for (size_t c = 0; chart.jacobian == nullptr && c < chart.tangent_size; ++c) {
+    for (const double step : {difference_step(1.0), -difference_step(1.0)}) {
+      std::vector<double> steps(count * chart.tangent_size);
+      for (size_t i = c; i < steps.size(); i += chart.tangent_size) steps[i] = step;
+      const std::vector<double> moved = chart_plus(chart, count, points, steps);
+      for (size_t i = 0; i < moved.size(); ++i)
+        entries[i * chart.tangent_size + c] += (moved[i] - points[i]) / (2 * step);
+    }
+  }
+  std::ranges::copy(entries, jacobians);
+}
+
+const char* Manifold::normalize(double* values) const noexcept {
+  for (const Part& part : parts_) {
+    if (part.space == Space::sphere && !make_unit(values, part.size)) return "a unit vector of norm 0";
+    if (part.space >= Space::so3 && !make_unit(values + (part.space == Space::so3 ? 0 : 3), 4))
+      return "a quaternion of norm 0";
+    if (part.space == Space::sim3 && !(values[7] > 0)) return "a scale that is not positive";
+    values += part.size;
+  }
+  return nullptr;
+}
+
+template void Manifold::plus(const float*, const float*, size_t, float*) const;
+template void Manifold::plus(const double*, const double*, size_t, double*) const;
+template void Manifold::chart_jacobians(const float*, size_t, float*) const;
+template void Manifold::chart_jacobians(const double*, size_t, double*) const;
 
 }  // namespace lsq

@@ -1,34 +1,78 @@
-// The type of a variable: how many numbers store it, and how a step in its tangent space moves it.
+// The type of a variable: how many numbers store it, and how a step in its tangent space moves it. It is a product of
+// parts, which docs/models.md lists. On a group, x ⊞ δ = x exp(δ).
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace lsq {
 
 inline constexpr size_t kMaxDimension = 4096;  // of a variable, a residual or a factor's data
 
+enum class Space { vector, fixed, sphere, so2, se2, so3, se3, sim3 };
+
+struct Part {
+  Space space;
+  size_t size;
+  size_t columns = 1;  // of a matrix, which to all but formulas is a vector
+
+  static Part parse(std::string_view text);
+  std::string name() const;
+  size_t tangent_size() const;
+  bool is_group() const { return space >= Space::so2; }
+};
+
+// The caller's own manifold within a vector space. include/lsqkit/problem.h describes the arrays.
+struct Chart {
+  size_t tangent_size;
+  int32_t (*plus)(void* user, int64_t count, const double* values, const double* steps, double* moved);
+  int32_t (*jacobian)(void* user, int64_t count, const double* values, double* jacobians);  // may be null
+  void* user;
+};
+
 class Manifold {
  public:
-  static Manifold vector(size_t size) { return Manifold(size); }
+  Manifold() = default;  // of size 0
+  explicit Manifold(std::span<const Part> parts);
+  static Manifold vector(size_t size);
   static Manifold parse(std::string_view text);
+  Manifold with_chart(const Chart& chart) const;
 
   std::string name() const;
+  std::span<const Part> parts() const { return parts_; }
   size_t size() const { return size_; }
-  size_t tangent_size() const { return size_; }
+  size_t tangent_size() const { return chart_ ? chart_->tangent_size : tangent_size_; }
+  bool has_chart() const { return chart_.has_value(); }
 
-  // moved = values ⊞ steps, for `count` variables stored end to end.
+  // The stored number to which a component of the step is simply added, if there is one.
+  std::optional<size_t> value_moved_by(size_t component) const;
+
+  // moved = values ⊞ steps, for `count` variables stored end to end. A part whose step is zero keeps its bits.
   template <class T>
-  void plus(const T* values, const T* steps, size_t count, T* moved) const {
-    for (size_t i = 0; i < count * size_; ++i) moved[i] = values[i] + steps[i];
-  }
+  void plus(const T* values, const T* steps, size_t count, T* moved) const;
 
-  bool operator==(const Manifold&) const = default;
+  // ∂(values ⊞ δ)/∂δ at zero, size × tangent size for each variable, of a manifold with a chart.
+  template <class T>
+  void chart_jacobians(const T* values, size_t count, T* jacobians) const;
+
+  // Scales the quaternions and unit vectors of one variable to length 1. Returns what keeps it off the manifold, if
+  // anything does.
+  bool is_constrained() const { return constrained_; }
+  const char* normalize(double* values) const noexcept;
+
+  // Whether a model written for one can read variables of the other.
+  bool matches(const Manifold& other) const { return name() == other.name(); }
 
  private:
-  explicit Manifold(size_t size) : size_(size) {}
-  size_t size_;
+  std::vector<Part> parts_;
+  size_t size_ = 0, tangent_size_ = 0;
+  bool constrained_ = false;
+  std::optional<Chart> chart_;
 };
 
 }  // namespace lsq

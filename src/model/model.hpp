@@ -1,62 +1,31 @@
 // A model is the residual function that all factors of a set share.
 //
-// Its kernel is purely lane-wise: it reads lines and writes lines (base/lanes.hpp), and knows nothing of indices,
-// weights or losses. Terms that depend on one variable alone are *hoisted*: computed once per variable, they take the
-// place of its values in the kernel's input.
+// Its kernel is purely lane-wise: it reads lines and writes lines (model/signature.hpp), and knows nothing of indices,
+// weights or losses.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <string>
-#include <type_traits>
+#include <string_view>
 #include <utility>
-#include <vector>
 
 #include "base/cpu.hpp"
 #include "base/lanes.hpp"
-#include "model/manifold.hpp"
+#include "model/signature.hpp"
 
 namespace lsq {
 
-inline constexpr size_t kMaxArguments = 256;
+// How a formula runs. By default a built-in one runs the code that was compiled with the library, and any other is
+// interpreted.
+enum class Evaluator { automatic, interpreter, native };
 
-// What an evaluation writes per slot, with m residuals:
-//   residuals   m lines; then, if the model marks degenerate factors, a line that is 1 for those and 0 for the rest
-//   jacobians   m rows [∂r/∂argument 0 | ∂r/∂argument 1 | … | r] of row_length() lines each
-enum class Want { residuals, jacobians };
-
-struct Argument {
-  Manifold type;
-  size_t hoisted = 0;                // terms per variable; 0 where the kernel reads the values themselves
-  size_t hoisted_for_residuals = 0;  // how many of them, from the first, the residuals need
-
-  // Lines per slot that the kernel reads.
-  size_t inputs(Want want) const {
-    if (hoisted == 0) return type.size();
-    return want == Want::jacobians ? hoisted : hoisted_for_residuals;
-  }
+struct Target {
+  Isa isa;
+  Evaluator evaluator = Evaluator::automatic;
 };
 
-struct Signature {
-  std::vector<Argument> arguments;
-  size_t data_size = 0;
-  size_t residual_size = 0;
-  bool marks_degenerate = false;
-
-  // Where the derivatives by an argument start within a row.
-  size_t column_of(size_t argument) const {
-    size_t column = 0;
-    for (size_t k = 0; k < argument; ++k) column += arguments[k].type.tangent_size();
-    return column;
-  }
-  size_t row_length(Want want) const { return want == Want::jacobians ? column_of(arguments.size()) + 1 : 1; }
-  size_t outputs(Want want) const {
-    return residual_size * row_length(want) + (want == Want::residuals && marks_degenerate ? 1 : 0);
-  }
-};
-
-// Consecutive slots of one factor set. Every array is in lane form.
+// Consecutive slots of one factor set. Every array but `shared` is in lane form.
 template <class T>
 struct Batch {
   size_t slots;
@@ -66,6 +35,8 @@ struct Batch {
   const uint8_t* varied;   // per argument: whether its derivatives will be read
   T* out;
   T* scratch;  // KernelTraits::scratch_lines per slot
+  const T* shared;
+  const Bindings* bindings;
 };
 
 struct KernelTraits {
@@ -78,7 +49,6 @@ struct KernelTraits {
 template <class T>
 class ModelKernel {
  public:
-  explicit ModelKernel(KernelTraits traits) : traits_(traits) {}
   virtual ~ModelKernel() = default;
 
   const KernelTraits& traits() const { return traits_; }
@@ -87,7 +57,7 @@ class ModelKernel {
   // Writes the hoisted terms of `argument`, from its values in batch.arguments[0].
   virtual void hoist(size_t /*argument*/, const Batch<T>& /*batch*/) const {}
 
- private:
+ protected:
   KernelTraits traits_;
 };
 
@@ -99,36 +69,34 @@ class Model {
 
   const Signature& signature() const { return signature_; }
 
+  // The text of a formula; empty for any other model.
+  virtual std::string_view source() const { return {}; }
+
   template <class T>
-  std::unique_ptr<ModelKernel<T>> kernel(Isa isa) const {
-    return make_kernel(isa, T{});
+  std::unique_ptr<ModelKernel<T>> kernel(Target target) const {
+    return make_kernel(target, T{});
   }
 
  private:
-  virtual std::unique_ptr<ModelKernel<float>> make_kernel(Isa isa, float scalar) const = 0;
-  virtual std::unique_ptr<ModelKernel<double>> make_kernel(Isa isa, double scalar) const = 0;
+  virtual std::unique_ptr<ModelKernel<float>> make_kernel(Target target, float scalar) const = 0;
+  virtual std::unique_ptr<ModelKernel<double>> make_kernel(Target target, double scalar) const = 0;
 
   Signature signature_;
 };
 
-// A model whose kernel in either precision is Kernel<T>(signature, definition, isa).
-template <template <class> class Kernel, class Definition>
-class ModelWith final : public Model {
+// A model whose kernel in either precision is Derived::kernel_for<T>(target).
+template <class Derived>
+class ModelOf : public Model {
  public:
-  ModelWith(Signature signature, Definition definition)
-      : Model(std::move(signature)), definition_(std::move(definition)) {}
-
-  const Definition& definition() const { return definition_; }
+  using Model::Model;
 
  private:
-  std::unique_ptr<ModelKernel<float>> make_kernel(Isa isa, float /*scalar*/) const override {
-    return std::make_unique<Kernel<float>>(signature(), definition_, isa);
+  std::unique_ptr<ModelKernel<float>> make_kernel(Target target, float /*scalar*/) const final {
+    return static_cast<const Derived*>(this)->template kernel_for<float>(target);
   }
-  std::unique_ptr<ModelKernel<double>> make_kernel(Isa isa, double /*scalar*/) const override {
-    return std::make_unique<Kernel<double>>(signature(), definition_, isa);
+  std::unique_ptr<ModelKernel<double>> make_kernel(Target target, double /*scalar*/) const final {
+    return static_cast<const Derived*>(this)->template kernel_for<double>(target);
   }
-
-  Definition definition_;
 };
 
 }  // namespace lsq

@@ -8,7 +8,9 @@ FactorSet::FactorSet(size_t id, std::shared_ptr<const Model> model, std::vector<
       model_(std::move(model)),
       variable_sets_(std::move(variable_sets)),
       count_(count),
-      weights_(id, count, signature().residual_size) {
+      weights_(id, count, signature().residual_size),
+      held_(arity()),
+      bindings_(signature().placeholders) {
   const std::vector<Argument>& arguments = signature().arguments;
   require(arity() == arguments.size(), "factor set {}: the model takes {} variables, but {} sets were given", id,
           arguments.size(), arity());
@@ -16,7 +18,7 @@ FactorSet::FactorSet(size_t id, std::shared_ptr<const Model> model, std::vector<
   indices_ = Buffer<uint32_t>(count * arity());
   for (size_t k = 0; k < arity(); ++k) {
     const VariableSet& set = variables[variable_set(k)];
-    if (set.type() != arguments[k].type) {
+    if (!set.type().matches(arguments[k].type)) {
       fail(Fault::argument, "factor set {}: argument {} of the model is {}, but variable set {} holds {}", id, k,
            arguments[k].type.name(), variable_set(k), set.type().name());
     }
@@ -29,7 +31,20 @@ FactorSet::FactorSet(size_t id, std::shared_ptr<const Model> model, std::vector<
       }
     }
   }
-  data_ = Buffer<double>(count * signature().data_size);
+  data_ = Buffer<double>(count * signature().data.size());
+}
+
+void FactorSet::set_loss(Loss loss) {
+  if (loss.model) {
+    const Signature& shape = loss.model->signature();
+    require(shape.arguments.size() == 1 && shape.arguments[0].type.matches(Manifold::vector(1)) &&
+                shape.residual_size == 1 && shape.data.size() == 0,
+            "a loss must be a model of one scalar variable, with one residual and no data");
+    Bindings(shape.placeholders).require_complete();
+    require(loss.scale >= 1e-15 && loss.scale <= 1e15, "the scale of a loss must be from 1e-15 to 1e15, not {}",
+            loss.scale);
+  }
+  loss_ = std::move(loss);
 }
 
 }  // namespace lsq

@@ -14,6 +14,11 @@
 
 namespace lsq {
 
+struct Loss {
+  std::shared_ptr<const Model> model;  // null for the plain square
+  double scale = 1;
+};
+
 // Factors that share a model. Argument k of each is a variable of set variable_set(k). A call that throws has changed
 // nothing.
 class FactorSet {
@@ -23,6 +28,7 @@ class FactorSet {
             std::span<const VariableSet> variables, size_t count, const int32_t* indices);
 
   const Model& model() const { return *model_; }
+  const std::shared_ptr<const Model>& shared_model() const { return model_; }
   const Signature& signature() const { return model_->signature(); }
   size_t count() const { return count_; }
   Range range(int64_t first, int64_t count) const { return checked_range("factor", id_, count_, first, count); }
@@ -35,10 +41,18 @@ class FactorSet {
   std::span<const double> data() const { return data_; }
   template <class S>
   void set_data(Range range, const S* data) {
-    const size_t width = signature().data_size;
-    require_finite("factor", id_, range, "data", data, width);
-    std::copy_n(data, range.count * width, data_.data() + range.first * width);
+    assign_members("factor", id_, range, "data", data, signature().data, data_.data());
   }
+
+  // These factors read a held argument, but do not pull on it.
+  bool is_held(size_t argument) const { return held_[argument]; }
+  void hold(size_t argument, bool held) { held_[argument] = held; }
+
+  const Loss& loss() const { return loss_; }
+  void set_loss(Loss loss);
+
+  const Bindings& bindings() const { return bindings_; }
+  Bindings& bindings() { return bindings_; }
 
   const Weights& weights() const { return weights_; }
   Weights& weights() { return weights_; }
@@ -51,6 +65,9 @@ class FactorSet {
   Buffer<uint32_t> indices_;
   Buffer<double> data_;
   Weights weights_;
+  std::vector<bool> held_;
+  Loss loss_;
+  Bindings bindings_;
 };
 
 }  // namespace lsq

@@ -37,13 +37,15 @@ LaneOrder natural_order(size_t factors, size_t lanes) {
 }
 
 template <class T>
-LaneFactors<T>::LaneFactors(const Problem& problem, size_t set, LaneOrder order, std::span<const Buffer<T>> free,
-                            Isa isa)
+LaneFactors<T>::LaneFactors(const Problem& problem, size_t set, LaneOrder order, std::span<const Tangents<T>> tangents,
+                            Target target)
     : problem_(problem),
       set_(set),
-      free_(free),
-      kernel_(factors().model().template kernel<T>(isa)),
-      lanes_(lane_kernels<T>(isa)),
+      tangents_(tangents),
+      isa_(target.isa),
+      kernel_(factors().model().template kernel<T>(target)),
+      traits_(kernel_->traits()),
+      lanes_(lane_kernels<T>(isa_)),
       order_(std::move(order)),
       active_(order_.size() / kLanes<T>),
       indices_(factors().arity()) {
@@ -88,7 +90,7 @@ void LaneFactors<T>::merge_repeats(const SlotRows<T>& view, Range slots) const {
   for (; repeat != repeats_.end() && repeat->slot < slots.first + slots.count; ++repeat) {
     for (size_t row = 0; row < view.rows; ++row) {
       T* entries = view.at(repeat->slot - slots.first, row, 0) + repeat->lane;
-      for (size_t c = 0; c < factors().signature().arguments[repeat->first].type.tangent_size(); ++c) {
+      for (size_t c = 0; c < type_of(repeat->first).tangent_size(); ++c) {
         entries[(columns_[repeat->first] + c) * kLanes<T>] +=
             std::exchange(entries[(columns_[repeat->second] + c) * kLanes<T>], 0);
       }
@@ -98,10 +100,47 @@ void LaneFactors<T>::merge_repeats(const SlotRows<T>& view, Range slots) const {
 
 template <class T>
 void LaneFactors<T>::load_data() {
-  const size_t data_size = factors().signature().data_size;
+  const size_t data_size = factors().signature().data.size();
   const Weights& weights = factors().weights();
   to_lanes<kLanes<T>>(factors().data().data(), data_size, data_size, order_, active_, data_);
   to_lanes<kLanes<T>>(weights.roots().data(), weights.width(), weights.width(), order_, active_, weight_roots_);
+
+  const Bindings& bindings = factors().bindings();
+  try {
+    bindings.require_complete();
+  } catch (const Error& error) {
+    fail(error.fault(), "factor set {}: {}", set_, error.what());
+  }
+  shared_.assign(bindings.shared().begin(), bindings.shared().end());
+  const std::shared_ptr<const Model>& loss = factors().loss().model;
+  if (!loss) loss_.reset();
+  if (loss && (!loss_ || loss_->model() != loss.get())) loss_.emplace(loss, isa_);
+  traits_.cheap = kernel_->traits().cheap && (!loss_ || loss_->traits().cheap);
+  traits_.concurrent = kernel_->traits().concurrent && bindings.concurrent() && (!loss_ || loss_->traits().concurrent);
+}
+
+template <class T>
+Batch<T> LaneFactors<T>::batch(Range slots, T* out, LaneWorkspace<T>& workspace) const {
+  const T* data = data_.data() + slots.first * kLanes<T> * factors().signature().data.size();
+  return {slots.count, workspace.arguments.data(), data,           &active_[slots.first], varied_.data(),
+          out,         workspace.scratch.data(),   shared_.data(), &factors().bindings()};
+}
+
+// Turns derivatives by the stored numbers into derivatives by the step, in the first columns of their place.
+template <class T>
+void LaneFactors<T>::apply_chart(size_t argument, const SlotRows<T>& view, size_t first_slot, T* scratch) const {
+  const size_t size = type_of(argument).size();
+  const size_t tangent = type_of(argument).tangent_size();
+  for (size_t i = 0; i < view.slots * kLanes<T>; ++i) {
+    const T* chart =
+        &tangents_[factors().variable_set(argument)].charts[variables(argument, first_slot)[i] * size * tangent];
+    for (size_t row = 0; row < view.rows; ++row) {
+      T* entries = view.at(i / kLanes<T>, row, columns_[argument]) + i % kLanes<T>;
+      std::fill_n(scratch, tangent, T{0});
+      for (size_t j = 0; j < size * tangent; ++j) scratch[j % tangent] += entries[j / tangent * kLanes<T>] * chart[j];
+      for (size_t c = 0; c < tangent; ++c) entries[c * kLanes<T>] = scratch[c];
+    }
+  }
 }
 
 template <class T>
@@ -123,17 +162,17 @@ void LaneFactors<T>::hoist(State<T>& state, LaneWorkspace<T>& workspace) const {
     table.ensure(count * argument.hoisted);
     reserve(1, workspace);
     workspace.rows.ensure(argument.hoisted * kLanes<T>);
-    const T* inputs = workspace.inputs.data();
-    const Batch<T> batch{1, &inputs, nullptr, nullptr, nullptr, workspace.rows.data(), workspace.scratch.data()};
+    workspace.arguments[0] = workspace.inputs.data();
+    const Batch<T> one = batch({0, 1}, workspace.rows.data(), workspace);
     for (size_t first = 0; first < count; first += kLanes<T>) {
       const size_t used = std::min(kLanes<T>, count - first);
       uint32_t index[kLanes<T>];
       for (size_t lane = 0; lane < kLanes<T>; ++lane) index[lane] = static_cast<uint32_t>(std::min(lane, used - 1));
       lanes_.gather(&values[first * size], size, size, index, 1, workspace.inputs.data());
-      kernel_->hoist(k, batch);
+      kernel_->hoist(k, one);
       T* record = &table[first * argument.hoisted];
       for (size_t lane = 0; lane < used; ++lane) {
-        for (size_t term = 0; term < argument.hoisted; ++term) *record++ = batch.out[term * kLanes<T> + lane];
+        for (size_t term = 0; term < argument.hoisted; ++term) *record++ = one.out[term * kLanes<T> + lane];
       }
     }
   }
@@ -142,13 +181,15 @@ void LaneFactors<T>::hoist(State<T>& state, LaneWorkspace<T>& workspace) const {
 template <class T>
 void LaneFactors<T>::evaluate(Want want, const State<T>& state, Range slots, T* out,
                               LaneWorkspace<T>& workspace) const {
-  const size_t batch = traits().batch_slots;
-  reserve(std::min(batch, slots.count), workspace);
+  const size_t most = traits().batch_slots;
+  reserve(std::min(most, slots.count), workspace);
   const SlotRows<T> all = rows(want, out, slots.count);
-  for (size_t done = 0; done < slots.count; done += batch) {
-    evaluate_batch(want, state, {slots.first + done, std::min(batch, slots.count - done)}, all.at(done, 0, 0),
+  for (size_t done = 0; done < slots.count; done += most) {
+    evaluate_batch(want, state, {slots.first + done, std::min(most, slots.count - done)}, all.at(done, 0, 0),
                    workspace);
   }
+  if (want == Want::jacobians && loss_scale_ != 0)
+    loss_->reweigh(all, &active_[slots.first], loss_scale_, workspace.loss);
 }
 
 template <class T>
@@ -161,7 +202,8 @@ void LaneFactors<T>::evaluate_batch(Want want, const State<T>& state, Range slot
   T* input = workspace.inputs.data();
   for (size_t k = 0; k < indices_.size(); ++k) {
     const Argument& argument = signature.arguments[k];
-    const Buffer<T>& table = argument.hoisted > 0 ? state.hoisted[set_][k] : state.values[set.variable_set(k)];
+    const State<T>& from = state.anchor != nullptr && set.is_held(k) ? *state.anchor : state;
+    const Buffer<T>& table = argument.hoisted > 0 ? from.hoisted[set_][k] : from.values[set.variable_set(k)];
     const size_t width = argument.inputs(want);
     if (width > 0) {
       lanes_.gather(table.data(), argument.inputs(Want::jacobians), width, variables(k, slots.first), slots.count,
@@ -172,13 +214,15 @@ void LaneFactors<T>::evaluate_batch(Want want, const State<T>& state, Range slot
   }
 
   try {
-    kernel_->evaluate(want, {slots.count, workspace.arguments.data(), data_.data() + first_lane * signature.data_size,
-                             &active_[slots.first], varied_.data(), out, workspace.scratch.data()});
+    kernel_->evaluate(want, batch(slots, out, workspace));
   } catch (const Error& error) {
     fail(error.fault(), "factor set {}: {}", set_, error.what());
   }
 
   const SlotRows<T> view = rows(want, out, slots.count);
+  for (size_t k = 0; want == Want::jacobians && k < indices_.size(); ++k) {
+    if (varied(k) && type_of(k).has_chart()) apply_chart(k, view, slots.first, workspace.inputs.data());
+  }
   if (want == Want::jacobians && !repeats_.empty()) merge_repeats(view, slots);
   const size_t weight_width = set.weights().width();
   const T* roots = weight_roots_.data() + first_lane * weight_width;
@@ -186,9 +230,9 @@ void LaneFactors<T>::evaluate_batch(Want want, const State<T>& state, Range slot
   if (weight_width > 1) lanes_.multiply(view, roots, workspace.scratch.data());
 
   for (size_t k = 0; want == Want::jacobians && k < indices_.size(); ++k) {
-    const Buffer<T>& free = free_[set.variable_set(k)];
+    const Buffer<T>& free = tangents_[set.variable_set(k)].free;
     if (free.empty() || !varied(k)) continue;
-    const size_t width = signature.arguments[k].type.tangent_size();
+    const size_t width = type_of(k).tangent_size();
     lanes_.gather(free.data(), width, width, variables(k, slots.first), slots.count, workspace.inputs.data());
     lanes_.mask_columns(view, columns_[k], width, workspace.inputs.data());
   }
@@ -206,8 +250,12 @@ Cost LaneFactors<T>::cost(const State<T>& state, Range slots, LaneWorkspace<T>& 
   for (size_t done = 0; done < slots.count; done += chunk) {
     const SlotRows<T> view = rows(Want::residuals, workspace.rows.data(), std::min(chunk, slots.count - done));
     evaluate(Want::residuals, state, {slots.first + done, view.slots}, view.lines, workspace);
-    lanes_.squared_norms(view, norms);
-    cost.value += lanes_.sum(norms, view.slots, 1) / 2;
+    if (loss_scale_ != 0) {
+      cost.value += loss_->total(view, &active_[slots.first + done], loss_scale_, workspace.loss) / 2;
+    } else {
+      lanes_.squared_norms(view, 1, norms);
+      cost.value += lanes_.sum(norms, view.slots, 1) / 2;
+    }
     if (slot_length > view.rows)
       cost.degenerate_factors += lanes_.sum(view.at(0, view.rows, 0), view.slots, slot_length);
   }

@@ -1,14 +1,17 @@
 // One factor set in lane form, and the way from a state to its weighted residuals and Jacobians:
 //
-//     gather each lane's variables → the model's kernel → weights → constant components → idle lanes
+//     gather each lane's variables → the model's kernel → the caller's manifolds → weights → constant components
+//     → idle lanes → the loss
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "base/buffer.hpp"
 #include "problem/lane_kernels.hpp"
+#include "problem/lane_loss.hpp"
 #include "problem/problem.hpp"
 #include "problem/state.hpp"
 
@@ -23,8 +26,15 @@ LaneOrder natural_order(size_t factors, size_t lanes);
 // The scratch of one thread. It grows to what the largest batch needs and then stays.
 template <class T>
 struct LaneWorkspace {
-  Buffer<T> inputs, scratch, rows;
+  Buffer<T> inputs, scratch, rows, loss;
   std::vector<const T*> arguments;
+};
+
+// How the derivatives by the variables of one set are finished. Either may be empty.
+template <class T>
+struct Tangents {
+  Buffer<T> charts;  // Manifold::chart_jacobians() at the point of linearization
+  Buffer<T> free;    // per tangent component, 1 if it is free and 0 if not
 };
 
 struct Cost {
@@ -40,15 +50,18 @@ struct Cost {
 template <class T>
 class LaneFactors {
  public:
-  // `free` has, per variable set, 1 for each free tangent component and 0 for a constant one, or nothing if all are
-  // free.
-  LaneFactors(const Problem& problem, size_t set, LaneOrder order, std::span<const Buffer<T>> free, Isa isa);
+  // `tangents` has one entry per variable set.
+  LaneFactors(const Problem& problem, size_t set, LaneOrder order, std::span<const Tangents<T>> tangents,
+              Target target);
 
-  // Copies data and weights from the problem.
+  // Copies data, weights, shared constants and the loss from the problem.
   void load_data();
 
+  // Multiplies the scale of the loss; 0 switches it off.
+  void widen_loss(double factor) { loss_scale_ = loss_ ? factor * factors().loss().scale : 0; }
+
   const FactorSet& factors() const { return problem_.factor_sets()[set_]; }
-  const KernelTraits& traits() const { return kernel_->traits(); }
+  const KernelTraits& traits() const { return traits_; }  // with those of the loss and the functions
   size_t slots() const { return active_.size(); }
   LaneMask active(size_t slot) const { return active_[slot]; }
   uint32_t factor(size_t slot, size_t lane) const { return order_[slot * kLanes<T> + lane]; }
@@ -78,6 +91,11 @@ class LaneFactors {
     size_t slot, lane, first, second;
   };
 
+  const Manifold& type_of(size_t argument) const {
+    return problem_.variable_sets()[factors().variable_set(argument)].type();
+  }
+  Batch<T> batch(Range slots, T* out, LaneWorkspace<T>& workspace) const;
+  void apply_chart(size_t argument, const SlotRows<T>& view, size_t first_slot, T* scratch) const;
   void find_repeats();
   void merge_repeats(const SlotRows<T>& view, Range slots) const;
   void evaluate_batch(Want want, const State<T>& state, Range slots, T* out, LaneWorkspace<T>& workspace) const;
@@ -85,8 +103,12 @@ class LaneFactors {
 
   const Problem& problem_;
   size_t set_;
-  std::span<const Buffer<T>> free_;
+  std::span<const Tangents<T>> tangents_;
+  Isa isa_;
   std::unique_ptr<ModelKernel<T>> kernel_;
+  std::optional<LaneLoss<T>> loss_;
+  double loss_scale_ = 0;
+  KernelTraits traits_;
   LaneKernels<T> lanes_;
   SlotRows<T> shapes_[2];
   size_t input_lines_ = 0;  // per slot
@@ -97,6 +119,7 @@ class LaneFactors {
   std::vector<Buffer<uint32_t>> indices_;  // per argument
   std::vector<Repeat> repeats_;
   Buffer<T> data_, weight_roots_;
+  std::vector<T> shared_;
 };
 
 }  // namespace lsq

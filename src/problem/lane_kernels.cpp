@@ -137,7 +137,7 @@ void clear_inactive(const SlotRows<T>& rows, const LaneMask* active) {
 }
 
 template <class T>
-void squared_norms(const SlotRows<T>& rows, T* out) {
+void squared_norms(const SlotRows<T>& rows, T factor, T* out) {
   constexpr Wide<T> d;
   for (size_t slot = 0; slot < rows.slots; ++slot) {
     for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
@@ -146,7 +146,18 @@ void squared_norms(const SlotRows<T>& rows, T* out) {
         const auto residual = hn::Load(d, rows.at(slot, row, rows.row_length - 1) + lane);
         norm = hn::MulAdd(residual, residual, norm);
       }
-      hn::Store(norm, d, out + slot * kLanes<T> + lane);
+      hn::Store(norm * hn::Set(d, factor), d, out + slot * kLanes<T> + lane);
+    }
+  }
+}
+
+template <class T>
+void square_roots(const T* lines, size_t count, size_t stride, T* out) {
+  constexpr Wide<T> d;
+  for (; count > 0; --count, lines += stride * kLanes<T>, out += kLanes<T>) {
+    for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
+      const auto entry = hn::Load(d, lines + lane);
+      hn::Store(hn::Sqrt(hn::IfThenZeroElse(entry < hn::Zero(d), entry)), d, out + lane);
     }
   }
 }
@@ -163,7 +174,8 @@ double sum(const T* lines, size_t count, size_t stride) {
 
 template <class T>
 LaneKernels<T> make_lane_kernels() {
-  return {gather<T>, scale<T>, multiply<T>, mask_columns<T>, clear_inactive<T>, squared_norms<T>, sum<T>};
+  return {gather<T>,         scale<T>,         multiply<T>,     mask_columns<T>,
+          clear_inactive<T>, squared_norms<T>, square_roots<T>, sum<T>};
 }
 
 }  // namespace lsq::HWY_NAMESPACE

@@ -43,8 +43,11 @@ struct LaneKernels {
 
   void (*clear_inactive)(const SlotRows<T>& rows, const LaneMask* active);
 
-  // out[slot][lane] = ‖r‖².
-  void (*squared_norms)(const SlotRows<T>& rows, T* out);
+  // out[slot][lane] = factor ‖r‖².
+  void (*squared_norms)(const SlotRows<T>& rows, T factor, T* out);
+
+  // The roots of `count` lines that lie `stride` lines apart; zero for a negative entry.
+  void (*square_roots)(const T* lines, size_t count, size_t stride, T* out);
 
   // The sum over `count` lines that lie `stride` lines apart.
   double (*sum)(const T* lines, size_t count, size_t stride);

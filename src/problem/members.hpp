@@ -1,11 +1,14 @@
 // What variable sets and factor sets have in common: ranges of members, and checks that name the member at fault.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
 #include "base/error.hpp"
+#include "model/manifold.hpp"
 
 namespace lsq {
 
@@ -40,6 +43,23 @@ void require_finite(const char* member, size_t set, Range range, const char* wha
            i % width, what, numbers[i]);
     }
   }
+}
+
+// Checks the members of a range, brings them onto their manifold, and only then writes them to their place in `all`.
+template <class S>
+void assign_members(const char* member, size_t set, Range range, const char* what, const S* numbers,
+                    const Manifold& type, double* all) {
+  const size_t size = type.size();
+  require_finite(member, set, range, what, numbers, size);
+  std::vector<double> normalized(numbers, numbers + (type.is_constrained() ? range.count * size : 0));
+  for (size_t i = 0; i < normalized.size(); i += size) {
+    if (const char* fault = type.normalize(&normalized[i])) {
+      fail(Fault::argument, "{0} set {1}, {0} {2}: there is {3} in its {4}", member, set, range.first + i / size, fault,
+           what);
+    }
+  }
+  if (!type.is_constrained()) std::copy_n(numbers, range.count * size, all + range.first * size);
+  std::ranges::copy(normalized, all + range.first * size);
 }
 
 }  // namespace lsq

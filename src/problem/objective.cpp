@@ -11,7 +11,7 @@ constexpr size_t kChunkLines = 4096;  // of Jacobian per task
 
 template <class T>
 Buffer<T> free_components(const VariableSet& set) {
-  if (set.constant_components() == 0 || set.all_constant()) return {};
+  if ((set.constant_components() == 0 && !set.is_bounded()) || set.all_constant()) return {};
   const size_t tangent = set.type().tangent_size();
   Buffer<T> free(set.count() * tangent);
   for (size_t i = 0; i < free.size(); ++i) free[i] = set.is_constant(i / tangent, i % tangent) ? 0 : 1;
@@ -38,19 +38,20 @@ class FirstFault {
 }  // namespace
 
 template <class T>
-Objective<T>::Objective(const Problem& problem, std::vector<LaneOrder> orders, Isa isa, Threads& threads)
+Objective<T>::Objective(const Problem& problem, std::vector<LaneOrder> orders, Target target, Threads& threads)
     : problem_(problem),
-      isa_(isa),
+      isa_(target.isa),
       threads_(threads),
       tangent_offsets_(problem.tangent_offsets()),
       workspaces_(threads.count()),
       stored_(problem.factor_sets().size()) {
-  for (const VariableSet& set : problem.variable_sets()) free_.push_back(free_components<T>(set));
+  for (const VariableSet& set : problem.variable_sets()) tangents_.push_back({.free = free_components<T>(set)});
   factors_.reserve(problem.factor_sets().size());
   for (size_t set = 0; set < problem.factor_sets().size(); ++set) {
     const FactorSet& given = problem.factor_sets()[set];
     const LaneFactors<T>& factors = factors_.emplace_back(
-        problem, set, orders.empty() ? natural_order(given.count(), kLanes<T>) : std::move(orders[set]), free_, isa);
+        problem, set, orders.empty() ? natural_order(given.count(), kLanes<T>) : std::move(orders[set]), tangents_,
+        target);
     const size_t step =
         round_up(ceil_div(kChunkLines, given.signature().outputs(Want::jacobians)), factors.traits().batch_slots);
     for (size_t first = 0; first < factors.slots(); first += step) {
@@ -95,7 +96,9 @@ void Objective<T>::load(State<T>& state) {
     for (LaneFactors<T>& factors : factors_) factors.load_data();
     loaded_data_ = problem_.data_version();
   }
+  widen_losses(1);
   shape(state);
+  state.anchor = nullptr;
   for (size_t set = 0; set < state.values.size(); ++set) {
     std::ranges::copy(problem_.variable_sets()[set].values(), state.values[set].data());
   }
@@ -103,14 +106,33 @@ void Objective<T>::load(State<T>& state) {
 }
 
 template <class T>
-void Objective<T>::move(const State<T>& state, const T* step, State<T>& moved) {
+void Objective<T>::widen_losses(double factor) {
+  for (LaneFactors<T>& factors : factors_) factors.widen_loss(factor);
+}
+
+template <class T>
+bool Objective<T>::has_moving_holds() const {
+  for (const FactorSet& factors : problem_.factor_sets()) {
+    for (size_t k = 0; k < factors.arity(); ++k) {
+      if (factors.is_held(k) && !problem_.variable_sets()[factors.variable_set(k)].all_constant()) return true;
+    }
+  }
+  return false;
+}
+
+template <class T>
+bool Objective<T>::move(const State<T>& state, const T* step, State<T>& moved) {
   shape(moved);
+  bool inside = true;
   for (size_t set = 0; set < state.values.size(); ++set) {
     const VariableSet& variables = problem_.variable_sets()[set];
     variables.type().plus(state.values[set].data(), step + tangent_offsets_[set], variables.count(),
                           moved.values[set].data());
+    inside &= variables.clamp(moved.values[set].data());
   }
+  moved.anchor = &state;
   hoist(moved);
+  return inside;
 }
 
 template <class T>
@@ -126,10 +148,19 @@ Cost Objective<T>::cost(const State<T>& state) {
 template <class T>
 void Objective<T>::linearize(const State<T>& state) {
   linearized_ = &state;
+  for (size_t set = 0; set < tangents_.size(); ++set) {
+    const VariableSet& variables = problem_.variable_sets()[set];
+    if (!variables.type().has_chart() || variables.count() == 0) continue;
+    tangents_[set].charts.ensure(variables.values().size() * variables.type().tangent_size());
+    variables.type().chart_jacobians(state.values[set].data(), variables.count(), tangents_[set].charts.data());
+  }
   bool any_stored = false;
   for (size_t set = 0; set < factors_.size(); ++set) {
     const LaneFactors<T>& factors = factors_[set];
-    if (factors.traits().cheap) continue;
+    if (factors.traits().cheap) {
+      stored_[set] = {};
+      continue;
+    }
     any_stored = true;
     const size_t lines = factors.slots() * factors.factors().signature().outputs(Want::jacobians);
     require_memory(static_cast<double>(lines) * kLineBytes, "the Jacobian of a factor set");
@@ -155,6 +186,18 @@ SlotRows<T> Objective<T>::rows_of(Want want, const State<T>& state, const Chunk&
   workspace.rows.ensure(chunk.slots.count * factors.factors().signature().outputs(want) * kLanes<T>);
   factors.evaluate(want, state, chunk.slots, workspace.rows.data(), workspace);
   return factors.rows(want, workspace.rows.data(), chunk.slots.count);
+}
+
+template <class T>
+std::vector<double> Objective<T>::gradient() {
+  std::vector<double> sums(tangent_offsets_.back());
+  for_each_jacobian([&](const FactorRows<T>& rows) {
+    rows.for_each_derivative(problem_, [&](size_t set, size_t variable, size_t c, size_t row, double derivative) {
+      const size_t tangent = problem_.variable_sets()[set].type().tangent_size();
+      sums[tangent_offsets_[set] + variable * tangent + c] += derivative * rows.residual(row);
+    });
+  });
+  return sums;
 }
 
 template <class T>

@@ -45,7 +45,7 @@ template <class T>
 class Objective {
  public:
   // `orders` has one order per factor set, or none for the natural ones.
-  Objective(const Problem& problem, std::vector<LaneOrder> orders, Isa isa, Threads& threads);
+  Objective(const Problem& problem, std::vector<LaneOrder> orders, Target target, Threads& threads);
 
   const Problem& problem() const { return problem_; }
   Threads& threads() const { return threads_; }
@@ -56,8 +56,17 @@ class Objective {
   // Takes the problem's values into `state`, and its data if that has changed.
   void load(State<T>& state);
 
-  // moved = state ⊞ step.
-  void move(const State<T>& state, const T* step, State<T>& moved);
+  // Multiplies the scales of all losses, which load() resets; 0 switches them off.
+  void widen_losses(double factor);
+
+  // Frees or pins a component of a set with bounds, from the next linearization on.
+  void set_free(size_t set, size_t component, bool free) { tangents_[set].free[component] = free ? 1 : 0; }
+
+  // Whether a variable can move under factors that hold it, which changes their cost after the step was judged.
+  bool has_moving_holds() const;
+
+  // moved = state ⊞ step, projected into the bounds. False if that took a projection.
+  bool move(const State<T>& state, const T* step, State<T>& moved);
 
   Cost cost(const State<T>& state);
 
@@ -82,6 +91,9 @@ class Objective {
   void for_each_jacobian(const Body& body) {
     visit(Want::jacobians, *linearized_, body);
   }
+
+  // Jᵀr of the linearization.
+  std::vector<double> gradient();
 
   // Names the first residual at `state`, or derivative of the linearization, that is not finite.
   std::optional<std::string> find_bad_residual(const State<T>& state);
@@ -119,7 +131,7 @@ class Objective {
   Isa isa_;
   Threads& threads_;
   std::vector<size_t> tangent_offsets_;
-  std::vector<Buffer<T>> free_;
+  std::vector<Tangents<T>> tangents_;
   std::vector<LaneFactors<T>> factors_;
   std::optional<uint64_t> loaded_data_;
   std::vector<Chunk> chunks_;

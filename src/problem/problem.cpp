@@ -25,6 +25,20 @@ FactorSet& Problem::edit_data(int64_t id) {
   return factors;
 }
 
+VariableSet& Problem::reshape_variables(int64_t id) {
+  VariableSet& variables = edit_values(id);
+  ++structure_version_;
+  return variables;
+}
+
+void Problem::hold(int64_t factors, int64_t argument, bool held) {
+  FactorSet& set = edit_data(factors);
+  require(argument >= 0 && static_cast<size_t>(argument) < set.arity(), "factor set {} has no argument {}", factors,
+          argument);
+  if (set.is_held(static_cast<size_t>(argument)) != held) ++structure_version_;
+  set.hold(static_cast<size_t>(argument), held);
+}
+
 void Problem::set_constant(int64_t id, Range range, Range components, bool constant) {
   if (edit_values(id).set_constant(range, components, constant)) ++structure_version_;
 }

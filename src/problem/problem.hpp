@@ -19,6 +19,8 @@ class Problem {
   const VariableSet& variables(int64_t id) const;
   VariableSet& edit_values(int64_t id);
   FactorSet& edit_data(int64_t id);
+  VariableSet& reshape_variables(int64_t id);  // for changes that need a new analysis
+  void hold(int64_t factors, int64_t argument, bool held);
   void set_constant(int64_t id, Range range, Range components, bool constant);
 
   template <class S>

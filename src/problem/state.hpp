@@ -11,6 +11,10 @@ template <class T>
 struct State {
   std::vector<Buffer<T>> values;                // per variable set
   std::vector<std::vector<Buffer<T>>> hoisted;  // per factor set and argument: a record of terms per variable
+
+  // A trial point reads held arguments from the point that it was made from, so that its cost is the one that the step
+  // was meant to lower.
+  const State* anchor = nullptr;
 };
 
 }  // namespace lsq

@@ -12,7 +12,8 @@ namespace lsq {
 
 // Whether a solve moves anything through this argument of these factors.
 inline bool is_varied(const Problem& problem, const FactorSet& factors, size_t argument) {
-  return factors.count() > 0 && !problem.variable_sets()[factors.variable_set(argument)].all_constant();
+  return factors.count() > 0 && !factors.is_held(argument) &&
+         !problem.variable_sets()[factors.variable_set(argument)].all_constant();
 }
 
 struct TypeNode {

@@ -31,8 +31,28 @@ class VariableSet {
 
   template <class S>
   void set_values(Range range, const S* values) {
-    require_finite("variable", id_, range, "values", values, type_.size());
-    std::copy_n(values, range.count * type_.size(), values_.data() + range.first * type_.size());
+    assign_members("variable", id_, range, "values", values, type_, values_.data());
+  }
+
+  void set_chart(const Chart& chart);
+
+  // Either array may be null, for no bound on that side.
+  template <class S>
+  void set_bounds(Range range, const S* lower, const S* upper);
+  bool is_bounded() const { return !lower_.empty(); }
+  std::span<const double> lower() const { return lower_; }
+  std::span<const double> upper() const { return upper_; }
+  void require_within_bounds() const;
+
+  // Projects all values of the set, in any precision. True if all were inside.
+  template <class T>
+  bool clamp(T* values) const {
+    bool inside = true;
+    for (size_t i = 0; i < lower_.size(); ++i) {
+      const T clamped = std::clamp(values[i], static_cast<T>(lower_[i]), static_cast<T>(upper_[i]));
+      inside &= clamped == std::exchange(values[i], clamped);
+    }
+    return inside;
   }
 
   // Holds or frees tangent components [components.first, +count) of each variable in `range`. True if any changed.
@@ -50,7 +70,8 @@ class VariableSet {
   Manifold type_;
   size_t count_;
   Buffer<double> values_;
-  std::vector<uint8_t> constant_;  // per variable and tangent component; empty until the first is held
+  std::vector<double> lower_, upper_;  // per value; empty until the first bound is set
+  std::vector<uint8_t> constant_;      // per variable and tangent component; empty until the first is held
   size_t constant_components_ = 0;
 };
 

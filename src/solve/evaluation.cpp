@@ -1,6 +1,7 @@
 #include "solve/evaluation.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "problem/objective.hpp"
 
@@ -10,7 +11,7 @@ namespace {
 // The objective at the problem's values. It refuses residuals and derivatives that are not finite.
 class Evaluation {
  public:
-  explicit Evaluation(const Problem& problem) : objective_(problem, {}, choose_isa("auto"), threads_) {
+  explicit Evaluation(const Problem& problem) : objective_(problem, {}, {choose_isa("auto")}, threads_) {
     objective_.load(state_);
   }
 
@@ -32,11 +33,19 @@ class Evaluation {
     if (!finite) refuse_residual();
   }
 
-  // Calls body(rows, row, column, derivative).
+  std::vector<double> gradient() {
+    objective_.linearize(state_);
+    std::vector<double> gradient = objective_.gradient();
+    if (!std::ranges::all_of(gradient, [](double entry) { return std::isfinite(entry); })) refuse_derivative();
+    return gradient;
+  }
+
+  // Calls body(rows, row, column, derivative), without the losses.
   template <class Body>
   void for_each_derivative(const Body& body) {
     const Problem& problem = objective_.problem();
     bool finite = true;
+    objective_.widen_losses(0);
     objective_.linearize(state_);
     objective_.for_each_jacobian([&](const FactorRows<double>& rows) {
       rows.for_each_derivative(problem, [&](size_t set, size_t variable, size_t c, size_t row, double derivative) {
@@ -45,12 +54,15 @@ class Evaluation {
         body(rows, row, objective_.tangent_offsets()[set] + variable * tangent + c, derivative);
       });
     });
-    if (finite) return;
+    if (!finite) refuse_derivative();
+  }
+
+ private:
+  [[noreturn]] void refuse_derivative() {
     if (const auto fault = objective_.find_bad_derivative()) fail(Fault::numeric, "{}", *fault);
     refuse_residual();
   }
 
- private:
   [[noreturn]] void refuse_residual() {
     fail(Fault::numeric, "{}", objective_.find_bad_residual(state_).value_or("the cost overflows"));
   }
@@ -94,13 +106,29 @@ std::vector<double> evaluate_residuals(const Problem& problem) {
   return residuals;
 }
 
-std::vector<double> evaluate_gradient(const Problem& problem) {
-  std::vector<double> gradient(problem.tangent_offsets().back());
-  Evaluation(problem).for_each_derivative(
-      [&](const FactorRows<double>& rows, size_t row, size_t column, double derivative) {
-        gradient[column] += derivative * rows.residual(row);
-      });
-  return gradient;
+std::vector<double> evaluate_gradient(const Problem& problem) { return Evaluation(problem).gradient(); }
+
+// A loss is a model, so ρ′ is the Jacobian of a problem with one such factor for each squared norm.
+std::vector<double> evaluate_loss_weights(const Problem& problem) {
+  const std::vector<double> residuals = evaluate_residuals(problem);
+  std::vector<double> weights;
+  for (const FactorSet& factors : problem.factor_sets()) {
+    const size_t rows = factors.signature().residual_size;
+    const Loss& loss = factors.loss();
+    std::vector<double> slopes(factors.count(), loss.model ? 0 : 1);
+    if (loss.model) {
+      for (size_t i = 0; i < factors.count() * rows; ++i)
+        slopes[i / rows] += std::pow(residuals[weights.size() + i] / loss.scale, 2);
+      std::vector<int32_t> indices(factors.count());
+      std::iota(indices.begin(), indices.end(), 0);
+      Problem norms;
+      norms.add_variables(Manifold::vector(1), slopes.size(), slopes.data());
+      norms.add_factors<double>(loss.model, std::array{0}, indices.size(), indices.data(), nullptr);
+      slopes = evaluate_jacobian(norms).values;
+    }
+    for (const double slope : slopes) weights.insert(weights.end(), rows, std::max(slope, 0.0));
+  }
+  return weights;
 }
 
 size_t count_jacobian_entries(const Problem& problem) {

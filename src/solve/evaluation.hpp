@@ -11,6 +11,7 @@ namespace lsq {
 double evaluate_cost(const Problem& problem);
 std::vector<double> evaluate_residuals(const Problem& problem);
 std::vector<double> evaluate_gradient(const Problem& problem);
+std::vector<double> evaluate_loss_weights(const Problem& problem);  // ρ′ of each row
 
 // Compressed sparse rows with ascending columns. Every component of every argument has an entry, even a constant one.
 struct SparseJacobian {

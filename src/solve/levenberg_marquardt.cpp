@@ -23,16 +23,20 @@ LevenbergMarquardt<T>::LevenbergMarquardt(Objective<T>& objective, Step<T>* step
       options_(options),
       clock_(clock),
       report_(report),
-      scaling_(options.scaling == "identity" ? Scaling::identity : Scaling::marquardt),
+      scaling_(options.scaling == "identity" ? Scaling::identity
+               : options.scaling == "peak"   ? Scaling::peak
+                                             : Scaling::marquardt),
+      bounds_(objective),
       lambda_(options.initial_damping) {}
 
 template <class T>
 void LevenbergMarquardt<T>::run() {
   start();
   while (report_.termination == Termination::running) {
-    if (cost_ == 0) {
+    const double cost = report_.history.back().cost;
+    if (cost == 0) {
       stop(Termination::converged, "the cost is zero");
-    } else if (cost_ <= options_.target_cost) {
+    } else if (cost <= options_.target_cost) {
       stop(Termination::target_cost, "the cost reached the target");
     } else if (step_ == nullptr) {
       stop(Termination::converged, "there is nothing to vary");
@@ -44,6 +48,12 @@ void LevenbergMarquardt<T>::run() {
       iterate();
     }
   }
+  // Only wide losses can have led uphill.
+  if (options_.graduate != 0 && report_.history.back().cost > report_.history.front().cost) {
+    objective_.load(search_.current);
+    report_.history.back().cost = report_.history.front().cost;
+  }
+  objective_.widen_losses(1);
 }
 
 template <class T>
@@ -51,6 +61,7 @@ void LevenbergMarquardt<T>::start() {
   Stopwatch watch;
   objective_.load(search_.current);
   search_.has_step = false;
+  if (step_ != nullptr) step_->reset();
   report_.phases.analysis += watch.lap();
   const Cost cost = objective_.cost(search_.current);
   report_.phases.evaluation += watch.lap();
@@ -61,33 +72,67 @@ void LevenbergMarquardt<T>::start() {
   cost_ = cost.value;
   report_.degenerate_factors = static_cast<size_t>(cost.degenerate_factors);
   record({.trial_cost = cost_, .gain_ratio = kNaN, .damping = kNaN, .accepted = true});
+  if (options_.graduate == 0) return;
+  graduation_ = Graduation(objective_, search_.current, options_.max_iterations);
+  objective_.widen_losses(graduation_.widening());
+  cost_ = objective_.cost(search_.current).value;
 }
 
 template <class T>
 void LevenbergMarquardt<T>::iterate() {
   Iteration iteration{.trial_cost = kNaN, .gain_ratio = kNaN, .damping = lambda_, .accepted = false};
   if (const std::optional<Prediction> prediction = propose()) {
-    judge(*prediction, iteration);
+    if (options_.acceleration == "none" || step_->accelerate(search_.current, search_.trial, search_.step.data())) {
+      judge(*prediction, iteration);
+    } else {
+      raise_damping();
+    }
   } else if (const std::optional<std::string> fault = objective_.find_bad_derivative()) {
-    if (cost_ == report_.history.front().cost) fail(Fault::numeric, "at the start, {}", *fault);
+    if (report_.number("accepted_steps") == 0) fail(Fault::numeric, "at the start, {}", *fault);
     stop(Termination::failed, *fault);
   } else {
     raise_damping();
   }
+  if (graduation_.active()) graduate();
   record(iteration);
+}
+
+template <class T>
+void LevenbergMarquardt<T>::graduate() {
+  const bool converged = report_.termination == Termination::converged;
+  if (converged) stop(Termination::running, "");
+  if (!graduation_.advance(converged)) return;
+  objective_.widen_losses(graduation_.widening());
+  cost_ = objective_.cost(search_.current).value;
+  linearized_ = ever_raised_ = false;
+  lambda_ = std::min(lambda_, options_.initial_damping);
+  growth_ = 2;
+}
+
+template <class T>
+double LevenbergMarquardt<T>::true_cost() {
+  if (!graduation_.active()) return cost_;
+  objective_.widen_losses(1);
+  const double cost = objective_.cost(search_.current).value;
+  objective_.widen_losses(graduation_.widening());
+  return cost;
 }
 
 template <class T>
 std::optional<Prediction> LevenbergMarquardt<T>::propose() {
   if (!linearized_) {
     const Stopwatch watch;
-    objective_.linearize(search_.current);
+    bounds_.linearize(search_.current);
     report_.phases.evaluation += watch.seconds();
     step_->linearize(report_.phases);
     linearized_ = true;
   }
-  const std::optional<Prediction> prediction =
-      step_->solve({static_cast<T>(lambda_), scaling_}, search_.step.data(), report_.phases);
+  std::optional<Prediction> prediction;
+  while (true) {
+    prediction = step_->solve({static_cast<T>(lambda_), scaling_}, search_.step.data(), report_.phases);
+    if (!prediction || !bounds_.pin_against(search_.current, search_.step.data())) break;
+    step_->linearize(report_.phases);
+  }
   search_.has_step = prediction && std::isfinite(prediction->decrease());
   return search_.has_step ? prediction : std::nullopt;
 }
@@ -104,8 +149,19 @@ void LevenbergMarquardt<T>::judge(const Prediction& prediction, Iteration& itera
   iteration.gain_ratio = decrease / prediction.decrease();
   iteration.accepted = decrease > 0;  // false for a NaN
 
-  const double negligible = std::max<double>(options_.cost_tolerance, std::numeric_limits<T>::epsilon()) * cost_;
-  const bool flat = std::abs(prediction.decrease()) <= negligible && decrease <= negligible;
+  const double tolerance = graduation_.active() ? Graduation::kStageTolerance : options_.cost_tolerance;
+  const double negligible = std::max<double>(tolerance, std::numeric_limits<T>::epsilon()) * cost_;
+  bool flat = std::abs(prediction.decrease()) <= negligible && decrease <= negligible;
+  // Rounding in the cost hides the second half of the values' digits. Where all are asked for, steps below it are taken
+  // on trust for as long as they keep shrinking.
+  const double noise = std::pow(std::numeric_limits<T>::epsilon(), 2.0 / 3) * cost_;
+  if (tolerance == 0 && std::abs(prediction.decrease()) < noise && std::abs(decrease) < 100 * noise) {
+    const bool shrinks = prediction.decrease() < last_prediction_ && trial.value <= report_.history.front().cost;
+    iteration.accepted = shrinks || decrease > noise;
+    flat = !iteration.accepted;
+    iteration.gain_ratio = 1;
+  }
+  if (iteration.accepted) last_prediction_ = prediction.decrease();
   const bool still = barely_moved();
   // −slope = ‖Jδ‖² + λ‖Dδ‖². Where the second term is the larger, a small step may only mean too much damping, unless
   // that damping was earned by a failure.
@@ -120,19 +176,24 @@ void LevenbergMarquardt<T>::judge(const Prediction& prediction, Iteration& itera
   } else {
     raise_damping();
   }
-  if (iteration.accepted) {
-    std::swap(search_.current, search_.trial);
-    cost_ = trial.value;
-    report_.degenerate_factors = static_cast<size_t>(trial.degenerate_factors);
-    linearized_ = false;
-  }
-  if (!(flat || still) || (held_back && lambda_ < previous_lambda) || cost_ <= options_.target_cost) return;
+  if (iteration.accepted) accept(trial);
+  const bool settled = !iteration.accepted || std::abs(cost_ - trial.value) <= negligible;
+  if (!(flat || still) || (held_back && lambda_ < previous_lambda) || !settled || cost_ <= options_.target_cost) return;
   if (!std::isfinite(trial.value)) {
     stop(Termination::failed, fmt::format("even the shortest step leads to {}",
                                           objective_.find_bad_residual(search_.trial).value_or("an overflow")));
   } else {
     stop(Termination::converged, flat ? "the cost has stopped falling" : "the values have stopped moving");
   }
+}
+
+template <class T>
+void LevenbergMarquardt<T>::accept(const Cost& trial) {
+  std::swap(search_.current, search_.trial);
+  search_.current.anchor = nullptr;
+  cost_ = objective_.has_moving_holds() ? objective_.cost(search_.current).value : trial.value;
+  report_.degenerate_factors = static_cast<size_t>(trial.degenerate_factors);
+  linearized_ = false;
 }
 
 template <class T>
@@ -144,7 +205,10 @@ bool LevenbergMarquardt<T>::barely_moved() const {
       const double value = search_.current.values[set][i];
       const double rounding = std::numeric_limits<T>::epsilon() * std::abs(value);
       const double change = std::abs(search_.trial.values[set][i] - value);
-      if (!(change <= options_.step_tolerance * std::abs(value - initial[i]) + rounding)) return false;
+      double distance = std::abs(value - initial[i]);
+      if (sets[set].is_bounded())
+        distance = std::min({distance, value - sets[set].lower()[i], sets[set].upper()[i] - value});
+      if (!(change <= options_.step_tolerance * std::max(distance, 0.0) + rounding)) return false;
     }
   }
   return true;
@@ -152,7 +216,7 @@ bool LevenbergMarquardt<T>::barely_moved() const {
 
 template <class T>
 void LevenbergMarquardt<T>::lower_damping(double factor) {
-  const double least = scaling_ == Scaling::marquardt ? step_->least_damping() : kLeastIdentityDamping;
+  const double least = scaling_ == Scaling::identity ? kLeastIdentityDamping : step_->least_damping();
   lambda_ = std::max(lambda_ * factor, std::min(least, lambda_));
   growth_ = 2;
 }
@@ -167,7 +231,7 @@ void LevenbergMarquardt<T>::raise_damping() {
 
 template <class T>
 void LevenbergMarquardt<T>::record(Iteration iteration) {
-  iteration.cost = cost_;
+  iteration.cost = true_cost();
   iteration.seconds = report_.seconds = clock_.seconds();
   report_.history.push_back(iteration);
   const bool go_on = !options_.on_iteration || options_.on_iteration(report_);

@@ -5,10 +5,13 @@
 // changes when variables or residuals get other units or another origin.
 #pragma once
 
+#include <limits>
 #include <optional>
 
 #include "base/stopwatch.hpp"
 #include "problem/objective.hpp"
+#include "solve/active_bounds.hpp"
+#include "solve/graduation.hpp"
 #include "solve/options.hpp"
 #include "solve/report.hpp"
 #include "step/step.hpp"
@@ -38,6 +41,9 @@ class LevenbergMarquardt {
   void iterate();
   std::optional<Prediction> propose();
   void judge(const Prediction& prediction, Iteration& iteration);
+  void accept(const Cost& trial);
+  void graduate();
+  double true_cost();
   bool barely_moved() const;
   void lower_damping(double factor);
   void raise_damping();
@@ -51,9 +57,12 @@ class LevenbergMarquardt {
   const Stopwatch& clock_;
   Report& report_;
   Scaling scaling_;
-  double cost_ = 0;
+  ActiveBounds<T> bounds_;
+  Graduation graduation_;
+  double cost_ = 0;  // under the present losses
   double lambda_;
-  double growth_ = 2;  // of λ at the next rejection
+  double growth_ = 2;                                                 // of λ at the next rejection
+  double last_prediction_ = std::numeric_limits<double>::infinity();  // of an accepted step
   bool linearized_ = false;
   bool ever_raised_ = false;
 };

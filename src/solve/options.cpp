@@ -25,6 +25,8 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
     {"device", Choice{&Options::device}, "auto", "auto|cpu", "Where the solve runs."},
     {"cpu", Choice{&Options::cpu}, "auto", "auto|avx512|avx2|neon|portable",
      "The instruction set of the kernels; auto is the fastest that this CPU has."},
+    {"evaluator", Choice{&Options::evaluator}, "auto", "auto|interpreter|native",
+     "How formulas run; native builds them with the system's C compiler. auto interprets all but the built-in ones."},
     {"threads", Number{&Options::threads, 0, 65536, true}, "0", "0 to 65536",
      "The most threads to use; 0 is one per core. The result does not depend on it."},
     {"max_iterations", Number{&Options::max_iterations, 0, 1e9, true}, "100", "0 to 1e9",
@@ -36,11 +38,17 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
     {"cost_tolerance", Number{&Options::cost_tolerance, 0, 1, false}, "1e-6", "0 to 1",
      "Converged when a step neither promises nor brings more than this fraction of the cost."},
     {"step_tolerance", Number{&Options::step_tolerance, 0, 1, false}, "1e-14", "0 to 1",
-     "Converged when no value moves by more than this fraction of its distance from the start."},
+     "Converged when no value moves by more than this fraction of its distance from the start, or from a nearer "
+     "bound."},
     {"initial_damping", Number{&Options::initial_damping, 1e-32, 1e32, false}, "1e-4", "1e-32 to 1e32",
      "The damping of the first step."},
-    {"scaling", Choice{&Options::scaling}, "marquardt", "marquardt|identity",
-     "Damp each component in proportion to its curvature, which ignores units, or all alike."},
+    {"scaling", Choice{&Options::scaling}, "marquardt", "marquardt|identity|peak",
+     "Damp each component in proportion to its curvature, which ignores units; all alike; or, in a dense QR, by a "
+     "curvature that at most halves per step."},
+    {"acceleration", Choice{&Options::acceleration}, "none", "none|geodesic",
+     "geodesic bends the steps of a dense QR along curved valleys, for one more evaluation each. Not with losses."},
+    {"graduate", Number{&Options::graduate, 0, 1, true}, "0", "0 or 1",
+     "Start with wide losses, and narrow them to their scales."},
 });
 
 const OptionInfo& find(std::string_view name) {
@@ -60,14 +68,6 @@ const Kind& as(const OptionInfo& option) {
   return *kind;
 }
 
-bool is_among(std::string_view value, std::string_view choices) {
-  for (size_t end = choices.find('|'); end != std::string_view::npos; end = choices.find('|')) {
-    if (choices.substr(0, end) == value) return true;
-    choices.remove_prefix(end + 1);
-  }
-  return choices == value;
-}
-
 }  // namespace
 
 std::span<const OptionInfo> option_table() { return kTable; }
@@ -75,7 +75,8 @@ std::span<const OptionInfo> option_table() { return kTable; }
 const char* OptionInfo::type() const {
   const Number* number = std::get_if<Number>(&kind);
   if (number == nullptr) return "choice";
-  return number->whole ? "integer" : "number";
+  if (!number->whole) return "number";
+  return number->most == 1 ? "switch" : "integer";
 }
 
 Options::Options() {
@@ -85,7 +86,8 @@ Options::Options() {
 void Options::set(std::string_view name, std::string_view value) {
   const OptionInfo& option = find(name);
   if (const Choice* choice = std::get_if<Choice>(&option.kind)) {
-    require(is_among(value, option.values), "option {}: '{}' is not one of {}", name, value, option.values);
+    require(std::ranges::count(split(option.values, '|'), value) > 0, "option {}: '{}' is not one of {}", name, value,
+            option.values);
     this->*choice->field = value;
     return;
   }

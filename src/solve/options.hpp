@@ -15,9 +15,9 @@ struct Report;
 struct Options {
   Options();  // the defaults of the table
 
-  std::string eliminate, solver, method, precision, device, cpu, scaling;
+  std::string eliminate, solver, method, precision, device, cpu, evaluator, scaling, acceleration;
   double threads{}, max_iterations{}, time_limit{}, target_cost{};
-  double cost_tolerance{}, step_tolerance{}, initial_damping{};
+  double cost_tolerance{}, step_tolerance{}, initial_damping{}, graduate{};
 
   // Called at the start and after each iteration. Returns false to cancel.
   std::function<bool(const Report&)> on_iteration;

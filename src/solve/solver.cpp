@@ -12,7 +12,12 @@ namespace {
 
 auto analysis_key(const Problem& problem, const Options& options) {
   return std::tuple(problem.structure_version(), options.eliminate, options.solver, options.precision, options.cpu,
-                    options.threads);
+                    options.evaluator, options.threads);
+}
+
+Evaluator evaluator_of(const Options& options) {
+  if (options.evaluator == "auto") return Evaluator::automatic;
+  return options.evaluator == "native" ? Evaluator::native : Evaluator::interpreter;
 }
 
 // Waking a second thread costs more than it saves where an iteration takes well under a millisecond.
@@ -51,14 +56,14 @@ class EngineFor final : public Solver::Engine {
         graph_(type_graph(problem)),
         plan_(make_plan(problem, graph_, options.eliminate, options.solver)),
         threads_(thread_limit(problem, plan_, options)) {
-    const Isa isa = choose_isa(options.cpu);
+    const Target target{choose_isa(options.cpu), evaluator_of(options)};
     const bool qr = plan_.solver == LinearSolver::qr;
     require_memory(
         qr ? DampedQr<T>::bytes_needed(problem.residual_offsets().back(), plan_.reduced_unknowns)
            : DenseCholesky<T>::bytes_needed(plan_.reduced_unknowns),
         fmt::format("a dense {} factorization of {} unknowns", qr ? "QR" : "Cholesky", plan_.reduced_unknowns));
     Packs packs = qr ? Packs() : make_packs(problem, graph_, plan_, kLanes<T>, threads_);
-    objective_.emplace(problem, std::move(packs.orders), isa, threads_);
+    objective_.emplace(problem, std::move(packs.orders), target, threads_);
     if (plan_.unknowns == 0) return;
     Columns columns(problem, graph_, plan_);
     if (qr) {
@@ -100,9 +105,14 @@ class EngineFor final : public Solver::Engine {
   void store_values() noexcept {
     for (size_t set = 0; set < search_.current.values.size(); ++set) {
       const T* solved = search_.current.values[set].data();
-      for (double& value : problem_.edit_values(static_cast<int64_t>(set)).values()) {
-        if (static_cast<T>(value) != *solved) value = *solved;
-        ++solved;
+      VariableSet& variables = problem_.edit_values(static_cast<int64_t>(set));
+      const std::span<double> values = variables.values();
+      for (size_t i = 0; i < values.size(); ++i) {
+        if (static_cast<T>(values[i]) != solved[i]) values[i] = solved[i];
+      }
+      variables.clamp(values.data());
+      for (size_t i = 0; variables.type().is_constrained() && i < values.size(); i += variables.type().size()) {
+        variables.type().normalize(&values[i]);
       }
     }
   }
@@ -125,6 +135,7 @@ Solver::~Solver() = default;
 Report Solver::solve(const Options& options) {
   const Stopwatch clock;
   Report report;
+  for (const VariableSet& set : problem_.variable_sets()) set.require_within_bounds();
   report.analysis_reused = engine_ && engine_->key() == analysis_key(problem_, options);
   if (!report.analysis_reused) {
     engine_.reset();

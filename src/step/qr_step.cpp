@@ -14,7 +14,8 @@ QrStep<T>::QrStep(Objective<T>& objective, Columns columns)
       qr_(first_rows_.back(), columns_.size(), objective.isa()),
       target_(qr_.plain().rows()),
       diagonal_(columns_.size()),
-      solution_(columns_.size()) {}
+      solution_(columns_.size()),
+      peaks_(columns_.size(), 0) {}
 
 template <class T>
 void QrStep<T>::linearize(PhaseSeconds& seconds) {
@@ -33,6 +34,7 @@ void QrStep<T>::linearize(PhaseSeconds& seconds) {
   seconds.system += watch.lap();
   qr_.plain().factor();
   qr_.plain().rotate(target_.data());
+  for (size_t c = 0; c < columns_.size(); ++c) peaks_[c] = std::max(peaks_[c] / 2, qr_.squared_column_norm(c));
   seconds.factorization += watch.lap();
 }
 
@@ -42,7 +44,8 @@ std::optional<Prediction> QrStep<T>::solve(const Damping<T>& damping, T* step, P
   // In double, where squaring a column's norm cannot overflow.
   const Damping<double> wide{damping.lambda, damping.scaling};
   for (size_t c = 0; c < columns_.size(); ++c) {
-    diagonal_[c] = static_cast<T>(std::sqrt(wide.for_column(qr_.squared_column_norm(c))));
+    const double norm = damping.scaling == Scaling::peak ? peaks_[c] : qr_.squared_column_norm(c);
+    diagonal_[c] = static_cast<T>(std::sqrt(wide.for_column(norm)));
   }
   qr_.damp(diagonal_.data());
   seconds.factorization += watch.lap();
@@ -58,6 +61,65 @@ std::optional<Prediction> QrStep<T>::solve(const Damping<T>& damping, T* step, P
   columns_.scatter(solution_.data(), step);
   seconds.substitution += watch.lap();
   return prediction;
+}
+
+// Whether some value moves by enough of its digits for a second difference to mean anything.
+template <class T>
+bool QrStep<T>::is_above_rounding(const State<T>& state, const State<T>& probe) const {
+  const T least = std::cbrt(std::numeric_limits<T>::epsilon());
+  const std::span<const VariableSet> sets = objective_.problem().variable_sets();
+  for (size_t set = 0; set < sets.size(); ++set) {
+    for (size_t i = 0; i < sets[set].values().size(); ++i) {
+      if (std::abs(probe.values[set][i] - state.values[set][i]) > least * std::abs(state.values[set][i])) return true;
+    }
+  }
+  return false;
+}
+
+// Geodesic acceleration (Transtrum and Sethna, 2012). With r″ the second derivative of the residuals along δ, from one
+// more evaluation, the same damped system gives a from r″ as it gave δ from r, and the step becomes δ + a / 2.
+template <class T>
+bool QrStep<T>::accelerate(const State<T>& state, State<T>& probe, T* step) {
+  constexpr T kProbe = 0.1;
+  constexpr double kMostBend = 0.75;
+  const Problem& problem = objective_.problem();
+  const size_t size = columns_.size();
+  const auto has_loss = [](const FactorSet& factors) { return factors.loss().model != nullptr; };
+  double squares = 0;
+  for (const double residual : target_) squares += residual * residual;
+  const bool minute =
+      qr_.squared_norm_of_product(solution_.data()) < std::sqrt(std::numeric_limits<T>::epsilon()) * squares;
+  if (minute || std::ranges::any_of(problem.factor_sets(), has_loss)) return true;
+
+  curve_.ensure(target_.size());
+  correction_.ensure(size);
+  for (size_t c = 0; c < size; ++c) correction_[c] = kProbe * solution_[c];
+  columns_.scatter(correction_.data(), step);
+  const bool inside = objective_.move(state, step, probe);
+  columns_.scatter(solution_.data(), step);
+  if (!inside || !is_above_rounding(state, probe)) return true;
+
+  curve_.fill(0);
+  objective_.for_each_residual(probe, [&](const FactorRows<T>& rows) {
+    for (size_t row = 0; row < rows.rows; ++row)
+      curve_[first_rows_[rows.set] + rows.factor * rows.rows + row] = rows.residual(row);
+  });
+  qr_.plain().rotate(curve_.data());
+  for (size_t row = 0; row < size; ++row) {
+    T linear = 0;
+    for (size_t c = row; c < size; ++c) linear += qr_.plain()(row, c) * solution_[c];
+    curve_[row] = -2 / kProbe * ((curve_[row] + target_[row]) / kProbe - linear);
+  }
+  qr_.solve(curve_.data(), correction_.data());
+  double bend = 0;
+  double length = 0;
+  for (size_t c = 0; c < size; ++c) {
+    bend = std::hypot(bend, 2.0 * diagonal_[c] * correction_[c]);
+    length = std::hypot(length, double{diagonal_[c]} * solution_[c]);
+    correction_[c] = solution_[c] == 0 ? 0 : solution_[c] + correction_[c] / 2;
+  }
+  columns_.scatter(correction_.data(), step);
+  return bend <= kMostBend * length;
 }
 
 template class QrStep<float>;

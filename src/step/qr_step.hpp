@@ -16,6 +16,8 @@ class QrStep final : public Step<T> {
  public:
   QrStep(Objective<T>& objective, Columns columns);
 
+  void reset() override { peaks_.fill(0); }
+  bool accelerate(const State<T>& state, State<T>& probe, T* step) override;
   void linearize(PhaseSeconds& seconds) override;
   std::optional<Prediction> solve(const Damping<T>& damping, T* step, PhaseSeconds& seconds) override;
   double least_damping() const override {
@@ -24,12 +26,16 @@ class QrStep final : public Step<T> {
   std::string kernels() const override { return "dense"; }
 
  private:
+  bool is_above_rounding(const State<T>& state, const State<T>& probe) const;
+
   Objective<T>& objective_;
   Columns columns_;
   std::vector<size_t> first_rows_;  // per factor set
   DampedQr<T> qr_;
   Buffer<T> target_;  // −Qᵀ r
   Buffer<T> diagonal_, solution_;
+  Buffer<double> peaks_;  // of the squared column norms
+  Buffer<T> curve_, correction_;
 };
 
 }  // namespace lsq

@@ -7,11 +7,14 @@
 #include <optional>
 #include <string>
 
+#include "problem/state.hpp"
+
 namespace lsq {
 
 enum class Scaling {
   marquardt,  // D² = diag(JᵀJ), so that steps do not depend on the variables' units
   identity,
+  peak,  // the same, but at most halving per step, so that a variable whose effect fades cannot run away; dense QR only
 };
 
 template <class T>
@@ -22,7 +25,7 @@ struct Damping {
   // λ D² for a column of J. A column of zeros gets 1, which keeps the system regular and its component still.
   T for_column(T squared_norm) const {
     if (squared_norm == 0) return 1;
-    return scaling == Scaling::marquardt ? lambda * squared_norm : lambda;
+    return scaling == Scaling::identity ? lambda : lambda * squared_norm;
   }
 };
 
@@ -47,11 +50,18 @@ class Step {
  public:
   virtual ~Step() = default;
 
+  // A new solve begins.
+  virtual void reset() {}
+
   // The objective has been linearized at a new point.
   virtual void linearize(PhaseSeconds& /*seconds*/) {}
 
   // Writes δ for every live variable, laid out by Problem::tangent_offsets(). Nothing if the factorization failed.
   virtual std::optional<Prediction> solve(const Damping<T>& damping, T* step, PhaseSeconds& seconds) = 0;
+
+  // Bends the last δ along the curve of the residuals, if this solver can. False if that would change it too much for
+  // it to be trusted. `probe` is scratch.
+  virtual bool accelerate(const State<T>& /*state*/, State<T>& /*probe*/, T* /*step*/) { return true; }
 
   // A damping below this is lost in rounding, relative to Marquardt's scaling.
   virtual double least_damping() const = 0;

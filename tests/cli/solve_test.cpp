@@ -52,6 +52,31 @@ TEST_CASE("a generated cube is seeded, and solves to its noise") {
         0.05);
 }
 
+TEST_CASE("inverse depths and a formula from a file lead to the same optimum") {
+  const Folder folder;
+  folder.succeed("lsqkit generate cube -o cube.txt --camera-noise 0.02");
+  const auto solve = [&](const std::string& flags) {
+    return folder.succeed("lsqkit solve cube.txt --hold-intrinsics --json " + flags);
+  };
+  const Outcome plain = solve("");
+  const Outcome inverse = solve("--points inverse-depth");
+  CHECK(relative_error(inverse.number("initial_cost"), plain.number("initial_cost")) < 1e-12);
+  CHECK(relative_error(inverse.number("final_cost"), plain.number("final_cost")) < 1e-5);
+  CHECK(inverse.number("cost") < 0.01 * plain.number("initial_cost"));  // where the second stage starts
+  const Outcome text = solve("--model '" LSQKIT_SOURCE_DIR "/src/model/builtin/bal_reprojection.lsq'");
+  CHECK(relative_error(text.number("final_cost"), plain.number("final_cost")) < 1e-9);
+}
+
+TEST_CASE("the smooth truncated loss gives the published energies") {
+  if (!have_data()) return;
+  for (const auto& [name, energy] : {std::pair("21-11315", 2167.64), {"16-22106", 5028.77}}) {
+    const Outcome start =
+        Folder().succeed(fmt::format("lsqkit solve '{}' --json --max-iterations 0 --loss smooth-truncated:0.5",
+                                     data_path(fmt::format("bal/problem-{}-pre.txt.bz2", name))));
+    CHECK(std::abs(start.number("initial_cost") - energy) < 0.005);
+  }
+}
+
 TEST_CASE("bad input exits with 2 and leaves the output alone") {
   const Folder folder;
   folder.succeed("lsqkit generate cube -o cube.txt && head -n 100 cube.txt >cut.txt && echo old >out.txt");

@@ -31,7 +31,7 @@ std::string read_file(const std::filesystem::path& path) {
 
 double Outcome::number(const std::string& name) const {
   const size_t at = out.find('"' + name + "\": ");
-  INFO(name << " in " << out << err);
+  INFO(name << " in " << out.substr(0, 2000) << err);
   REQUIRE(at != std::string::npos);
   return std::stod(out.substr(at + name.size() + 4, 40));
 }
@@ -64,7 +64,7 @@ Outcome Folder::run(const std::string& command) const {
 
 Outcome Folder::succeed(const std::string& command) const {
   Outcome outcome = run(command);
-  INFO(command << "\n" << outcome.out << outcome.err);
+  INFO(command << "\n" << outcome.out.substr(0, 2000) << outcome.err);
   REQUIRE(outcome.status == 0);
   return outcome;
 }

@@ -39,16 +39,14 @@ Owned<lsq_options> make_options(const Settings& settings) {
 }
 
 lsq_variables TestProblem::add(const std::string& type, size_t size, const Vector& values) {
-  const auto count = static_cast<int64_t>(values.size() / size);
-  const auto set = client::get<lsq_variables>(lsq_problem_add_variables, get(), type.c_str(), count, values.data());
+  const lsq_variables set = client::add_variables(get(), type.c_str(), values, size);
   sets_.push_back({type, size, values.size() / size});
   return set;
 }
 
 lsq_factors TestProblem::add(const lsq_model* model, const std::vector<lsq_variables>& sets,
                              const std::vector<int32_t>& indices, const Vector& data) {
-  return client::get<lsq_factors>(lsq_problem_add_factors, get(), model, static_cast<int32_t>(sets.size()), sets.data(),
-                                  static_cast<int64_t>(indices.size() / sets.size()), indices.data(), data.data());
+  return client::add_factors(get(), model, sets, indices, data);
 }
 
 lsq_factors TestProblem::add(size_t rows, Residual residual, const std::vector<lsq_variables>& sets,

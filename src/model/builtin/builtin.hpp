@@ -7,6 +7,10 @@
 
 namespace lsq {
 
+// One of the .lsq files in this folder, or "prior(TYPE)".
 std::shared_ptr<const Model> builtin_model(std::string_view name);
+
+// A loss is a model too: one residual ρ(s) of one scalar s, at scale 1. Null for "none".
+std::shared_ptr<const Model> builtin_loss(std::string_view name);
 
 }  // namespace lsq

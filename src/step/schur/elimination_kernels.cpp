@@ -56,7 +56,7 @@ class LaneSystem {
     const V lambda = hn::Set(d, damping.lambda);
     for (size_t i = 0; i < size(); ++i) {
       const V norm = lower(i, i);
-      V pivot = norm + (damping.scaling == Scaling::marquardt ? lambda * norm : lambda);
+      V pivot = norm + (damping.scaling == Scaling::identity ? lambda : lambda * norm);
       for (size_t j = 0; j < i; ++j) {
         V entry = lower(i, j);
         for (size_t k = 0; k < j; ++k) entry = hn::NegMulAdd(lower(i, k), lower(j, k), entry);

@@ -1,4 +1,7 @@
-// The camera of "Bundle Adjustment in the Large": rotation vector w, translation t, focal length f, distortion k1, k2.
+// The yardstick for generated code: the BAL model with derivatives and hoisting done by hand, on the same solver.
+// Usage: bench_bal_by_hand FILE TARGET_COST hand|generated
+//
+// A camera is: rotation vector w, translation t, focal length f, distortion k1, k2.
 //
 //     P = R(w) X + t,    p = −(P.x, P.y) / P.z,    r = f (1 + k1 |p|² + k2 |p|⁴) p − pixel
 //
@@ -6,11 +9,13 @@
 #include <cmath>
 
 #include "base/dispatch.hpp"
-#include "base/error.hpp"
+#include "base/stopwatch.hpp"
+#include "formats/bal.hpp"
 #include "model/builtin/builtin.hpp"
+#include "solve/solver.hpp"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "model/builtin/bal.cpp"
+#define HWY_TARGET_INCLUDE "bal_by_hand.cpp"
 #include <hwy/foreach_target.h>
 
 #include "base/simd-inl.hpp"
@@ -127,13 +132,10 @@ void hoist_camera(const T* camera, T* terms) {
   for (size_t i = 0; i < 6; ++i) terms[(kTranslation + i) * kLine] = camera[(3 + i) * kLine];
 }
 
-struct Bal {};
-
 template <class T>
 class BalKernel final : public ModelKernel<T> {
  public:
-  BalKernel(const Signature& /*signature*/, Bal /*definition*/, Isa isa)
-      : ModelKernel<T>({}), evaluate_(LSQ_FOR_ISA(isa, evaluate_bal<T>)) {}
+  explicit BalKernel(Isa isa) : evaluate_(LSQ_FOR_ISA(isa, evaluate_bal<T>)) {}
 
   void evaluate(Want want, const Batch<T>& batch) const override { evaluate_(want, batch); }
 
@@ -149,16 +151,37 @@ class BalKernel final : public ModelKernel<T> {
   void (*evaluate_)(Want, const Batch<T>&);
 };
 
-}  // namespace
+struct BalModel final : ModelOf<BalModel> {
+  BalModel()
+      : ModelOf({{{Manifold::vector(9), kTerms, kLeftJacobian}, {Manifold::vector(3)}}, Manifold::vector(2), 2, true}) {
+  }
 
-std::shared_ptr<const Model> builtin_model(std::string_view name) {
-  require(name == "bal_reprojection", "unknown built-in model '{}'; there is: bal_reprojection", name);
-  Signature signature{.arguments = {{Manifold::vector(9), kTerms, kLeftJacobian}, {Manifold::vector(3)}},
-                      .data_size = 2,
-                      .residual_size = 2,
-                      .marks_degenerate = true};
-  return std::make_shared<ModelWith<BalKernel, Bal>>(std::move(signature), Bal{});
+  template <class T>
+  std::unique_ptr<ModelKernel<T>> kernel_for(Target target) const {
+    return std::make_unique<BalKernel<T>>(target.isa);
+  }
+};
+
+void run(const std::string& path, const char* target, std::string_view model) {
+  const BalScene scene = read_bal(path);
+  Options options;
+  options.set("threads", 1);
+  options.set("target_cost", target);
+  const Stopwatch watch;
+  Problem problem;
+  problem.add_variables(Manifold::vector(9), scene.camera_count(), scene.cameras.data());
+  problem.add_variables(Manifold::vector(3), scene.point_count(), scene.points.data());
+  problem.add_factors(model == "hand" ? std::make_shared<BalModel>() : builtin_model("bal_reprojection"),
+                      std::array{0, 1}, scene.observation_count(), scene.indices.data(), scene.pixels.data());
+  const Report report = Solver(problem).solve(options);
+  fmt::print("{{\"seconds\": {}, {}\n", watch.seconds(), report.to_json().substr(1));
 }
 
+}  // namespace
 }  // namespace lsq
+
+int main(int argc, char** argv) {
+  if (argc != 4) return 2;
+  lsq::run(argv[1], argv[2], argv[3]);
+}
 #endif

@@ -1,0 +1,42 @@
+"""Generated code beside hand-written code, and the experiment of the OpenOF paper."""
+
+from bal import PROBLEMS, best_ceres, unpacked
+from harness import BIN, ROOT, Contender, json_lines, lsqkit, print_table, race, speedup
+
+
+def run() -> None:
+    rows = []
+    for name, (stem, reference) in PROBLEMS.items():
+        path, target = unpacked(stem), 1.001 * reference
+        hand, generated = (
+            Contender(kind, [BIN / "bench_bal_by_hand", path, target, kind]) for kind in ("hand", "generated")
+        )
+        solve = ["solve", path, "--target-cost", target, "--threads", 1]
+        text = ["--model", ROOT / "src/model/builtin/bal_reprojection.lsq"]
+        built_in = lsqkit("built-in", *solve)
+        native = lsqkit("native", *solve, *text, "--evaluator", "native")
+        interpreted = lsqkit("interpreted", *solve, *text)
+        peer = best_ceres(path, target, 1)
+        lsqkit("fills the cache", *solve, *text, "--evaluator", "native").run()
+        race([hand, generated, built_in, native], target, rounds=31)
+        race([interpreted, peer], target)
+        rows.append(
+            [
+                name,
+                f"{speedup(hand, generated):.2f}",
+                f"{speedup(built_in, native):.2f}",
+                interpreted.timing(),
+                f"{speedup(interpreted, peer):.1f}",
+            ]
+        )
+    header = ["problem", "built-in / hand-written", "native / built-in", "interpreted", "Ceres / interpreted"]
+    print_table("Ratios of time, one thread", header, rows)
+
+
+def run_cube() -> None:
+    methods = {"BA": "plain", "IBA": "inverse", "IBA, then BA": "polished"}
+    rows = [
+        [row["noise"], *(f"{row[key]['median']:.3f} ({row[key]['lost']})" for key in methods.values())]
+        for row in json_lines("cube_experiment")
+    ]
+    print_table("Camera error on the simulated cube: median (scenes above 0.2)", ["noise", *methods], rows)

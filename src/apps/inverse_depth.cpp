@@ -1,0 +1,103 @@
+#include "apps/inverse_depth.hpp"
+
+#include <algorithm>
+
+#include "model/lie.hpp"
+
+namespace lsq {
+namespace {
+
+using namespace client;
+using Vec3 = lie::Vec3<double>;
+using Quaternion = lie::Quaternion<double>;
+
+constexpr size_t kPoseSize = 7, kLensSize = 8, kRaySize = 4;
+
+Vec3 vec3_at(const double* values) { return {values[0], values[1], values[2]}; }
+void store(const Vec3& v, double* values) { std::ranges::copy(std::array{v.x, v.y, v.z}, values); }
+Quaternion rotation_of(const double* pose) { return {vec3_at(pose + 3), pose[6]}; }
+
+// The unit ray of a pixel in a BAL camera. Newton's method undoes the distortion, as far as that is monotonic.
+Vec3 ray_of(const double* camera, const double* pixel) {
+  const double x = pixel[0] / camera[6];
+  const double y = pixel[1] / camera[6];
+  double scale = 1;
+  for (int iteration = 0; iteration < 10; ++iteration) {
+    const double radius2 = scale * scale * (x * x + y * y);
+    const double slope = 1 + radius2 * (3 * camera[7] + 5 * radius2 * camera[8]);
+    if (slope < 0.1) break;
+    scale -= (scale * (1 + radius2 * (camera[7] + radius2 * camera[8])) - 1) / slope;
+  }
+  const Vec3 ray{scale * x, scale * y, -1};
+  return (1 / std::sqrt(dot(ray, ray))) * ray;
+}
+
+// The arrays of the model inverse_depth_reprojection.
+struct InverseScene {
+  explicit InverseScene(const BalScene& scene)
+      : rays(scene.point_count() * kRaySize), sources(scene.point_count(), -1) {
+    for (size_t i = 0; i < scene.cameras.size(); i += BalScene::kCameraSize) {
+      const double* camera = &scene.cameras[i];
+      const Quaternion q = lie::exp_rotation(vec3_at(camera));
+      const Vec3 centre = -q.conjugate().rotate(vec3_at(camera + 3));
+      poses.insert(poses.end(), {centre.x, centre.y, centre.z, q.v.x, q.v.y, q.v.z, q.w});
+      // A BAL camera looks down −z, which negative focal lengths make up for.
+      lenses.insert(lenses.end(), {-camera[6], -camera[6], 0, 0, 0, camera[7], camera[8], 0});
+    }
+    for (size_t i = 0; i < scene.indices.size(); i += 2) {
+      const int32_t camera = scene.indices[i];
+      const int32_t point = scene.indices[i + 1];
+      if (sources[point] >= 0) {
+        indices.insert(indices.end(), {camera, camera, point, sources[point]});
+        pixels.insert(pixels.end(), {scene.pixels[i], scene.pixels[i + 1]});
+        continue;
+      }
+      sources[point] = camera;
+      const double* pose = &poses[camera * kPoseSize];
+      const Vec3 ray = ray_of(&scene.cameras[camera * BalScene::kCameraSize], &scene.pixels[i]);
+      const double depth =
+          dot(ray, rotation_of(pose).rotate(vec3_at(&scene.points[point * BalScene::kPointSize]) + -vec3_at(pose)));
+      rays[point * kRaySize] = depth > 0 ? 1 / depth : 0;  // a point behind its camera starts at infinity
+      store(ray, &rays[point * kRaySize + 1]);
+    }
+  }
+
+  void write_to(BalScene& scene) const {
+    for (size_t i = 0; i < scene.camera_count(); ++i) {
+      const double* pose = &poses[i * kPoseSize];
+      store(lie::log_rotation(rotation_of(pose)), &scene.cameras[i * BalScene::kCameraSize]);
+      store(-rotation_of(pose).rotate(vec3_at(pose)), &scene.cameras[i * BalScene::kCameraSize + 3]);
+    }
+    for (size_t i = 0; i < sources.size(); ++i) {
+      if (sources[i] < 0 || !std::isnormal(rays[i * kRaySize])) continue;
+      const double* pose = &poses[sources[i] * kPoseSize];
+      const Vec3 direction = rotation_of(pose).conjugate().rotate(vec3_at(&rays[i * kRaySize + 1]));
+      store(vec3_at(pose) + (1 / rays[i * kRaySize]) * direction, &scene.points[i * BalScene::kPointSize]);
+    }
+  }
+
+  std::vector<double> poses, lenses, rays, pixels;
+  std::vector<int32_t> sources;  // the camera of each point, or −1
+  std::vector<int32_t> indices;
+};
+
+}  // namespace
+
+Owned<lsq_report> adjust_inverse_depths(BalScene& scene, const LossChoice& loss, const lsq_options* options) {
+  InverseScene inverse(scene);
+  const auto problem = make<lsq_problem>(lsq_problem_new);
+  const auto model = make<lsq_model>(lsq_model_builtin, "inverse_depth_reprojection");
+  const lsq_variables poses = add_variables(problem.get(), "vector(3) * so3", inverse.poses, kPoseSize);
+  const lsq_variables lenses = add_variables(problem.get(), "vector(8)", inverse.lenses, kLensSize);
+  const lsq_variables rays = add_variables(problem.get(), "scalar * fixed(3)", inverse.rays, kRaySize);
+  check(lsq_problem_set_constant(problem.get(), lenses, 0, static_cast<int64_t>(scene.camera_count()), 1));
+  loss.apply(problem.get(),
+             add_factors(problem.get(), model.get(), {poses, lenses, rays, poses}, inverse.indices, inverse.pixels));
+  auto report = make<lsq_report>(lsq_problem_solve, problem.get(), options);
+  get_values(problem.get(), poses, inverse.poses, kPoseSize);
+  get_values(problem.get(), rays, inverse.rays, kRaySize);
+  inverse.write_to(scene);
+  return report;
+}
+
+}  // namespace lsq

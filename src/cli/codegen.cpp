@@ -1,0 +1,33 @@
+#include "apps/model_file.hpp"
+#include "cli/command.hpp"
+#include "formats/output_file.hpp"
+
+namespace lsq::cli {
+namespace {
+
+struct CodegenCommand {
+  std::string model, target = "c", output = "-";
+
+  ExitStatus run() const {
+    const auto loaded = load_model(model);
+    const char* source = client::get<const char*>(lsq_model_generate, loaded.get(), target.c_str());
+    OutputFile file(output);
+    file.print("{}", source);
+    file.commit();
+    return kUsable;
+  }
+};
+
+}  // namespace
+
+Command codegen_command() {
+  const auto codegen = std::make_shared<CodegenCommand>();
+  return {"codegen",
+          "Write a model and its derivatives as source code.",
+          {{"model", &codegen->model, "A file with a formula, or the name of a built-in model.", "MODEL", true},
+           {"--target", &codegen->target, "The language.", "c"},
+           {"-o,--output", &codegen->output, "Where to write it.", "FILE"}},
+          [codegen] { return codegen->run(); }};
+}
+
+}  // namespace lsq::cli

@@ -1,0 +1,128 @@
+#include "model/formula/compiler.hpp"
+
+#include <algorithm>
+
+#include "model/formula/parser.hpp"
+
+namespace lsq::formula {
+namespace {
+
+// In multiplications.
+size_t cost_of(const Node& node) {
+  if (node.operands.empty() || node.op == Op::negate) return 0;
+  return node.op == Op::math ? 24 : node.op == Op::divide || node.op == Op::sqrt ? 8 : 1;
+}
+
+constexpr size_t kCostOfGather = 4;  // per line
+constexpr size_t kLeastSaving = 24;  // for the pass over the variables
+
+class Compiler {
+ public:
+  explicit Compiler(std::string_view source) : formula_(parse(source)), hoisted_(formula_.signature.arguments.size()) {
+    for (const Term& residual : formula_.residuals) residuals_.push_back(residual.value);
+    if (formula_.signature.marks_degenerate) residuals_.push_back(formula_.degenerate.value);
+  }
+
+  // Tries all arguments at once, and keeps those whose terms cost more to compute than to fetch.
+  void choose_hoisted() {
+    if (hoisted_.size() == 1 && formula_.signature.data.size() == 0) return;  // there would be nothing left
+    hoisted_.assign(hoisted_.size(), true);
+    const std::vector<NodeId> rows = jacobian_rows();
+    for (Owner argument = 0; argument < hoisted_.size(); ++argument) {
+      const std::vector<NodeId> terms = frontier(rows, argument, {});
+      size_t saved = 0;
+      for (const Node& step : schedule(graph_, terms, {}, {0}).steps) saved += cost_of(step);
+      const size_t plain = formula_.signature.arguments[argument].type.size();
+      hoisted_[argument] = saved + kCostOfGather * plain >= kCostOfGather * terms.size() + kLeastSaving && saved > 0;
+    }
+  }
+
+  Compiled finish() {
+    Compiled compiled{formula_.signature, std::vector<Program>(kFirstHoist + hoisted_.size())};
+    const std::vector<NodeId> rows = jacobian_rows();
+    std::map<NodeId, uint32_t> given[2];  // per Want
+    for (Owner k = 0; k < hoisted_.size(); ++k) {
+      if (!hoisted_[k]) continue;
+      Argument& argument = compiled.signature.arguments[k];
+      std::vector<NodeId> terms = frontier(residuals_, k, {});
+      argument.hoisted_for_residuals = terms.size();
+      terms = frontier(rows, k, std::move(terms));
+      argument.hoisted = terms.size();
+      for (uint32_t line = 0; line < terms.size(); ++line) {
+        if (line < argument.hoisted_for_residuals) given[0][terms[line]] = line;
+        given[1][terms[line]] = line;
+      }
+      Program& hoist = compiled.programs[kFirstHoist + k] = schedule(graph_, terms, {}, {argument.type.size(), 0});
+      for (Node& step : hoist.steps) step.which = step.op == Op::input ? 0 : step.which;
+    }
+    for (const Want want : {Want::residuals, Want::jacobians}) {
+      std::vector<size_t> widths;
+      for (const Argument& argument : compiled.signature.arguments) widths.push_back(argument.inputs(want));
+      widths.push_back(compiled.signature.data.size());
+      const auto index = static_cast<size_t>(want);
+      compiled.programs[index] =
+          schedule(graph_, want == Want::residuals ? residuals_ : rows, given[index], std::move(widths));
+    }
+    return compiled;
+  }
+
+ private:
+  // Each row is differentiated in reverse as far as the slopes of a hoisted argument. Those are expanded on their own,
+  // so that their weights depend on that argument alone and are hoisted too.
+  std::vector<NodeId> jacobian_rows() {
+    const size_t length = formula_.signature.row_length(Want::jacobians);
+    const auto is_hoisted = [&](SlopeId slope) {
+      return graph_.slope_owner(slope) < hoisted_.size() && hoisted_[graph_.slope_owner(slope)];
+    };
+    std::vector<NodeId> rows;
+    for (const Term& residual : formula_.residuals) {
+      rows.resize(rows.size() + length, kZero);
+      NodeId* row = &rows[rows.size() - length];
+      for (const auto& [slope, outer] : graph_.expand(residual.slope, is_hoisted)) {
+        for (const auto& [seed, inner] : graph_.expand(slope, [](SlopeId) { return false; })) {
+          NodeId& entry = row[graph_.column_of(seed)];
+          entry = graph_.make(Op::add, {entry, graph_.make(Op::multiply, {outer, inner})});
+        }
+      }
+      rows.back() = residual.value;
+    }
+    return rows;
+  }
+
+  // Adds to `terms` the nodes of `argument` that `outputs` need and that the rest of the graph reads.
+  std::vector<NodeId> frontier(std::span<const NodeId> outputs, Owner argument, std::vector<NodeId> terms) const {
+    std::vector<bool> needed(graph_.size());
+    std::vector<bool> known(graph_.size());
+    for (const NodeId output : outputs) needed[output] = true;
+    for (auto id = static_cast<NodeId>(graph_.size()); id-- > 0;) {
+      if (!needed[id] || (graph_.owner(id) == argument && graph_[id].op != Op::negate)) continue;
+      for (const NodeId operand : graph_[id].operands) needed[operand] = true;
+    }
+    for (const NodeId term : terms) known[term] = true;
+    for (NodeId id = 0; id < graph_.size(); ++id) {
+      if (!needed[id] || known[id] || graph_.owner(id) != argument) continue;
+      const Node& node = graph_[id];
+      const auto at_hand = [&](NodeId operand) { return known[operand] || graph_.is_constant(operand); };
+      const bool cheap =
+          node.op != Op::input && cost_of(node) < kCostOfGather && std::ranges::all_of(node.operands, at_hand);
+      if (!cheap) terms.push_back(id);
+      known[id] = true;
+    }
+    return terms;
+  }
+
+  Graph graph_;
+  Formula formula_;
+  std::vector<bool> hoisted_;  // per argument
+  std::vector<NodeId> residuals_;
+};
+
+}  // namespace
+
+Compiled compile(std::string_view source, Hoisting hoisting) {
+  Compiler compiler(source);
+  if (hoisting == Hoisting::where_it_pays) compiler.choose_hoisted();
+  return compiler.finish();
+}
+
+}  // namespace lsq::formula

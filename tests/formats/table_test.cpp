@@ -1,0 +1,37 @@
+#include "formats/table.hpp"
+
+#include "support/files.hpp"
+#include "support/testing.hpp"
+
+namespace lsq::testing {
+
+TEST_CASE("a table reads the same however it was saved") {
+  const Folder folder;
+  for (const char* content :
+       {"x,y\n1.5,2\n-3,4\n", "y\tx\n2\t1.5\n4\t-3", "  x   y \n 1.5  2\n\n -3\t4\n", "x;y\r\n1,5;2\r\n-3;4\r\n",
+        "x y\n1,5 2\n-3 4\n", "\"x\",\"note\",\"y\"\n\"1.5\",\"a, \"\"b\"\"\",2\n-3,,4\n",
+        "# x y\n1.5 2\n# note\n-3 4\n", "A plot of y against x\n\nX, Y,\n1.5, 2,\n-3, +4D0,\n,,\n",
+        "x,y\n\"1,5\",2\n-3,4\n"}) {
+    CAPTURE(content);
+    CHECK(read_table(folder.write("table", content), {"x", "y"}).cells == Vector{1.5, 2, -3, 4});
+  }
+}
+
+TEST_CASE("empty cells are skipped with a count, and bad ones refused with their line") {
+  const Folder folder;
+  const auto read = [&](const char* content) { return read_table(folder.write("table", content), {"x", "y"}); };
+  const Table gaps = read("x,y\n1,\n2,3\nNA,4\n5,nan\n");
+  CHECK(gaps.cells == Vector{2, 3});
+  CHECK(gaps.incomplete_rows == 3);
+  CHECK_THROWS_WITH(read(""), has("empty"));
+  CHECK_THROWS_WITH(read("x,y\n"), has("no complete row"));
+  CHECK_THROWS_WITH(read("x,z\n1,2\n"), has("no column 'y'") && has("x | z"));
+  CHECK_THROWS_WITH(read("x,y,x\n1,2,3\n"), has("several columns 'x'"));
+  CHECK_THROWS_WITH(read("x,y\n1,2\n3,four\n"), has("line 3: column 'y': 'four'"));
+  CHECK_THROWS_WITH(read("x,y\n1,2\n3,4,5\n"), has("line 3: expected 2 cells"));
+  CHECK_THROWS_WITH(read("x y\n1 2\n3\n"), has("line 3: expected 2 cells"));
+  CHECK_THROWS_WITH(read("x\ty\n1,234\t2\n"), has("thousands"));
+  CHECK_THROWS_WITH(read("x;y\n1,5;2.000\n"), has("mixes"));
+}
+
+}  // namespace lsq::testing
