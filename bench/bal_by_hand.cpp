@@ -180,8 +180,11 @@ void run(const std::string& path, const char* target, std::string_view model) {
 }  // namespace
 }  // namespace lsq
 
-int main(int argc, char** argv) {
+int main(int argc, char** argv) try {
   if (argc != 4) return 2;
   lsq::run(argv[1], argv[2], argv[3]);
+} catch (const std::exception& error) {
+  static_cast<void>(std::fprintf(stderr, "%s\n", error.what()));
+  return 1;
 }
 #endif

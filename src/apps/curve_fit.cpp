@@ -42,7 +42,7 @@ Names quantities_in(std::string_view equation) {
 std::string quoted_list(Names names) {
   for (std::string& name : names) {
     require(name.find_first_of("`\n") == std::string::npos, "the name '{}' cannot be part of a formula", name);
-    name = '`' + name + '`';
+    name = fmt::format("`{}`", name);
   }
   return join(names, ", ");
 }
