@@ -43,7 +43,7 @@ int main() {
   for (const double noise : {0.05, 0.1, 0.2, 0.4, 0.8, 1.2, 1.6}) {
     std::vector<double> plain, inverse, polished;
     for (int64_t seed = 1; seed <= 9; ++seed) {
-      auto [scene, truth] = generate_cube({.camera_noise = noise, .seed = seed});
+      auto [scene, truth] = generate_cube({kCube.cameras, kCube.points, kCube.pixel_noise, noise, seed});
       BalScene other = scene;
       adjust_bundle(scene, {.hold_intrinsics = true}, nullptr);
       plain.push_back(camera_error(scene, truth));

@@ -1,13 +1,15 @@
 """Generated code beside hand-written code, and the experiment of the OpenOF paper."""
 
-from bal import PROBLEMS, best_ceres, unpacked
+import problems
 from harness import BIN, ROOT, Contender, json_lines, lsqkit, print_table, race, speedup
+from versus_ceres import FOR_BAL, best_ceres
 
 
 def run() -> None:
     rows = []
-    for name, (stem, reference) in PROBLEMS.items():
-        path, target = unpacked(stem), 1.001 * reference
+    for name in problems.BAL:
+        problem = problems.bal(name)
+        path, target = problem.file, problem.target
         hand, generated = (
             Contender(kind, [BIN / "bench_bal_by_hand", path, target, kind]) for kind in ("hand", "generated")
         )
@@ -16,7 +18,7 @@ def run() -> None:
         built_in = lsqkit("built-in", *solve)
         native = lsqkit("native", *solve, *text, "--evaluator", "native")
         interpreted = lsqkit("interpreted", *solve, *text)
-        peer = best_ceres(path, target, 1)
+        peer = best_ceres("bal", problem, FOR_BAL)
         lsqkit("fills the cache", *solve, *text, "--evaluator", "native").run()
         race([hand, generated, built_in, native], target, rounds=31)
         race([interpreted, peer], target)

@@ -15,6 +15,12 @@ BIN = ROOT / "build" / "bin"
 SCRATCH = ROOT / "build" / "bench"
 DATA = Path(os.environ.get("LSQKIT_DATA", ROOT.parent / "shared" / "data"))
 ROUNDS = int(os.environ.get("LSQKIT_BENCH_ROUNDS", "9"))
+ENVIRONMENT = os.environ | {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_THREAD_LIMIT": "1",
+    "MKL_THREADING_LAYER": "sequential",
+    "LSQKIT_CACHE": str(SCRATCH / "cache"),
+}
 
 
 @dataclass
@@ -26,17 +32,16 @@ class Contender:
     runs: list[dict[str, Any]] = field(default_factory=list)
 
     def run(self, timeout: float = 3600) -> bool:
-        """False if it took longer than `timeout` seconds."""
+        """False if it took longer than `timeout` seconds, or would not fit in memory."""
         peak = SCRATCH / "peak"
         command = ["/usr/bin/time", "-f", "%M", "-o", peak, "timeout", timeout, *self.command]
         done = subprocess.run(
             [str(word) for word in command],
             capture_output=True,
             text=True,
-            env=os.environ
-            | {"OPENBLAS_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1", "LSQKIT_CACHE": str(SCRATCH / "cache")},
+            env=ENVIRONMENT,
         )
-        if done.returncode == 124:
+        if done.returncode == 124 or "GiB of memory" in done.stderr:
             return False
         if done.returncode != 0:
             sys.exit(f"{self.label} failed: {done.stderr}")
@@ -67,7 +72,7 @@ def fastest(candidates: Iterable[Contender], target: float) -> Contender:
     """The candidate that reaches the target soonest. Those close to the best get two more runs to decide it."""
     reached: list[Contender] = []
     for candidate in candidates:
-        timeout = 2 + 3 * min((other.seconds for other in reached), default=600)
+        timeout = 2 + 2 * min((other.seconds for other in reached), default=600)
         if candidate.run(timeout) and candidate.median("final_cost") <= target:
             reached.append(candidate)
     if not reached:
@@ -98,8 +103,14 @@ def speedup(ours: Contender, theirs: Contender) -> float:
 
 
 def json_lines(program: str) -> list[dict[str, Any]]:
-    output = subprocess.run([BIN / f"bench_{program}"], check=True, capture_output=True, text=True).stdout
+    output = subprocess.run(
+        [BIN / f"bench_{program}"], check=True, capture_output=True, text=True, env=ENVIRONMENT
+    ).stdout
     return [json.loads(line) for line in output.splitlines()]
+
+
+def milliseconds(seconds: float) -> str:
+    return f"{1e3 * seconds:.3g} ms"
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

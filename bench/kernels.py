@@ -1,16 +1,50 @@
 """Linear algebra on its own."""
 
-from harness import json_lines, print_table
+from statistics import geometric_mean
+
+from harness import json_lines, milliseconds, print_table
 
 
-def run() -> None:
-    rows = [
+def run_cholesky() -> None:
+    results = json_lines("cholesky")
+    sparse = [
         [
-            row["size"],
-            f"{1e3 * row['lsqkit']:.2f} ms",
-            f"{1e3 * row['lapack']:.2f} ms",
-            f"{row['lapack'] / row['lsqkit']:.1f}",
+            row["block"],
+            f"{milliseconds(row['lsqkit'])}, {row['kind']}",
+            milliseconds(row["other"]),
+            *(milliseconds(row[kind]) for kind in ("simplicial", "supernodal")),
+            f"{min(row['simplicial'], row['supernodal']) / row['lsqkit']:.1f}",
         ]
-        for row in json_lines("dense_cholesky")
+        for row in results
+        if "block" in row
     ]
-    print_table("Dense Cholesky", ["size", "lsqkit", "OpenBLAS", "ratio"], rows)
+    header = ["block", "lsqkit", "its other form", "CHOLMOD simplicial", "supernodal", "ratio to the better"]
+    print_table("Block Cholesky", header, sparse)
+    dense = [
+        [row["size"], milliseconds(row["lsqkit"]), milliseconds(row["lapack"]), f"{row['lapack'] / row['lsqkit']:.1f}"]
+        for row in results
+        if "size" in row
+    ]
+    print_table("Dense Cholesky", ["size", "lsqkit", "OpenBLAS", "ratio"], dense)
+
+
+def run_products() -> None:
+    results = json_lines("block_products")
+    rows: list[list[object]] = [[row["block"]] for row in results] + [["geometric mean"]]
+    for product in ("spmv", "spmm"):
+        for row, cell in zip(rows, [milliseconds(result[product][0]) for result in results] + [""], strict=True):
+            row.append(cell)
+        for peer in (1, 2):
+            ratios = [result[product][peer] / result[product][0] for result in results]
+            cells = (
+                [f"{ratio:.2f}" for ratio in [*ratios, geometric_mean(ratios)]]
+                if all(ratios)
+                else ["absent"] * len(rows)
+            )
+            for row, cell in zip(rows, cells, strict=True):
+                row.append(cell)
+    print_table(
+        "Block products",
+        ["block", "SpMV", "Eigen / lsqkit", "MKL / lsqkit", "SpMM", "Eigen / lsqkit", "MKL / lsqkit"],
+        rows,
+    )

@@ -2,12 +2,23 @@
 
 import sys
 
-import bal
 import formulas
 import kernels
+import planner
+import versus_ceres
 from harness import DATA, SCRATCH
 
-SUITES = {"bal": bal.run, "formulas": formulas.run, "cube": formulas.run_cube, "kernels": kernels.run}
+SUITES = {
+    "bal": versus_ceres.run_bal,
+    "graphs": versus_ceres.run_graphs,
+    "meshes": versus_ceres.run_meshes,
+    "street": versus_ceres.run_street,
+    "planner": planner.run,
+    "formulas": formulas.run,
+    "cube": formulas.run_cube,
+    "cholesky": kernels.run_cholesky,
+    "products": kernels.run_products,
+}
 
 
 def main(names: list[str]) -> None:

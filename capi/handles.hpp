@@ -10,6 +10,7 @@
 
 #include "guard.hpp"
 #include "problem/problem.hpp"
+#include "solve/linear_system.hpp"
 #include "solve/solver.hpp"
 
 struct lsq_model {
@@ -40,7 +41,17 @@ struct lsq_report {
   mutable std::string json;
 };
 
+struct lsq_matrix {
+  lsq::Matrix matrix;
+};
+
+struct lsq_factorization {
+  std::unique_ptr<lsq::LinearSystem> system;
+};
+
 namespace lsq::capi {
+
+inline const Matrix& read(const lsq_matrix* handle) { return given(handle, "matrix")->matrix; }
 
 inline const Problem& read(const lsq_problem* handle) { return given(handle, "problem")->problem; }
 

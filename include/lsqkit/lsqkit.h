@@ -4,7 +4,9 @@
 
 #include <lsqkit/core.h>
 #include <lsqkit/evaluate.h>
+#include <lsqkit/factorization.h>
 #include <lsqkit/formula.h>
+#include <lsqkit/matrix.h>
 #include <lsqkit/model.h>
 #include <lsqkit/problem.h>
 #include <lsqkit/report.h>

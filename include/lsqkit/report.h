@@ -13,6 +13,7 @@ typedef struct lsq_report lsq_report;
 /* initial_cost, final_cost
  * iterations                 steps tried
  * accepted_steps
+ * cg_iterations              over all steps
  * threads                    the most that the solve could use
  * residuals, unknowns        the size of the problem, without constant and unused variables
  * reduced_unknowns           those left after elimination
@@ -24,16 +25,20 @@ typedef struct lsq_report lsq_report;
  *   analysis_seconds           planning, sorting and copying
  *   evaluation_seconds         costs, and the Jacobians of callbacks
  *   system_seconds             forming the linear system, with the Jacobians of compiled models
- *   factorization_seconds
+ *   factorization_seconds      or the iterations of CG
  *   substitution_seconds */
 LSQ_API lsq_status lsq_report_get_number(const lsq_report* report, const char* name, double* number);
 
-/* termination   "converged", "target_cost", "max_iterations", "time_limit", "cancelled" or "failed"; "running" inside
- * an iteration callback. In every case the problem holds the best point found. message       the same in a sentence
+/* termination   "converged", "target_cost", "max_iterations", "time_limit", "cancelled" or "failed"; in every case
+ *               the problem holds the best point found. Inside an iteration callback it is "running".
+ * message       the same in a sentence
  * plan          such as "schur+cholesky"
- * plan_reason
- * eliminate, solver, method, precision, device, cpu    what those options came to
- * kernels       the block sizes met, each "fixed" if it has kernels compiled for it and "general" if not */
+ * plan_reason   in a sentence
+ * explanation   in lines: the structure, and each plan that was weighed with its estimated time and memory
+ * kernels       the block sizes met, each "fixed" if it has kernels compiled for it and "general" if not
+ *
+ * And what these options came to, or "none" where one does not apply: eliminate, solver, system, factorization,
+ * ordering, preconditioner, method, precision, device, cpu. */
 LSQ_API lsq_status lsq_report_get_text(const lsq_report* report, const char* name, const char** text);
 
 /* For `iteration` from 0, the start, to "iterations":

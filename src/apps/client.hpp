@@ -24,6 +24,8 @@ struct Free {
   void operator()(lsq_problem* handle) const { lsq_problem_free(handle); }
   void operator()(lsq_model* handle) const { lsq_model_free(handle); }
   void operator()(lsq_options* handle) const { lsq_options_free(handle); }
+  void operator()(lsq_matrix* handle) const { lsq_matrix_free(handle); }
+  void operator()(lsq_factorization* handle) const { lsq_factorization_free(handle); }
   void operator()(lsq_report* handle) const { lsq_report_free(handle); }
 };
 

@@ -41,10 +41,14 @@ void* allocate_lines(size_t count, size_t element_bytes) {
 
 void free_lines(void* memory) noexcept { operator delete (memory, std::align_val_t{kLineBytes}); }
 
+double installed_memory() {
+  static const double bytes = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  return bytes;
+}
+
 void require_memory(double bytes, std::string_view purpose) {
   constexpr double kGiB = 1024.0 * 1024.0 * 1024.0;
-  static const double installed =
-      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  const double installed = installed_memory();
   if (bytes > installed) {
     fail(Fault::memory, "{} would need {:.1f} GiB of memory; this machine has {:.1f} GiB", purpose, bytes / kGiB,
          installed / kGiB);

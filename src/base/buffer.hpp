@@ -13,6 +13,8 @@ namespace lsq {
 void* allocate_lines(size_t count, size_t element_bytes);
 void free_lines(void* memory) noexcept;
 
+double installed_memory();  // in bytes
+
 // Refuses a request that cannot fit in this machine's memory, before the system would kill the process for it.
 void require_memory(double bytes, std::string_view purpose);
 

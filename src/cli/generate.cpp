@@ -1,7 +1,7 @@
-#include <cmath>
 #include <memory>
 
 #include "apps/cube_scene.hpp"
+#include "apps/street_scene.hpp"
 #include "base/error.hpp"
 #include "cli/command.hpp"
 #include "formats/output_file.hpp"
@@ -9,13 +9,15 @@
 namespace lsq::cli {
 namespace {
 
-struct CubeCommand {
-  CubeSettings settings;
+struct SceneCommand {
+  std::function<SimulatedScene(const SceneSettings&)> generate;
+  SceneSettings settings;
   std::string output, truth;
 
   ExitStatus run() const {
+    OutputFile::check_writable(output);
     if (!truth.empty()) OutputFile::check_writable(truth);
-    const SimulatedScene scene = generate_cube(settings);
+    const SimulatedScene scene = generate(settings);
     write_bal(scene.start, output);
     if (!truth.empty()) write_bal(scene.truth, truth);
     fmt::print(stderr, "simulated {} cameras, {} points and {} observations\n", scene.start.camera_count(),
@@ -24,22 +26,32 @@ struct CubeCommand {
   }
 };
 
-Command cube_command() {
-  const auto cube = std::make_shared<CubeCommand>();
-  return {"cube",
-          "Cameras on a circle around a cube, as a BAL file.",
-          {{"-o,--output", &cube->output, "Where to write it; - for standard output.", "FILE", true},
-           {"--truth", &cube->truth, "Also write the true cameras and points here.", "FILE"},
-           {"--cameras", &cube->settings.cameras, "The number of cameras."},
-           {"--points", &cube->settings.points, "The number of points."},
-           {"--pixel-noise", &cube->settings.pixel_noise, "Standard deviation in pixels."},
-           {"--camera-noise", &cube->settings.camera_noise, "Standard deviation of the cameras' positions."},
-           {"--seed", &cube->settings.seed, "The same seed gives the same file."}},
-          [cube] { return cube->run(); }};
+Command scene_command(const char* name, const char* help, const char* points_help, SceneCommand defaults) {
+  const auto scene = std::make_shared<SceneCommand>(std::move(defaults));
+  return {name,
+          help,
+          {{"-o,--output", &scene->output, "Where to write it; - for standard output.", "FILE", true},
+           {"--truth", &scene->truth, "Also write the true cameras and points here.", "FILE"},
+           {"--cameras", &scene->settings.cameras, "The number of cameras."},
+           {"--points", &scene->settings.points, points_help},
+           {"--pixel-noise", &scene->settings.pixel_noise, "Standard deviation in pixels."},
+           {"--camera-noise", &scene->settings.camera_noise, "Standard deviation of the cameras' positions."},
+           {"--seed", &scene->settings.seed, "The same seed gives the same file."}},
+          [scene] { return scene->run(); }};
 }
 
 }  // namespace
 
-Command generate_command() { return {"generate", "Write a simulated problem.", {}, {}, {cube_command()}}; }
+Command generate_command() {
+  return {"generate",
+          "Write a simulated problem.",
+          {},
+          {},
+          {scene_command("cube", "Cameras on a circle around a cube, as a BAL file.", "The number of points.",
+                         {generate_cube, kCube}),
+           scene_command("street", "Cameras along a street, as a BAL file.",
+                         "The number of points, each seen five times on average; 0 is 200 per camera.",
+                         {generate_street, kStreet})}};
+}
 
 }  // namespace lsq::cli

@@ -24,4 +24,10 @@ class Progress {
   struct sigaction previous_ {};
 };
 
+template <class Solve>
+auto with_progress(lsq_options* options, const Solve& solve) {
+  const Progress progress(options);
+  return solve();
+}
+
 }  // namespace lsq::cli

@@ -48,6 +48,7 @@ std::vector<Flag> SolveFlags::after(std::vector<Flag> flags) {
   flags.push_back(
       {"--loss", &loss_, "huber, soft-l1, cauchy, tukey, geman-mcclure, truncated or smooth-truncated.", "NAME:SCALE"});
   flags.push_back({"--json", &json_, "Print the report as one JSON object."});
+  flags.push_back({"--explain", &explain_, "Print the plan and its reasons."});
   for (int32_t i = 0; i < lsq_option_count(); ++i) {
     const auto describe = [&](const char* field) {
       return std::string(get<const char*>(lsq_option_describe, i, field));
@@ -88,8 +89,10 @@ void SolveFlags::check_output(const std::string& path) const {
 
 ExitStatus SolveFlags::print(const lsq_report* report, const Result& result) const {
   for (int64_t i = 0; i < static_cast<int64_t>(number(report, "warning_count")); ++i) {
-    warn(get<const char*>(lsq_report_get_warning, report, i));
+    const std::string warning = get<const char*>(lsq_report_get_warning, report, i);
+    warn(result.reword ? result.reword(warning) : warning);
   }
+  if (explain_) fmt::print(json_ || result.stdout_taken ? stderr : stdout, "{}", text(report, "explanation"));
   const bool failed = text(report, "termination") == "failed";
   if (failed) fmt::print(stderr, "lsqkit: the solve failed: {}\n", text(report, "message"));
   (json_ ? print_json : print_summary)(report, result);

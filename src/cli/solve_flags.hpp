@@ -13,10 +13,11 @@ namespace lsq::cli {
 // What a command has to say beyond the report of its last solve.
 struct Result {
   double seconds;
-  std::map<std::string, double> numbers;       // in place of those of the report
-  std::map<std::string, std::string> members;  // further ones of the JSON object
-  std::string summary;                         // further lines
-  bool stdout_taken = false;                   // by a file, so that the summary goes to standard error
+  std::map<std::string, double> numbers;                  // in place of those of the report
+  std::map<std::string, std::string> members;             // further ones of the JSON object
+  std::string summary;                                    // further lines
+  bool stdout_taken = false;                              // by a file, so that the summary goes to standard error
+  std::function<std::string(const std::string&)> reword;  // puts a warning in the terms of the file
 };
 
 void warn(std::string_view message);
@@ -41,7 +42,7 @@ class SolveFlags {
   std::map<std::string, std::string> values_;  // by option name
   std::map<std::string, bool> switches_;
   std::string loss_ = "none";
-  bool json_ = false;
+  bool json_ = false, explain_ = false;
 };
 
 }  // namespace lsq::cli

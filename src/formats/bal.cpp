@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "formats/line_reader.hpp"
 #include "formats/output_file.hpp"
 #include "formats/words.hpp"
 
@@ -13,7 +12,7 @@ namespace {
 // Beyond a modest size, arrays grow with what the file holds and not with what its header promises.
 class BalReader {
  public:
-  explicit BalReader(const std::string& path) : lines_(path) {}
+  explicit BalReader(LineReader& lines) : lines_(lines) {}
 
   BalScene read() {
     require(next_line(), "{} is empty", lines_.name());
@@ -107,13 +106,18 @@ class BalReader {
     lines_.refuse("the file is truncated: it ends after {} of {} {}", read, promised, what);
   }
 
-  LineReader lines_;
+  LineReader& lines_;
   std::string_view line_;  // what is left of the present one
 };
 
 }  // namespace
 
-BalScene read_bal(const std::string& path) { return BalReader(path).read(); }
+BalScene read_bal(LineReader& lines) { return BalReader(lines).read(); }
+
+BalScene read_bal(const std::string& path) {
+  LineReader lines(path);
+  return read_bal(lines);
+}
 
 void write_bal(const BalScene& scene, const std::string& path) {
   OutputFile file(path);

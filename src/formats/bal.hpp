@@ -9,6 +9,8 @@
 #include <string>
 #include <vector>
 
+#include "formats/line_reader.hpp"
+
 namespace lsq {
 
 struct BalScene {
@@ -24,6 +26,7 @@ struct BalScene {
   size_t observation_count() const { return indices.size() / 2; }
 };
 
+BalScene read_bal(LineReader& lines);
 BalScene read_bal(const std::string& path);
 
 // Every number reads back to the same bits.

@@ -132,7 +132,31 @@ class PackedSource final : public ByteSource {
   bool in_stream_ = false;
 };
 
+class MemorySource final : public ByteSource {
+ public:
+  explicit MemorySource(std::string_view bytes) : rest_(bytes) {}
+
+  size_t read(char* out, size_t capacity) override {
+    const size_t count = rest_.copy(out, capacity);
+    rest_.remove_prefix(count);
+    return count;
+  }
+
+ private:
+  std::string_view rest_;
+};
+
 }  // namespace
+
+std::unique_ptr<ByteSource> bytes_in_memory(std::string_view bytes) { return std::make_unique<MemorySource>(bytes); }
+
+std::string read_bytes(const std::string& path) {
+  const std::unique_ptr<ByteSource> source = open_bytes(path);
+  std::string bytes;
+  std::vector<char> chunk(size_t{1} << 16);
+  while (const size_t count = source->read(chunk.data(), chunk.size())) bytes.append(chunk.data(), count);
+  return bytes;
+}
 
 std::string display_name(const std::string& path) { return path == "-" ? "standard input" : path; }
 

@@ -18,6 +18,11 @@ class ByteSource {
 // "-" is standard input.
 std::unique_ptr<ByteSource> open_bytes(const std::string& path);
 
+std::string read_bytes(const std::string& path);
+
+// `bytes` must outlive the source.
+std::unique_ptr<ByteSource> bytes_in_memory(std::string_view bytes);
+
 std::string display_name(const std::string& path);
 
 }  // namespace lsq

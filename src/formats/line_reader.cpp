@@ -1,6 +1,10 @@
 #include "formats/line_reader.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "formats/words.hpp"
 
 namespace lsq {
 namespace {
@@ -20,7 +24,20 @@ void append_utf8(std::string& text, char32_t code) {
 
 }  // namespace
 
-LineReader::LineReader(const std::string& path) : name_(display_name(path)), source_(open_bytes(path)) {}
+std::string LineReader::first_word() {
+  looking_ahead_ = true;
+  std::string word;
+  for (std::optional<std::string_view> line; word.empty() && (line = next());) word = take_word(*line);
+  looking_ahead_ = false;
+  position_ = line_number_ = 0;
+  return word;
+}
+
+double LineReader::finite_number(std::string_view word) const {
+  const std::optional<double> value = to_number(word);
+  if (!value || !std::isfinite(*value)) refuse("'{}' is not a finite number", excerpt(word));
+  return *value;
+}
 
 bool LineReader::refill() {
   std::string chunk(kChunkBytes, '\0');
@@ -42,8 +59,7 @@ bool LineReader::refill() {
       encoding_ = Encoding::utf8;
     }
   }
-  text_.erase(0, position_);
-  position_ = 0;
+  if (!looking_ahead_) text_.erase(0, std::exchange(position_, 0));
   if (encoding_ == Encoding::utf8) {
     text_ += bytes;
   } else {

@@ -14,7 +14,12 @@ namespace lsq {
 
 class LineReader {
  public:
-  explicit LineReader(const std::string& path);
+  explicit LineReader(const std::string& path) : LineReader(display_name(path), open_bytes(path)) {}
+  LineReader(std::string name, std::unique_ptr<ByteSource> source)
+      : name_(std::move(name)), source_(std::move(source)) {}
+
+  // Looks ahead, before any line is read, for the word by which a format is known.
+  std::string first_word();
 
   // The next line without its ending, valid until the next call.
   std::optional<std::string_view> next();
@@ -27,6 +32,9 @@ class LineReader {
   [[noreturn]] void refuse(fmt::format_string<Args...> message, Args&&... args) const {
     fail(Fault::argument, "{}, line {}: {}", name_, line_number_, fmt::format(message, std::forward<Args>(args)...));
   }
+
+  // Refuses any other word.
+  double finite_number(std::string_view word) const;
 
  private:
   enum class Encoding { unknown, utf8, utf16_little, utf16_big };
@@ -41,6 +49,7 @@ class LineReader {
   std::string text_;
   size_t position_ = 0;
   size_t line_number_ = 0;
+  bool looking_ahead_ = false;
 };
 
 // Part of a file, fit to be shown in a message: short, and free of control characters.

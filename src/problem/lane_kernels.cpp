@@ -72,6 +72,26 @@ void gather(const T* table, size_t stride, size_t width, const uint32_t* index, 
 }
 
 template <class T>
+void to_records(const T* lines, size_t width, size_t slots, T* out) {
+  constexpr Wide<T> d;
+  constexpr size_t kStep = kWidth<Wide<T>>;
+  const size_t pitch = round_up(width, kLanes<T>);
+  for (; slots > 0; --slots, lines += width * kLanes<T>, out += pitch * kLanes<T>) {
+    for (size_t column = 0; column < width; column += kStep) {
+      for (size_t lane = 0; lane < kLanes<T>; lane += kStep) {
+        hn::Vec<Wide<T>> tile[kStep];
+        LSQ_UNROLL
+        for (size_t i = 0; i < kStep; ++i)
+          tile[i] = hn::Load(d, lines + std::min(column + i, width - 1) * kLanes<T> + lane);
+        deinterleave<kStep>(d, tile);
+        LSQ_UNROLL
+        for (size_t i = 0; i < kStep; ++i) hn::Store(tile[i], d, out + (lane + i) * pitch + column);
+      }
+    }
+  }
+}
+
+template <class T>
 void scale(const SlotRows<T>& rows, const T* factors) {
   constexpr Wide<T> d;
   for (size_t slot = 0; slot < rows.slots; ++slot) {
@@ -174,7 +194,7 @@ double sum(const T* lines, size_t count, size_t stride) {
 
 template <class T>
 LaneKernels<T> make_lane_kernels() {
-  return {gather<T>,         scale<T>,         multiply<T>,     mask_columns<T>,
+  return {gather<T>,         to_records<T>,    scale<T>,        multiply<T>, mask_columns<T>,
           clear_inactive<T>, squared_norms<T>, square_roots<T>, sum<T>};
 }
 

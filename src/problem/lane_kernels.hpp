@@ -32,6 +32,9 @@ struct LaneKernels {
   // out[slot][c][lane] = table[index[slot][lane] * stride + c] for c < width. Reads up to a line past a record.
   void (*gather)(const T* table, size_t stride, size_t width, const uint32_t* index, size_t slots, T* out);
 
+  // out[slot][lane][c] = lines[slot][c][lane] for c < width. Each record is padded to whole lines.
+  void (*to_records)(const T* lines, size_t width, size_t slots, T* out);
+
   // Multiplies each factor's rows by one number; `factors` has one line per slot.
   void (*scale)(const SlotRows<T>& rows, const T* factors);
 

@@ -13,8 +13,8 @@ TypeGraph type_graph(const Problem& problem) {
     for (size_t k = 0; k < factors.arity(); ++k) {
       if (!is_varied(problem, factors, k)) continue;
       TypeNode& node = graph[factors.variable_set(k)];
-      for (size_t other = 0; other < k; ++other) {
-        node.self_edge |= factors.variable_set(other) == factors.variable_set(k) && is_varied(problem, factors, other);
+      for (size_t other = 0; other < factors.arity(); ++other) {
+        if (other != k && is_varied(problem, factors, other)) node.neighbours.insert(factors.variable_set(other));
       }
       for (size_t factor = 0; factor < factors.count(); ++factor) {
         uint16_t& residuals = node.residuals[factors.variable(factor, k)];

@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <set>
 #include <vector>
 
 #include "problem/problem.hpp"
@@ -17,8 +18,8 @@ inline bool is_varied(const Problem& problem, const FactorSet& factors, size_t a
 }
 
 struct TypeNode {
-  // Some factor joins two variables of the set. Without that, the set's block of JᵀJ is block diagonal.
-  bool self_edge = false;
+  // The sets with which this one shares a factor. It is among them if a factor joins two of its variables.
+  std::set<size_t> neighbours;
 
   // Per variable, the residuals that depend on it, counted up to 65535; 0 for a constant one.
   std::vector<uint16_t> residuals;

@@ -27,7 +27,8 @@ LevenbergMarquardt<T>::LevenbergMarquardt(Objective<T>& objective, Step<T>* step
                : options.scaling == "peak"   ? Scaling::peak
                                              : Scaling::marquardt),
       bounds_(objective),
-      lambda_(options.initial_damping) {}
+      first_lambda_(options.initial_damping > 0 || step == nullptr ? options.initial_damping : step->first_damping()),
+      lambda_(first_lambda_) {}
 
 template <class T>
 void LevenbergMarquardt<T>::run() {
@@ -61,10 +62,11 @@ void LevenbergMarquardt<T>::start() {
   Stopwatch watch;
   objective_.load(search_.current);
   search_.has_step = false;
-  if (step_ != nullptr) step_->reset();
-  report_.phases.analysis += watch.lap();
+  if (step_ != nullptr)
+    step_->reset({options_.cg_tolerance, options_.cg_residual, static_cast<size_t>(options_.cg_iterations)});
+  report_.effort.analysis += watch.lap();
   const Cost cost = objective_.cost(search_.current);
-  report_.phases.evaluation += watch.lap();
+  report_.effort.evaluation += watch.lap();
   if (!std::isfinite(cost.value)) {
     fail(Fault::numeric, "at the start, {}",
          objective_.find_bad_residual(search_.current).value_or("the cost overflows"));
@@ -105,7 +107,7 @@ void LevenbergMarquardt<T>::graduate() {
   objective_.widen_losses(graduation_.widening());
   cost_ = objective_.cost(search_.current).value;
   linearized_ = ever_raised_ = false;
-  lambda_ = std::min(lambda_, options_.initial_damping);
+  lambda_ = std::min(lambda_, first_lambda_);
   growth_ = 2;
 }
 
@@ -123,15 +125,15 @@ std::optional<Prediction> LevenbergMarquardt<T>::propose() {
   if (!linearized_) {
     const Stopwatch watch;
     bounds_.linearize(search_.current);
-    report_.phases.evaluation += watch.seconds();
-    step_->linearize(report_.phases);
+    report_.effort.evaluation += watch.seconds();
+    step_->linearize(report_.effort);
     linearized_ = true;
   }
   std::optional<Prediction> prediction;
   while (true) {
-    prediction = step_->solve({static_cast<T>(lambda_), scaling_}, search_.step.data(), report_.phases);
+    prediction = step_->solve({static_cast<T>(lambda_), scaling_}, search_.step.data(), report_.effort);
     if (!prediction || !bounds_.pin_against(search_.current, search_.step.data())) break;
-    step_->linearize(report_.phases);
+    step_->linearize(report_.effort);
   }
   search_.has_step = prediction && std::isfinite(prediction->decrease());
   return search_.has_step ? prediction : std::nullopt;
@@ -142,7 +144,7 @@ void LevenbergMarquardt<T>::judge(const Prediction& prediction, Iteration& itera
   const Stopwatch watch;
   objective_.move(search_.current, search_.step.data(), search_.trial);
   const Cost trial = objective_.cost(search_.trial);
-  report_.phases.evaluation += watch.seconds();
+  report_.effort.evaluation += watch.seconds();
 
   const double decrease = cost_ - trial.value;
   iteration.trial_cost = trial.value;

@@ -60,7 +60,7 @@ class LevenbergMarquardt {
   ActiveBounds<T> bounds_;
   Graduation graduation_;
   double cost_ = 0;  // under the present losses
-  double lambda_;
+  double first_lambda_, lambda_;
   double growth_ = 2;                                                 // of λ at the next rejection
   double last_prediction_ = std::numeric_limits<double>::infinity();  // of an accepted step
   bool linearized_ = false;

@@ -8,16 +8,19 @@
 #include <string_view>
 #include <variant>
 
+#include "step/plan_choices.hpp"
+
 namespace lsq {
 
 struct Report;
 
-struct Options {
+struct Options : PlanChoices {
   Options();  // the defaults of the table
 
-  std::string eliminate, solver, method, precision, device, cpu, evaluator, scaling, acceleration;
+  std::string method, precision, device, cpu, evaluator, scaling, acceleration;
   double threads{}, max_iterations{}, time_limit{}, target_cost{};
   double cost_tolerance{}, step_tolerance{}, initial_damping{}, graduate{};
+  double cg_tolerance{}, cg_residual{}, cg_iterations{};
 
   // Called at the start and after each iteration. Returns false to cancel.
   std::function<bool(const Report&)> on_iteration;

@@ -21,13 +21,18 @@ double number_at(const Of& of) {
 }
 
 template <auto Member>
-double phase_at(const Report& report) {
-  return report.phases.*Member;
+double effort_at(const Report& report) {
+  return static_cast<double>(report.effort.*Member);
 }
 
 template <auto Member>
 const char* text_at(const Report& report) {
   return (report.*Member).c_str();
+}
+
+template <auto Member>
+const char* choice_at(const Report& report) {
+  return (report.chosen.*Member).c_str();
 }
 
 const char* termination_of(const Report& report) {
@@ -44,6 +49,7 @@ constexpr std::array kNumbers = std::to_array<Field<Report, double>>({
      [](const Report& report) {
        return static_cast<double>(std::ranges::count(report.history, true, &Iteration::accepted) - 1);
      }},
+    {"cg_iterations", effort_at<&Effort::cg_iterations>},
     {"threads", number_at<&Report::threads>},
     {"residuals", number_at<&Report::residuals>},
     {"unknowns", number_at<&Report::unknowns>},
@@ -53,11 +59,11 @@ constexpr std::array kNumbers = std::to_array<Field<Report, double>>({
     {"warning_count", [](const Report& report) { return static_cast<double>(report.warnings.size()); }},
     {"analysis_reused", number_at<&Report::analysis_reused>},
     {"solve_seconds", number_at<&Report::seconds>},
-    {"analysis_seconds", phase_at<&PhaseSeconds::analysis>},
-    {"evaluation_seconds", phase_at<&PhaseSeconds::evaluation>},
-    {"system_seconds", phase_at<&PhaseSeconds::system>},
-    {"factorization_seconds", phase_at<&PhaseSeconds::factorization>},
-    {"substitution_seconds", phase_at<&PhaseSeconds::substitution>},
+    {"analysis_seconds", effort_at<&Effort::analysis>},
+    {"evaluation_seconds", effort_at<&Effort::evaluation>},
+    {"system_seconds", effort_at<&Effort::system>},
+    {"factorization_seconds", effort_at<&Effort::factorization>},
+    {"substitution_seconds", effort_at<&Effort::substitution>},
 });
 
 constexpr std::array kTexts = std::to_array<Field<Report, const char*>>({
@@ -65,8 +71,13 @@ constexpr std::array kTexts = std::to_array<Field<Report, const char*>>({
     {"message", text_at<&Report::message>},
     {"plan", text_at<&Report::plan>},
     {"plan_reason", text_at<&Report::plan_reason>},
-    {"eliminate", text_at<&Report::eliminate>},
-    {"solver", text_at<&Report::solver>},
+    {"explanation", text_at<&Report::explanation>},
+    {"eliminate", choice_at<&PlanChoices::eliminate>},
+    {"solver", choice_at<&PlanChoices::solver>},
+    {"system", choice_at<&PlanChoices::system>},
+    {"factorization", choice_at<&PlanChoices::factorization>},
+    {"ordering", choice_at<&PlanChoices::ordering>},
+    {"preconditioner", choice_at<&PlanChoices::preconditioner>},
     {"method", text_at<&Report::method>},
     {"precision", text_at<&Report::precision>},
     {"device", text_at<&Report::device>},

@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include "step/plan_choices.hpp"
 #include "step/step.hpp"
 
 namespace lsq {
@@ -27,12 +28,13 @@ struct Report {
   std::vector<Iteration> history;  // entry 0 is the start
   std::vector<std::string> warnings;
 
-  std::string eliminate, solver, method, precision, device, cpu, plan, plan_reason, kernels;
+  PlanChoices chosen;
+  std::string method, precision, device, cpu, plan, plan_reason, explanation, kernels;
   size_t threads = 1;
   size_t residuals = 0, unknowns = 0, reduced_unknowns = 0;
   size_t degenerate_factors = 0, undetermined_variables = 0;
   bool analysis_reused = false;
-  PhaseSeconds phases;
+  Effort effort;
   double seconds = 0;
 
   size_t iterations() const { return history.size() - 1; }

@@ -4,14 +4,16 @@
 
 #include "solve/levenberg_marquardt.hpp"
 #include "solve/undetermined.hpp"
-#include "step/cholesky_step.hpp"
+#include "step/normal/hessian.hpp"
+#include "step/normal/normal_step.hpp"
 #include "step/qr_step.hpp"
+#include "step/schur/reduced_system.hpp"
 
 namespace lsq {
 namespace {
 
 auto analysis_key(const Problem& problem, const Options& options) {
-  return std::tuple(problem.structure_version(), options.eliminate, options.solver, options.precision, options.cpu,
+  return std::tuple(problem.structure_version(), PlanChoices(options), options.precision, options.cpu,
                     options.evaluator, options.threads);
 }
 
@@ -23,8 +25,8 @@ Evaluator evaluator_of(const Options& options) {
 // Waking a second thread costs more than it saves where an iteration takes well under a millisecond.
 size_t thread_limit(const Problem& problem, const Plan& plan, const Options& options) {
   constexpr size_t kLeastResiduals = 8192;
-  constexpr size_t kLeastUnknowns = 384;
-  const bool small = problem.residual_offsets().back() < kLeastResiduals && plan.reduced_unknowns < kLeastUnknowns;
+  constexpr double kLeastSeconds = 1e-3;
+  const bool small = problem.residual_offsets().back() < kLeastResiduals && plan.seconds < kLeastSeconds;
   return small ? 1 : static_cast<size_t>(options.threads);
 }
 
@@ -54,22 +56,22 @@ class EngineFor final : public Solver::Engine {
       : Engine(analysis_key(problem, options)),
         problem_(problem),
         graph_(type_graph(problem)),
-        plan_(make_plan(problem, graph_, options.eliminate, options.solver)),
+        plan_(make_plan(problem, graph_, options, sizeof(T))),
         threads_(thread_limit(problem, plan_, options)) {
     const Target target{choose_isa(options.cpu), evaluator_of(options)};
-    const bool qr = plan_.solver == LinearSolver::qr;
-    require_memory(
-        qr ? DampedQr<T>::bytes_needed(problem.residual_offsets().back(), plan_.reduced_unknowns)
-           : DenseCholesky<T>::bytes_needed(plan_.reduced_unknowns),
-        fmt::format("a dense {} factorization of {} unknowns", qr ? "QR" : "Cholesky", plan_.reduced_unknowns));
-    Packs packs = qr ? Packs() : make_packs(problem, graph_, plan_, kLanes<T>, threads_);
+    const bool packed = !plan_.elimination.sets.empty() || plan_.is_implicit();
+    Packs packs = packed ? make_packs(problem, graph_, plan_, kLanes<T>, threads_) : Packs();
     objective_.emplace(problem, std::move(packs.orders), target, threads_);
     if (plan_.unknowns == 0) return;
-    Columns columns(problem, graph_, plan_);
-    if (qr) {
-      step_ = std::make_unique<QrStep<T>>(*objective_, std::move(columns));
+    if (plan_.solver == LinearSolver::qr) {
+      require_memory(DampedQr<T>::bytes_needed(problem.residual_offsets().back(), plan_.unknowns),
+                     fmt::format("a dense QR factorization of {} unknowns", plan_.unknowns));
+      step_ = std::make_unique<QrStep<T>>(*objective_, plan_.elimination.columns);
+    } else if (packed) {
+      step_ = std::make_unique<NormalStep<T>>(std::make_unique<ReducedSystem<T>>(*objective_, plan_, std::move(packs)),
+                                              plan_, threads_);
     } else {
-      step_ = std::make_unique<CholeskyStep<T>>(*objective_, plan_, std::move(packs), std::move(columns));
+      step_ = std::make_unique<NormalStep<T>>(std::make_unique<Hessian<T>>(*objective_, plan_), plan_, threads_);
     }
     search_.step = Buffer<T>(objective_->tangent_offsets().back(), 0);
   }
@@ -83,9 +85,9 @@ class EngineFor final : public Solver::Engine {
 
  private:
   void describe(Report& report) const {
-    report.eliminate = plan_.eliminate_name();
-    report.solver = plan_.solver_name();
-    report.plan = report.eliminate + "+" + report.solver;
+    report.chosen = plan_.chosen;
+    report.plan = plan_.chosen.eliminate + "+" + plan_.chosen.solver;
+    report.explanation = plan_.explanation;
     report.plan_reason = plan_.reason;
     report.method = "lm";
     report.precision = std::is_same_v<T, float> ? "f32" : "f64";
@@ -95,7 +97,7 @@ class EngineFor final : public Solver::Engine {
     report.threads = threads_.count();
     report.residuals = problem_.residual_offsets().back();
     report.unknowns = plan_.unknowns;
-    report.reduced_unknowns = plan_.reduced_unknowns;
+    report.reduced_unknowns = plan_.elimination.columns.size();
     for (const FactorSet& factors : problem_.factor_sets()) {
       if (auto warning = factors.weights().warning()) report.warnings.push_back(std::move(*warning));
     }
@@ -145,7 +147,7 @@ Report Solver::solve(const Options& options) {
       engine_ = std::make_unique<EngineFor<double>>(problem_, options);
     }
   }
-  report.phases.analysis = clock.seconds();
+  report.effort.analysis = clock.seconds();
   engine_->solve(options, clock, report);
   report.seconds = clock.seconds();
   return report;

@@ -1,43 +1,50 @@
-// Numbers the unknowns of the system that is factored: the live variables of the sets that are not eliminated.
+// Numbers the unknowns of the system that is solved: a block for each live variable of the sets that are kept.
 #pragma once
 
 #include <algorithm>
-#include <cstdint>
 #include <vector>
 
-#include "step/plan.hpp"
+#include "linalg/blocks/pattern.hpp"
+#include "problem/type_graph.hpp"
 
 namespace lsq {
 
 class Columns {
  public:
-  Columns(const Problem& problem, const TypeGraph& graph, const Plan& plan) : first_(graph.size()) {
+  Columns() = default;
+  Columns(const Problem& problem, const TypeGraph& graph, std::span<const size_t> eliminated)
+      : blocks_of_(graph.size()) {
     const std::vector<size_t> offsets = problem.tangent_offsets();
     for (size_t set = 0; set < graph.size(); ++set) {
-      if (set == plan.eliminated) continue;
+      if (std::ranges::count(eliminated, set) > 0) continue;
       const size_t tangent = problem.variable_sets()[set].type().tangent_size();
-      first_[set].assign(graph[set].residuals.size(), kNone);
-      for (size_t variable = 0; variable < first_[set].size(); ++variable) {
+      blocks_.append(graph[set].live_variables, tangent);
+      blocks_of_[set].assign(graph[set].residuals.size(), kNone);
+      for (size_t variable = 0; variable < blocks_of_[set].size(); ++variable) {
         if (!graph[set].is_live(variable)) continue;
-        first_[set][variable] = static_cast<uint32_t>(size());
-        for (size_t c = 0; c < tangent; ++c) place_in_step_.push_back(offsets[set] + variable * tangent + c);
+        blocks_of_[set][variable] = static_cast<uint32_t>(place_in_step_.size());
+        place_in_step_.push_back(offsets[set] + variable * tangent);
       }
     }
   }
 
-  size_t size() const { return place_in_step_.size(); }
+  size_t size() const { return blocks_.scalars(); }
+  const Blocking& blocks() const { return blocks_; }
 
-  // The first column of each variable of a set, or kNone.
-  const std::vector<uint32_t>& of_set(size_t set) const { return first_[set]; }
+  // The block of each variable of a set, or kNone.
+  const std::vector<uint32_t>& of_set(size_t set) const { return blocks_of_[set]; }
 
   template <class T>
   void scatter(const T* solution, T* step) const {
-    for (size_t column = 0; column < size(); ++column) step[place_in_step_[column]] = solution[column];
+    for (size_t block = 0; block < blocks_.count(); ++block) {
+      for (size_t c = 0; c < blocks_.size(block); ++c) step[place_in_step_[block] + c] = *solution++;
+    }
   }
 
  private:
-  std::vector<std::vector<uint32_t>> first_;
-  std::vector<size_t> place_in_step_;
+  Blocking blocks_;
+  std::vector<std::vector<uint32_t>> blocks_of_;
+  std::vector<size_t> place_in_step_;  // per block
 };
 
 }  // namespace lsq

@@ -1,53 +1,274 @@
 #include "step/plan.hpp"
 
+#include <cmath>
+#include <limits>
+
+#include "base/text.hpp"
+#include "step/mixed_matrix.hpp"
+
 namespace lsq {
 namespace {
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // Up to here QR costs little more than Cholesky, and does not square the condition number.
 constexpr size_t kQrUnknowns = 32;
 constexpr size_t kQrEntries = size_t{1} << 22;
 
-// Of the sets whose block of JᵀJ is block diagonal, the one that leaves the smallest system.
-std::optional<size_t> schur_candidate(const TypeGraph& graph) {
-  std::optional<size_t> best;
-  for (size_t set = 0; set < graph.size(); ++set) {
-    if (!graph[set].self_edge && graph[set].unknowns > (best ? graph[*best].unknowns : 0)) best = set;
-  }
-  return best;
+constexpr double kDearestInversion = 512;  // blocks of 32
+constexpr size_t kSmallSystem = 512;       // unknowns
+constexpr double kShareOfMemory = 0.5;
+
+// Seconds, from the benchmarks. Only their ratios matter.
+constexpr double kPerJacobianScalar = 1.0e-9;  // in a pass over the factors
+constexpr double kPerPair = 5e-9;
+constexpr double kPerPairScalar = 0.12e-9;
+constexpr double kPerFlop = 1 / 35e9;
+constexpr double kPerFactorScalar = 4e-9;
+constexpr double kPerProductScalar = 1e-9;
+constexpr double kInexactSteps = 2;  // per exact one
+
+double seconds_to_form(const Elimination& elimination) {
+  return 2 * kPerJacobianScalar * elimination.jacobian_scalars + kPerPair * elimination.pairs +
+         kPerPairScalar * elimination.pair_scalars;
 }
+
+// One iteration carries a change across one edge, so a long and thin graph needs many.
+double cg_iterations(size_t diameter) { return 20 + 6 * static_cast<double>(diameter); }
+
+// Settles the options that imply others, and refuses those that contradict each other.
+PlanChoices completed(PlanChoices choices) {
+  const auto imply = [&](bool given, std::string_view what, const char* solver) {
+    if (!given) return;
+    if (choices.solver != "auto" && choices.solver != solver)
+      fail(Fault::unsupported, "{} needs solver={}, not {}", what, solver, choices.solver);
+    choices.solver = solver;
+  };
+  imply(choices.system == "implicit", "system=implicit", "cg");
+  imply(choices.factorization != "auto", "factorization=" + choices.factorization, "cholesky");
+  if (choices.eliminate == "schur" && choices.solver == "qr") {
+    fail(Fault::unsupported,
+         "eliminate=schur leaves normal equations, which solver=qr cannot use; choose cholesky or cg");
+  }
+  return choices;
+}
+
+// The best way to solve the normal equations that one elimination leaves.
+class SystemPlanner {
+ public:
+  SystemPlanner(const Problem& problem, const PlanChoices& choices, Elimination elimination, size_t scalar_bytes)
+      : problem_(problem),
+        choices_(choices),
+        scalar_bytes_(static_cast<double>(scalar_bytes)),
+        most_scalars_(kShareOfMemory * installed_memory() / scalar_bytes_),
+        forming_(seconds_to_form(elimination)),
+        plan_{.elimination = std::move(elimination), .seconds = kInfinity} {}
+
+  Plan plan() && {
+    const auto size = static_cast<double>(blocks().scalars());
+    const bool cholesky = choices_.solver != "cg";
+    const bool negligible = kPerFlop * size * size * size / 3 < 0.25 * forming_ && size * size < most_scalars_;
+    if (choices_.factorization == "dense" ||
+        (cholesky && choices_.factorization == "auto" && choices_.ordering == "auto" && negligible)) {
+      choose_dense(size);
+      return std::move(plan_);
+    }
+    if (choices_.system != "implicit") find_pattern();
+    if (cholesky && plan_.pattern) consider_cholesky();
+    if (choices_.solver != "cholesky") consider_cg();
+    if (plan_.solver == LinearSolver::cg) plan_.tree = {};
+    return std::move(plan_);
+  }
+
+ private:
+  const Blocking& blocks() const { return plan_.elimination.columns.blocks(); }
+
+  // Notes a candidate, and returns whether it is the best so far.
+  bool weigh(std::string_view name, double seconds, double scalars, const std::string& detail) {
+    plan_.explanation += fmt::format("  {}: {}, {:.3g} MB, about {:.3g} ms per step\n", name, detail,
+                                     scalars * scalar_bytes_ / 1e6, 1e3 * seconds);
+    if (scalars > most_scalars_ && choices_.solver == "auto") return false;
+    if (seconds >= plan_.seconds) return false;
+    plan_.seconds = seconds;
+    plan_.reason = fmt::format("{} ({})", name, detail);
+    return true;
+  }
+
+  void choose_dense(double size) {
+    require_memory(size * size * scalar_bytes_, fmt::format("a dense Cholesky factorization of {} unknowns", size));
+    plan_.pattern = std::make_shared<BlockPattern>(BlockPattern::full_symmetric(blocks()));
+    plan_.tree = elimination_tree(*plan_.pattern, Ordering::natural);
+    plan_.dense = true;
+    weigh("dense Cholesky", forming_ + kPerFlop * plan_.tree.flops, size * size,
+          fmt::format("{:.3g} Mflop", plan_.tree.flops / 1e6));
+  }
+
+  void find_pattern() {
+    if (std::optional<BlockPattern> pattern = plan_.elimination.pattern(problem_, most_scalars_)) {
+      plan_.pattern = std::make_shared<BlockPattern>(std::move(*pattern));
+      plan_.explanation +=
+          fmt::format("  the system has {} blocks in its upper triangle\n", plan_.pattern->cell_count());
+    } else if (choices_.solver == "cholesky" || choices_.system == "explicit") {
+      fail(Fault::memory,
+           "the normal equations of {} unknowns would need more than {:.1f} GiB of memory; system=implicit does "
+           "without them",
+           blocks().scalars(), most_scalars_ * scalar_bytes_ / (1 << 30));
+    }
+  }
+
+  void consider_cholesky() {
+    plan_.tree = elimination_tree(*plan_.pattern, ordering_named(choices_.ordering));
+    const EliminationTree& tree = plan_.tree;
+    plan_.factorization = choose_factorization(tree, choices_.factorization);
+    weigh(fmt::format("{} Cholesky", name_of(plan_.factorization)),
+          forming_ + kPerFlop * tree.flops + kPerFactorScalar * tree.scalars,
+          tree.scalars + static_cast<double>(plan_.pattern->scalars()),
+          fmt::format("{:.3g} Mflop in the order of {}", tree.flops / 1e6, name_of(tree.ordering)));
+  }
+
+  void consider_cg() {
+    const double pass = kPerJacobianScalar * plan_.elimination.jacobian_scalars;
+    const double stored = plan_.pattern ? static_cast<double>(plan_.pattern->scalars()) : kInfinity;
+    const auto by_matrix = [&](double iterations) {
+      return kInexactSteps * (forming_ + iterations * kPerProductScalar * stored);
+    };
+    const auto by_passes = [&](double iterations) { return kInexactSteps * (iterations + 3) * pass; };
+    if (plan_.seconds < std::min(by_matrix(cg_iterations(1)), by_passes(cg_iterations(1)))) {
+      plan_.explanation += "  CG: slower even at its fewest iterations\n";
+      return;
+    }
+    const double iterations = cg_iterations(plan_.pattern ? diameter(*plan_.pattern) : 1);
+    const std::string detail = fmt::format("some {} iterations", iterations);
+    if (plan_.pattern && weigh("CG on the formed system", by_matrix(iterations), stored, detail))
+      plan_.solver = LinearSolver::cg;
+    if (choices_.system == "explicit") return;
+    BlockPattern diagonal = BlockPattern::diagonal(blocks());
+    if (weigh("CG on the Jacobian", by_passes(iterations), static_cast<double>(diagonal.scalars()), detail)) {
+      plan_.solver = LinearSolver::cg;
+      plan_.pattern = std::make_shared<BlockPattern>(std::move(diagonal));
+    }
+  }
+
+  const Problem& problem_;
+  const PlanChoices& choices_;
+  double scalar_bytes_, most_scalars_;
+  double forming_;
+  Plan plan_;
+};
+
+class Planner {
+ public:
+  Planner(const Problem& problem, const TypeGraph& graph, const PlanChoices& choices, size_t scalar_bytes)
+      : problem_(problem),
+        graph_(graph),
+        choices_(completed(choices)),
+        scalar_bytes_(scalar_bytes),
+        mixed_(problem, graph) {
+    for (const TypeNode& node : graph) unknowns_ += node.unknowns;
+  }
+
+  Plan plan() {
+    Plan plan = choose();
+    plan.unknowns = unknowns_;
+    name_choices(plan);
+    plan.explanation = fmt::format("{}{}chosen: {}+{}: {}\n", mixed_.describe(), explanation_, plan.chosen.eliminate,
+                                   plan.chosen.solver, plan.reason);
+    return plan;
+  }
+
+ private:
+  Plan choose() {
+    if (unknowns_ == 0)
+      return {.elimination = {problem_, graph_, {}}, .reason = "no factor depends on a free variable"};
+    const bool small = unknowns_ <= kQrUnknowns && unknowns_ * problem_.residual_offsets().back() <= kQrEntries;
+    if (choices_.solver == "qr" ||
+        (choices_.solver == "auto" && choices_.eliminate != "schur" && choices_.system == "auto" && small)) {
+      return {.elimination = {problem_, graph_, {}},
+              .solver = LinearSolver::qr,
+              .reason = choices_.solver == "qr"
+                            ? "QR was asked for"
+                            : fmt::format("{} unknowns are few enough for QR, the most accurate", unknowns_)};
+    }
+    if (choices_.eliminate == "none") return without_elimination("elimination was switched off");
+
+    const bool forced = choices_.eliminate == "schur";
+    std::vector<size_t> sets = mixed_.schur_candidates(forced ? kInfinity : kDearestInversion);
+    if (!forced) std::erase_if(sets, [&](size_t set) { return graph_[set].live_variables == 1; });
+    if (sets.empty() && forced)
+      fail(Fault::unsupported, "eliminate=schur needs a set of free variables in which no two share a factor");
+    if (sets.empty()) return without_elimination("no set is cheap to invert");
+
+    Elimination elimination(problem_, graph_, std::move(sets));
+    if (forced) return with(std::move(elimination));
+    const size_t left = elimination.columns.size();
+    if (left > kSmallSystem && 3 * left > unknowns_) {
+      Plan plain = without_elimination("elimination would leave much of the system, so the ordering decides");
+      if (plain.solver == LinearSolver::cholesky) return plain;
+      return faster(std::move(plain), with(std::move(elimination)));
+    }
+
+    // Pairs grow with the square of an eliminated variable's factors, even where those share their other variables.
+    const bool many_pairs = seconds_to_form(elimination) > 32 * kPerJacobianScalar * elimination.jacobian_scalars;
+    Plan reduced = with(std::move(elimination));
+    return many_pairs ? faster(std::move(reduced),
+                               without_elimination("the eliminated variables would have too many factors each"))
+                      : reduced;
+  }
+
+  static Plan faster(Plan one, Plan other) { return std::move(one.seconds <= other.seconds ? one : other); }
+
+  Plan without_elimination(std::string_view why) {
+    explanation_ += fmt::format("without elimination, {} unknowns:\n", unknowns_);
+    return plan_system({problem_, graph_, {}}, why);
+  }
+
+  Plan with(Elimination elimination) {
+    std::vector<std::string> names;
+    names.reserve(elimination.sets.size());
+    for (const size_t set : elimination.sets) names.push_back(fmt::format("set {}", set));
+    const std::string why = fmt::format("eliminating {} leaves {} of {} unknowns", join(names, " and "),
+                                        elimination.columns.size(), unknowns_);
+    explanation_ += why + ":\n";
+    return plan_system(std::move(elimination), why);
+  }
+
+  Plan plan_system(Elimination elimination, std::string_view why) {
+    Plan plan = SystemPlanner(problem_, choices_, std::move(elimination), scalar_bytes_).plan();
+    explanation_ += plan.explanation;
+    plan.reason = fmt::format("{}; then {}", why, plan.reason);
+    return plan;
+  }
+
+  void name_choices(Plan& plan) const {
+    const bool cholesky = plan.solver == LinearSolver::cholesky && plan.pattern;
+    const bool cg = plan.solver == LinearSolver::cg;
+    plan.chosen = {.eliminate = plan.elimination.sets.empty() ? "none" : "schur",
+                   .solver = std::array{"cholesky", "qr", "cg"}[static_cast<size_t>(plan.solver)],
+                   .system = !plan.pattern        ? "none"
+                             : plan.is_implicit() ? "implicit"
+                                                  : "explicit",
+                   .factorization = std::string(!cholesky    ? "none"
+                                                : plan.dense ? "dense"
+                                                             : name_of(plan.factorization)),
+                   .ordering = std::string(cholesky ? name_of(plan.tree.ordering) : "none"),
+                   .preconditioner = !cg                                 ? "none"
+                                     : choices_.preconditioner == "auto" ? "block-jacobi"
+                                                                         : choices_.preconditioner};
+  }
+
+  const Problem& problem_;
+  const TypeGraph& graph_;
+  PlanChoices choices_;
+  size_t scalar_bytes_;
+  MixedMatrix mixed_;
+  size_t unknowns_ = 0;
+  std::string explanation_;
+};
 
 }  // namespace
 
-Plan make_plan(const Problem& problem, const TypeGraph& graph, std::string_view eliminate, std::string_view solver) {
-  Plan plan;
-  for (const TypeNode& node : graph) plan.unknowns += node.unknowns;
-  plan.reduced_unknowns = plan.unknowns;
-  if (plan.unknowns == 0) {
-    plan.reason = "no factor depends on a free variable";
-    return plan;
-  }
-  const std::optional<size_t> candidate = schur_candidate(graph);
-  if (eliminate == "schur" && solver == "qr") {
-    fail(Fault::unsupported, "eliminate=schur leaves normal equations, which solver=qr cannot use; choose cholesky");
-  }
-  if (eliminate == "schur" && !candidate) {
-    fail(Fault::unsupported, "eliminate=schur needs a set of free variables in which no two share a factor");
-  }
-  const bool small = plan.unknowns <= kQrUnknowns && plan.unknowns * problem.residual_offsets().back() <= kQrEntries;
-  if (solver == "qr" || (solver == "auto" && eliminate != "schur" && small)) {
-    plan.solver = LinearSolver::qr;
-    plan.reason = solver == "qr" ? "QR was asked for"
-                                 : fmt::format("{} unknowns are few enough for QR, the most accurate", plan.unknowns);
-  } else if (eliminate == "schur" || (eliminate == "auto" && candidate && graph[*candidate].live_variables > 1)) {
-    plan.eliminated = candidate;
-    plan.reduced_unknowns -= graph[*candidate].unknowns;
-    plan.reason =
-        fmt::format("no two variables of set {} share a factor, and eliminating them leaves {} of {} unknowns",
-                    *candidate, plan.reduced_unknowns, plan.unknowns);
-  } else {
-    plan.reason = eliminate == "none" ? "elimination was switched off" : "no set is worth eliminating";
-  }
-  return plan;
+Plan make_plan(const Problem& problem, const TypeGraph& graph, const PlanChoices& choices, size_t scalar_bytes) {
+  return Planner(problem, graph, choices, scalar_bytes).plan();
 }
 
 }  // namespace lsq

@@ -1,28 +1,38 @@
-// Chooses how a step is computed, from the type graph.
+// Chooses how a step is computed: what to eliminate from the type graph, and the rest by estimated time and memory.
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
-#include <string_view>
 
-#include "problem/type_graph.hpp"
+#include "linalg/cholesky/cholesky.hpp"
+#include "step/elimination.hpp"
+#include "step/plan_choices.hpp"
 
 namespace lsq {
 
-enum class LinearSolver { cholesky, qr };
+enum class LinearSolver { cholesky, qr, cg };
 
 struct Plan {
-  std::optional<size_t> eliminated;  // the variable set that a Schur complement removes
+  Elimination elimination;
   LinearSolver solver = LinearSolver::cholesky;
-  size_t unknowns = 0;
-  size_t reduced_unknowns = 0;  // those that are left to the solver
-  std::string reason;
 
-  std::string_view eliminate_name() const { return eliminated ? "schur" : "none"; }
-  std::string_view solver_name() const { return solver == LinearSolver::qr ? "qr" : "cholesky"; }
+  // Of the normal equations that are formed. It is diagonal where CG knows the system only by its products.
+  std::shared_ptr<const BlockPattern> pattern;
+
+  EliminationTree tree;  // for Cholesky
+  Factorization factorization = Factorization::supernodal;
+  bool dense = false;
+
+  size_t unknowns = 0;
+  double seconds = 0;  // per step, as estimated for one thread
+  PlanChoices chosen;  // without "auto"; "none" where one does not apply
+  std::string reason;
+  std::string explanation;  // in lines
+
+  bool is_implicit() const { return pattern && pattern->form() == Form::diagonal; }
 };
 
-// `eliminate` and `solver` are the values of the options of those names.
-Plan make_plan(const Problem& problem, const TypeGraph& graph, std::string_view eliminate, std::string_view solver);
+Plan make_plan(const Problem& problem, const TypeGraph& graph, const PlanChoices& choices, size_t scalar_bytes);
 
 }  // namespace lsq

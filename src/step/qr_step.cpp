@@ -7,9 +7,9 @@
 namespace lsq {
 
 template <class T>
-QrStep<T>::QrStep(Objective<T>& objective, Columns columns)
+QrStep<T>::QrStep(Objective<T>& objective, const Columns& columns)
     : objective_(objective),
-      columns_(std::move(columns)),
+      columns_(columns),
       first_rows_(objective.problem().residual_offsets()),
       qr_(first_rows_.back(), columns_.size(), objective.isa()),
       target_(qr_.plain().rows()),
@@ -18,7 +18,7 @@ QrStep<T>::QrStep(Objective<T>& objective, Columns columns)
       peaks_(columns_.size(), 0) {}
 
 template <class T>
-void QrStep<T>::linearize(PhaseSeconds& seconds) {
+void QrStep<T>::linearize(Effort& effort) {
   Stopwatch watch;
   qr_.plain().set_zero();
   target_.fill(0);
@@ -27,19 +27,20 @@ void QrStep<T>::linearize(PhaseSeconds& seconds) {
     for (size_t row = 0; row < rows.rows; ++row) target_[first_row + row] = -rows.residual(row);
     rows.for_each_derivative(objective_.problem(),
                              [&](size_t set, size_t variable, size_t c, size_t row, T derivative) {
-                               const uint32_t column = columns_.of_set(set)[variable];
-                               if (column != kNone) qr_.plain()(first_row + row, column + c) += derivative;
+                               const uint32_t block = columns_.of_set(set)[variable];
+                               if (block != kNone)
+                                 qr_.plain()(first_row + row, columns_.blocks().start(block) + c) += derivative;
                              });
   });
-  seconds.system += watch.lap();
+  effort.system += watch.lap();
   qr_.plain().factor();
   qr_.plain().rotate(target_.data());
   for (size_t c = 0; c < columns_.size(); ++c) peaks_[c] = std::max(peaks_[c] / 2, qr_.squared_column_norm(c));
-  seconds.factorization += watch.lap();
+  effort.factorization += watch.lap();
 }
 
 template <class T>
-std::optional<Prediction> QrStep<T>::solve(const Damping<T>& damping, T* step, PhaseSeconds& seconds) {
+std::optional<Prediction> QrStep<T>::solve(const Damping<T>& damping, T* step, Effort& effort) {
   Stopwatch watch;
   // In double, where squaring a column's norm cannot overflow.
   const Damping<double> wide{damping.lambda, damping.scaling};
@@ -48,7 +49,7 @@ std::optional<Prediction> QrStep<T>::solve(const Damping<T>& damping, T* step, P
     diagonal_[c] = static_cast<T>(std::sqrt(wide.for_column(norm)));
   }
   qr_.damp(diagonal_.data());
-  seconds.factorization += watch.lap();
+  effort.factorization += watch.lap();
 
   qr_.solve(target_.data(), solution_.data());
   // The normal equations give −rᵀJ δ = ‖J δ‖² + λ ‖D δ‖², a sum without cancellation.
@@ -59,7 +60,7 @@ std::optional<Prediction> QrStep<T>::solve(const Damping<T>& damping, T* step, P
     prediction.slope -= std::pow(double{diagonal_[c]} * solution_[c], 2);
   }
   columns_.scatter(solution_.data(), step);
-  seconds.substitution += watch.lap();
+  effort.substitution += watch.lap();
   return prediction;
 }
 

@@ -14,12 +14,12 @@ namespace lsq {
 template <class T>
 class QrStep final : public Step<T> {
  public:
-  QrStep(Objective<T>& objective, Columns columns);
+  QrStep(Objective<T>& objective, const Columns& columns);
 
-  void reset() override { peaks_.fill(0); }
+  void reset(const StepSettings& /*settings*/) override { peaks_.fill(0); }
   bool accelerate(const State<T>& state, State<T>& probe, T* step) override;
-  void linearize(PhaseSeconds& seconds) override;
-  std::optional<Prediction> solve(const Damping<T>& damping, T* step, PhaseSeconds& seconds) override;
+  void linearize(Effort& effort) override;
+  std::optional<Prediction> solve(const Damping<T>& damping, T* step, Effort& effort) override;
   double least_damping() const override {
     return double{std::numeric_limits<T>::epsilon()} * std::numeric_limits<T>::epsilon() * 1e4;
   }
@@ -29,7 +29,7 @@ class QrStep final : public Step<T> {
   bool is_above_rounding(const State<T>& state, const State<T>& probe) const;
 
   Objective<T>& objective_;
-  Columns columns_;
+  const Columns& columns_;
   std::vector<size_t> first_rows_;  // per factor set
   DampedQr<T> qr_;
   Buffer<T> target_;  // −Qᵀ r

@@ -1,6 +1,6 @@
 // One damped Gauss-Newton step: the δ that minimizes ‖r + J δ‖² + λ ‖D δ‖².
 //
-// A step solver has three phases: its constructor takes a new structure, linearize() a new point, solve() a new
+// A step solver has three effort: its constructor takes a new structure, linearize() a new point, solve() a new
 // damping.
 #pragma once
 
@@ -37,12 +37,19 @@ struct Prediction {
   double decrease() const { return -slope - curvature / 2; }
 };
 
-struct PhaseSeconds {
+// The seconds in each phase, and the iterations of CG.
+struct Effort {
   double analysis = 0;
   double evaluation = 0;  // costs, and Jacobians that are stored
   double system = 0;      // forming the linear system, with the Jacobians that are not
   double factorization = 0;
   double substitution = 0;
+  size_t cg_iterations = 0;
+};
+
+struct StepSettings {
+  double cg_tolerance, cg_residual;
+  size_t cg_iterations;  // 0 for the default
 };
 
 template <class T>
@@ -51,13 +58,13 @@ class Step {
   virtual ~Step() = default;
 
   // A new solve begins.
-  virtual void reset() {}
+  virtual void reset(const StepSettings& settings) = 0;
 
   // The objective has been linearized at a new point.
-  virtual void linearize(PhaseSeconds& /*seconds*/) {}
+  virtual void linearize(Effort& /*effort*/) {}
 
   // Writes δ for every live variable, laid out by Problem::tangent_offsets(). Nothing if the factorization failed.
-  virtual std::optional<Prediction> solve(const Damping<T>& damping, T* step, PhaseSeconds& seconds) = 0;
+  virtual std::optional<Prediction> solve(const Damping<T>& damping, T* step, Effort& effort) = 0;
 
   // Bends the last δ along the curve of the residuals, if this solver can. False if that would change it too much for
   // it to be trusted. `probe` is scratch.
@@ -65,6 +72,9 @@ class Step {
 
   // A damping below this is lost in rounding, relative to Marquardt's scaling.
   virtual double least_damping() const = 0;
+
+  // What suits most problems that get this solver.
+  virtual double first_damping() const { return 1e-4; }
 
   // Which block kernels run, for the report.
   virtual std::string kernels() const = 0;

@@ -16,6 +16,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include <bit>
+
 #include "base/lanes.hpp"
 
 namespace lsq {
@@ -39,5 +41,7 @@ constexpr size_t diagonal_block_size(size_t size) { return column_norms_offset(s
 // summed in registers. The first word has a bit for the first lane of each run in its low half, and for the last lane
 // in its high half; a word with the block's offset in strips follows for each run.
 inline constexpr unsigned kRunEndShift = 16;
+
+inline const uint32_t* next_route(const uint32_t* route) { return route + 1 + std::popcount(*route >> kRunEndShift); }
 
 }  // namespace lsq

@@ -31,17 +31,22 @@ class LaneSystem {
     for (size_t i = 0; i < size(); ++i) row()[i] = hn::Load(d, lines + i * kLanes<T>);
   }
 
-  // Sums EᵀE and Eᵀr, where r includes F x if `WithKeptStep`.
+  // The line of r in a row, or that of F x.
+  HWY_INLINE const T* right_side(const PackSlot<T>& slot, size_t row, bool of_step) const {
+    return (of_step ? slot.derived + (row + 1) * (size() + 1) * kLanes<T>
+                    : slot.jacobian + (row + 1) * slot.row_length * kLanes<T>)-kLanes<T>;
+  }
+
+  // Sums EᵀE and Eᵀ times the right side, plus F x if `WithKeptStep`.
   template <bool WithKeptStep>
-  HWY_INLINE void assemble(const PackSlot<T>* slots, size_t count, size_t lane) {
+  HWY_INLINE void assemble(const PackSlot<T>* slots, size_t count, size_t lane, bool of_step = false) {
     for (size_t i = 0; i < size() * (size() + 5) / 2; ++i) storage()[i] = hn::Zero(d);
     for (const PackSlot<T>* slot = slots; slot != slots + count; ++slot) {
       for (size_t k = 0; k < slot->rows; ++k) {
         const T* lines = slot->jacobian + k * slot->row_length * kLanes<T> + lane;
         load_row(lines + slot->eliminated_column * kLanes<T>);
-        V residual = hn::Load(d, lines + (slot->row_length - 1) * kLanes<T>);
-        if (WithKeptStep)
-          residual = residual + hn::Load(d, slot->derived + (k * (size() + 1) + size()) * kLanes<T> + lane);
+        V residual = hn::Load(d, right_side(*slot, k, of_step) + lane);
+        if (WithKeptStep) residual = residual + hn::Load(d, right_side(*slot, k, true) + lane);
         for (size_t i = 0; i < size(); ++i) {
           gradient()[i] = hn::MulAdd(row()[i], residual, gradient()[i]);
           for (size_t j = 0; j <= i; ++j) lower(i, j) = hn::MulAdd(row()[i], row()[j], lower(i, j));
@@ -96,11 +101,11 @@ class LaneSystem {
 };
 
 template <class T, size_t Size>
-void project(const PackSlot<T>* slots, size_t count, size_t size, const Damping<T>& damping, T* scratch) {
+void project(const PackSlot<T>* slots, size_t count, size_t size, const Damping<T>& damping, bool of_step, T* scratch) {
   constexpr Wide<T> d;
   for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
     LaneSystem<T, Size> system(size, scratch);
-    system.template assemble<false>(slots, count, lane);
+    system.template assemble<false>(slots, count, lane, of_step);
     system.factor(damping);
     system.forward(system.gradient());
     for (size_t s = 0; s < count; ++s) {
@@ -110,7 +115,7 @@ void project(const PackSlot<T>* slots, size_t count, size_t size, const Damping<
         T* out = slot.derived + k * (system.size() + 1) * kLanes<T> + lane;
         system.load_row(lines + slot.eliminated_column * kLanes<T>);
         system.forward(system.row());
-        auto residual = hn::Load(d, lines + (slot.row_length - 1) * kLanes<T>);
+        auto residual = hn::Load(d, system.right_side(slot, k, of_step) + lane);
         for (size_t i = 0; i < system.size(); ++i) {
           residual = hn::NegMulAdd(system.row()[i], system.gradient()[i], residual);
           hn::Store(system.row()[i], d, out + i * kLanes<T>);

@@ -40,8 +40,10 @@ struct PackEntry {
 
 template <class T>
 struct EliminationKernels {
-  // Writes the rows [Q | r − Q Σ Qᵀr] of every slot to `derived`.
-  void (*project)(const PackSlot<T>* slots, size_t count, size_t size, const Damping<T>& damping, T* scratch);
+  // Writes the rows [Q | r − Q Σ Qᵀr] of every slot to `derived`. With `of_step`, what their last line holds takes the
+  // place of r.
+  void (*project)(const PackSlot<T>* slots, size_t count, size_t size, const Damping<T>& damping, bool of_step,
+                  T* scratch);
 
   // From F x in the last line of each derived row: writes the eliminated variables' steps as `size` lines, and adds
   // rᵀJδ and ‖Jδ‖² to the two lines of `prediction`.

@@ -9,19 +9,26 @@
 namespace lsq {
 namespace {
 
-// The factors of each eliminated variable. They are numbered across sets, and listed by set and then by neighbour.
+// The factors of each variable of an eliminated set. They are numbered across sets, and listed by set and then by
+// neighbour.
 class Incidence {
  public:
-  Incidence(const Problem& problem, std::span<const Roles> roles, size_t variables)
-      : sets_(problem.factor_sets()), roles_(roles), starts_(variables + 2, 0) {
+  Incidence(const Problem& problem, std::span<const Roles> roles, size_t eliminated)
+      : sets_(problem.factor_sets()),
+        roles_(roles),
+        eliminated_(eliminated),
+        starts_(problem.variable_sets()[eliminated].count() + 2, 0) {
     for (const FactorSet& set : sets_)
       first_factor_.push_back(first_factor_.back() + static_cast<uint32_t>(set.count()));
     for_each_factor([&](uint32_t variable, uint32_t /*factor*/) { ++starts_[variable + 2]; });
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-    factors_ = Buffer<uint32_t>(starts_[variables + 1]);
+    factors_ = Buffer<uint32_t>(starts_[variables() + 1]);
     for_each_factor([&](uint32_t variable, uint32_t factor) { factors_[starts_[variable + 1]++] = factor; });
   }
 
+  bool covers(size_t set) const {
+    return roles_[set].eliminated && sets_[set].variable_set(*roles_[set].eliminated) == eliminated_;
+  }
   size_t variables() const { return starts_.size() - 2; }
   uint32_t degree(size_t variable) const { return starts_[variable + 1] - starts_[variable]; }
   std::span<uint32_t> factors_of(size_t variable) { return {factors_.data() + starts_[variable], degree(variable)}; }
@@ -69,7 +76,7 @@ class Incidence {
   template <class Body>
   void for_each_factor(const Body& body) const {
     for (size_t set = 0; set < sets_.size(); ++set) {
-      if (!roles_[set].eliminated) continue;
+      if (!covers(set)) continue;
       const size_t arity = sets_[set].arity();
       const uint32_t* variable = &sets_[set].indices()[*roles_[set].eliminated];
       for (uint32_t factor = first_factor_[set], end = first_factor_[set + 1]; factor < end;
@@ -81,20 +88,22 @@ class Incidence {
 
   std::span<const FactorSet> sets_;
   std::span<const Roles> roles_;
+  size_t eliminated_;
   std::vector<uint32_t> first_factor_{0};
   Buffer<uint32_t> starts_, factors_;
 };
 
 // Every partition clears and folds its own copy of the blocks that it touches, so each needs enough block updates to
 // pay for that. A power of two shares out evenly among the usual numbers of threads.
-size_t partition_count(double updates, size_t kept_variables) {
+size_t partition_count(double updates, double blocks) {
   constexpr double kLeastUpdates = 8192;
   constexpr double kUpdatesPerBlock = 24;
-  constexpr double kMost = 64;
+  constexpr double kMost = 256;
   constexpr double kLeastWhenLarge = 4;
-  const double blocks = static_cast<double>(kept_variables) * static_cast<double>(kept_variables + 1) / 2;
+
   const double affordable = std::max(kLeastWhenLarge, updates / (kUpdatesPerBlock * std::max(blocks, 1.0)));
-  return std::bit_floor(static_cast<size_t>(std::max(1.0, std::min({updates / kLeastUpdates, affordable, kMost}))));
+  return std::bit_floor(static_cast<size_t>(
+      std::max(1.0, std::min({updates / kLeastUpdates, affordable, updates > 4e6 ? kMost : kMost / 4}))));
 }
 
 // A variable's work in block updates: one per pair of its factors, and about two per factor for the rest.
@@ -103,42 +112,50 @@ double work_of(double degree) { return degree * (degree + 1) / 2 + 2 * degree; }
 class Packer {
  public:
   Packer(const Problem& problem, const TypeGraph& graph, const Plan& plan, size_t lanes, Threads& threads)
-      : problem_(problem), lanes_(lanes), threads_(threads), slots_(problem.factor_sets().size()) {
-    for (const FactorSet& factors : problem.factor_sets()) roles_.push_back(roles_of(problem, factors, plan));
+      : problem_(problem),
+        lanes_(lanes),
+        threads_(threads),
+        roles_(plan.elimination.roles),
+        slots_(problem.factor_sets().size()),
+        blocks_(static_cast<double>(plan.pattern->cell_count())) {
     for (size_t set = 0; set < graph.size(); ++set) {
-      if (set == plan.eliminated) continue;
-      kept_variables_ += graph[set].live_variables;
+      if (plan.elimination.columns.of_set(set).empty()) continue;
       neighbour_bits_ =
           std::max<unsigned>(neighbour_bits_, std::bit_width(std::max<size_t>(graph[set].residuals.size(), 1) - 1));
     }
     packs_.orders.resize(roles_.size());
-    if (plan.eliminated) pack_eliminated(problem.variable_sets()[*plan.eliminated].count());
+    for (const size_t set : plan.elimination.sets) pack_eliminated(set);
     pack_the_rest();
   }
 
   Packs take() { return std::move(packs_); }
 
  private:
-  void pack_eliminated(size_t variables) {
-    Incidence incidence(problem_, roles_, variables);
-    Buffer<uint32_t> sorted(variables), spare(variables);
+  void pack_eliminated(size_t eliminated) {
+    Incidence incidence(problem_, roles_, eliminated);
+    Buffer<uint32_t> sorted(incidence.variables()), spare(incidence.variables());
+    const size_t earlier = packs_.partitions();
     const std::span<uint32_t> order = sort_by_neighbours(incidence, sorted, spare);
 
     double work = 0;
     for (const uint32_t variable : order) work += work_of(incidence.degree(variable));
-    const double share = work / static_cast<double>(partition_count(work, kept_variables_));
-    packs_.variables.reserve(order.size() + 64 * lanes_);
+    const double share = work / static_cast<double>(partition_count(work, blocks_));
+    packs_.variables.reserve(packs_.variables.size() + order.size() + 64 * lanes_);
     double done = 0;
     for (size_t first = 0, end = 0; first < order.size(); first = end) {
-      const double goal = share * static_cast<double>(packs_.partitions() + 1);
+      const double goal = share * static_cast<double>(packs_.partitions() - earlier + 1);
       do {
         done += work_of(incidence.degree(order[end++]));
       } while (end < order.size() && done < goal);
       add_partition(incidence, order.subspan(first, end - first), std::span(spare).subspan(first, end - first));
     }
 
-    for (size_t set = 0; set < roles_.size(); ++set) packs_.orders[set] = LaneOrder(slots_[set] * lanes_);
-    threads_.run(packs_.partitions(), [&](size_t partition, size_t /*worker*/) {
+    packs_.eliminated.resize(packs_.partitions(), eliminated);
+    for (size_t set = 0; set < roles_.size(); ++set) {
+      if (incidence.covers(set)) packs_.orders[set] = LaneOrder(slots_[set] * lanes_);
+    }
+    threads_.run(packs_.partitions() - earlier, [&](size_t task, size_t /*worker*/) {
+      const size_t partition = earlier + task;
       for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
         place_factors(incidence, pack);
       }
@@ -228,7 +245,7 @@ class Packer {
         packs_.first_segment.push_back(static_cast<uint32_t>(packs_.segments.size()));
       }
     }
-    const size_t share = ceil_div(packs_.count() - first, partition_count(work, kept_variables_));
+    const size_t share = ceil_div(packs_.count() - first, partition_count(work, blocks_));
     while (packs_.first_pack.back() < packs_.count()) {
       packs_.first_pack.push_back(static_cast<uint32_t>(std::min(packs_.first_pack.back() + share, packs_.count())));
     }
@@ -237,27 +254,14 @@ class Packer {
   const Problem& problem_;
   size_t lanes_;
   Threads& threads_;
-  std::vector<Roles> roles_;   // per factor set
-  std::vector<size_t> slots_;  // per factor set, so far
-  size_t kept_variables_ = 0;
+  std::span<const Roles> roles_;  // per factor set
+  std::vector<size_t> slots_;     // per factor set, so far
+  double blocks_;                 // of the reduced system
   unsigned neighbour_bits_ = 1;
   Packs packs_;
 };
 
 }  // namespace
-
-Roles roles_of(const Problem& problem, const FactorSet& factors, const Plan& plan) {
-  Roles roles;
-  for (size_t k = 0; k < factors.arity(); ++k) {
-    if (!is_varied(problem, factors, k)) continue;
-    if (factors.variable_set(k) == plan.eliminated) {
-      roles.eliminated = k;
-    } else {
-      roles.kept.push_back(k);
-    }
-  }
-  return roles;
-}
 
 Packs make_packs(const Problem& problem, const TypeGraph& graph, const Plan& plan, size_t lanes, Threads& threads) {
   return Packer(problem, graph, plan, lanes, threads).take();

@@ -34,6 +34,7 @@ struct Packs {
   std::vector<uint32_t> first_segment{0};  // per pack, then the end
   std::vector<uint32_t> first_pack{0};     // per partition, then the end
   std::vector<uint32_t> variables;         // per pack and lane, or kNone; the packs that eliminate come first
+  std::vector<size_t> eliminated;          // the set of each partition that eliminates
   std::vector<LaneOrder> orders;           // per factor set
 
   size_t count() const { return first_segment.size() - 1; }
@@ -42,14 +43,6 @@ struct Packs {
     return {segments.data() + first_segment[pack], segments.data() + first_segment[pack + 1]};
   }
 };
-
-// How a factor set meets the plan. Arguments that are not varied are in neither list.
-struct Roles {
-  std::optional<size_t> eliminated;
-  std::vector<size_t> kept;
-};
-
-Roles roles_of(const Problem& problem, const FactorSet& factors, const Plan& plan);
 
 Packs make_packs(const Problem& problem, const TypeGraph& graph, const Plan& plan, size_t lanes, Threads& threads);
 

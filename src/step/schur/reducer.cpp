@@ -10,33 +10,36 @@ namespace lsq {
 constexpr size_t kSharesPerThread = 7;  // enough that threads seldom wait for each other
 
 template <class T>
-Reducer<T>::Reducer(Objective<T>& objective, const Plan& plan, Packs packs, const Columns& columns)
+Reducer<T>::Reducer(Objective<T>& objective, const Plan& plan, Packs packs)
     : objective_(objective),
       packs_(std::move(packs)),
-      eliminated_size_(plan.eliminated ? objective.problem().variable_sets()[*plan.eliminated].type().tangent_size()
-                                       : 0),
-      eliminated_offset_(objective.tangent_offsets()[plan.eliminated.value_or(0)]),
-      elimination_(elimination_kernels<T>(objective.isa(), eliminated_size_)),
-      pass_through_(elimination_kernels<T>(objective.isa(), 0)),
+      implicit_(plan.is_implicit()),
       lanes_(lane_kernels<T>(objective.isa())),
       routes_(packs_.partitions()),
       predictions_(routes_.size()),
       shares_(std::min(routes_.size(), kSharesPerThread * (objective.threads().count() - 1) + 1)),
       workspaces_(objective.threads().count()) {
   lay_out_sets(plan);
+  size_t most_eliminated = 0;
+  for (const size_t set : packs_.eliminated) {
+    const size_t size = objective.problem().variable_sets()[set].type().tangent_size();
+    eliminated_.push_back({size, objective.tangent_offsets()[set], elimination_kernels<T>(objective.isa(), size)});
+    most_eliminated = std::max(most_eliminated, size);
+  }
+  eliminated_.resize(routes_.size(), {0, 0, elimination_kernels<T>(objective.isa(), 0)});
   size_t most_rows = 0;
-  size_t most_columns = eliminated_size_;
+  size_t most_columns = most_eliminated;
   for (const EntryShape& a : shapes_) {
     most_rows = std::max(most_rows, a.rows);
     most_columns = std::max(most_columns, a.size);
     for (const EntryShape& b : shapes_) blocks_.push_back(block_kernels<T>(objective.isa(), a, b));
   }
   for (Workspace& workspace : workspaces_) {
-    workspace.scratch = Buffer<T>(scratch_lines(eliminated_size_, most_rows) * kLanes<T>);
+    workspace.scratch = Buffer<T>(scratch_lines(most_eliminated, most_rows) * kLanes<T>);
     workspace.steps = Buffer<T>((most_columns + kGatherSpill<T>)*kLanes<T>);
   }
   objective.threads().run(routes_.size(),
-                          [&](size_t partition, size_t /*worker*/) { routes_[partition] = route(partition, columns); });
+                          [&](size_t partition, size_t /*worker*/) { routes_[partition] = route(partition, plan); });
   for (size_t i = 0; i < shares_.size(); ++i) {
     size_t most = 0;
     for (size_t partition = i; partition < routes_.size(); partition += shares_.size()) {
@@ -51,7 +54,10 @@ void Reducer<T>::lay_out_sets(const Plan& plan) {
   const Problem& problem = objective_.problem();
   for (const FactorSet& factors : problem.factor_sets()) {
     const Signature& signature = factors.signature();
-    const Roles roles = roles_of(problem, factors, plan);
+    const Roles& roles = plan.elimination.roles[sets_.size()];
+    const auto size_of = [&](size_t k) {
+      return problem.variable_sets()[factors.variable_set(k)].type().tangent_size();
+    };
     const size_t rows = signature.residual_size;
     SetLayout& layout = sets_.emplace_back();
     layout.slot = {.jacobian = nullptr,
@@ -59,9 +65,9 @@ void Reducer<T>::lay_out_sets(const Plan& plan) {
                    .rows = static_cast<uint32_t>(rows),
                    .row_length = static_cast<uint32_t>(signature.row_length(Want::jacobians)),
                    .eliminated_column = static_cast<uint32_t>(signature.column_of(roles.eliminated.value_or(0)))};
-    size_t lines_per_row = layout.slot.row_length + eliminated_size_ + 1;
+    size_t lines_per_row = layout.slot.row_length + (roles.eliminated ? size_of(*roles.eliminated) : 0) + 1;
     for (const size_t k : roles.kept) {
-      const EntryShape shape{rows, problem.variable_sets()[factors.variable_set(k)].type().tangent_size()};
+      const EntryShape shape{rows, size_of(k)};
       const auto index = static_cast<size_t>(std::ranges::find(shapes_, shape) - shapes_.begin());
       if (index == shapes_.size()) shapes_.push_back(shape);
       layout.kept.push_back({k, factors.variable_set(k), static_cast<uint32_t>(signature.column_of(k)),
@@ -73,8 +79,8 @@ void Reducer<T>::lay_out_sets(const Plan& plan) {
 }
 
 template <class T>
-Routes Reducer<T>::route(size_t partition, const Columns& columns) const {
-  RouteBuilder builder;
+Routes Reducer<T>::route(size_t partition, const Plan& plan) const {
+  RouteBuilder builder(*plan.pattern);
   std::vector<EntryColumns> entries;
   for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
     entries.clear();
@@ -83,15 +89,15 @@ Routes Reducer<T>::route(size_t partition, const Columns& columns) const {
       for (size_t slot = segment.first_slot; slot < segment.first_slot + segment.slots; ++slot) {
         for (const KeptArgument& kept : sets_[segment.factor_set].kept) {
           const uint32_t* variables = factors.variables(kept.argument, slot);
-          const uint32_t* first_columns = columns.of_set(kept.variable_set).data();
+          const uint32_t* blocks = plan.elimination.columns.of_set(kept.variable_set).data();
           EntryColumns& entry = entries.emplace_back();
           entry.size = kept.size;
           uint32_t previous = kNone;
           for (size_t lane = 0; lane < kLanes<T>; ++lane) {
-            const uint32_t first = (factors.active(slot) >> lane & 1) != 0 ? first_columns[variables[lane]] : kNone;
-            entry.first[lane] = first;
-            entry.live |= (first != kNone ? 1U : 0U) << lane;
-            entry.breaks |= (first != std::exchange(previous, first) ? 1U : 0U) << lane;
+            const uint32_t block = (factors.active(slot) >> lane & 1) != 0 ? blocks[variables[lane]] : kNone;
+            entry.blocks[lane] = block;
+            entry.live |= (block != kNone ? 1U : 0U) << lane;
+            entry.breaks |= (block != std::exchange(previous, block) ? 1U : 0U) << lane;
           }
         }
       }
@@ -103,7 +109,7 @@ Routes Reducer<T>::route(size_t partition, const Columns& columns) const {
 
 // Evaluates a pack and lists its slots and entries, in the order of route().
 template <class T>
-void Reducer<T>::load(size_t pack, size_t worker) {
+void Reducer<T>::load(size_t pack, size_t eliminated_size, size_t worker) {
   Workspace& workspace = workspaces_[worker];
   size_t scalars = 0;
   size_t slots = 0;
@@ -122,7 +128,7 @@ void Reducer<T>::load(size_t pack, size_t worker) {
 
   T* unused = workspace.pack.data();
   const auto take = [&](size_t lines) { return std::exchange(unused, unused + lines * kLanes<T>); };
-  const size_t derived_length = eliminated_size(pack) + 1;
+  const size_t derived_length = eliminated_size + 1;
   for (const Segment& segment : packs_.segments_of(pack)) {
     const SetLayout& layout = sets_[segment.factor_set];
     const LaneFactors<T>& factors = objective_.factors(segment.factor_set);
@@ -142,25 +148,45 @@ void Reducer<T>::load(size_t pack, size_t worker) {
   }
 }
 
+// Puts F x into the last line of each derived row.
 template <class T>
-void Reducer<T>::reduce_partition(size_t partition, size_t worker, const Damping<T>& damping, Share& share) {
+void Reducer<T>::apply_step(const Eliminated& eliminated, const T* step, Workspace& workspace) {
+  const size_t size = eliminated.size;
+  for (const PackSlot<T>& slot : workspace.slots) {
+    for (size_t row = 0; row < slot.rows; ++row)
+      std::fill_n(slot.derived + (row * (size + 1) + size) * kLanes<T>, kLanes<T>, T{0});
+  }
+  for (size_t a = 0; a < workspace.entries.size(); ++a) {
+    const KeptArgument& kept = *workspace.arguments[a];
+    const T* table = step + objective_.tangent_offsets()[kept.variable_set];
+    lanes_.gather(table, kept.size, kept.size, workspace.variables[a], 1, workspace.steps.data());
+    eliminated.kernels.apply(workspace.entries[a], size, workspace.steps.data());
+  }
+}
+
+template <class T>
+void Reducer<T>::reduce_partition(size_t partition, size_t worker, const Damping<T>& damping, const T* step,
+                                  Share& share) {
   Workspace& workspace = workspaces_[worker];
+  const Eliminated& eliminated = eliminated_[partition];
+  const size_t size = eliminated.size;
   share.blocks = routes_[partition].blocks;
   T* sums = share.sums.data();
   std::fill_n(sums, routes_[partition].scalars, T{0});
   T* scratch = workspace.scratch.data();
   const uint32_t* route = routes_[partition].words.data();
   for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
-    load(pack, worker);
-    const size_t size = eliminated_size(pack);
-    kernels_for(size).project(workspace.slots.data(), workspace.slots.size(), size, damping, scratch);
+    load(pack, size, worker);
+    if (step != nullptr) apply_step(eliminated, step, workspace);
+    eliminated.kernels.project(workspace.slots.data(), workspace.slots.size(), size, damping, step != nullptr, scratch);
     const std::span<const PackEntry<T>> entries = workspace.entries;
     for (size_t a = 0; a < entries.size(); ++a) {
       const size_t shape = workspace.arguments[a]->shape;
       const BlockKernels<T>* with = &blocks_[shape * shapes_.size()];
       with[shape].transpose(entries[a], size, route, sums);
-      route = with[shape].couple(entries[a], entries[a], size, route, sums, scratch);
-      for (size_t b = 0; b < a; ++b) {
+      route =
+          step != nullptr ? next_route(route) : with[shape].couple(entries[a], entries[a], size, route, sums, scratch);
+      for (size_t b = 0; b < a && !implicit_; ++b) {
         route = with[workspace.arguments[b]->shape].couple(entries[a], entries[b], size, route, sums, scratch);
       }
     }
@@ -170,40 +196,31 @@ void Reducer<T>::reduce_partition(size_t partition, size_t worker, const Damping
 template <class T>
 void Reducer<T>::substitute_partition(size_t partition, size_t worker, const Damping<T>& damping, T* step) {
   Workspace& workspace = workspaces_[worker];
+  const Eliminated& eliminated = eliminated_[partition];
+  const size_t size = eliminated.size;
   T* steps = workspace.steps.data();
   alignas(kLineBytes) T prediction[2 * kLanes<T>] = {};
   for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
-    load(pack, worker);
-    const size_t size = eliminated_size(pack);
-    const EliminationKernels<T>& kernels = kernels_for(size);
-    for (const PackSlot<T>& slot : workspace.slots) {
-      for (size_t row = 0; row < slot.rows; ++row) {
-        std::fill_n(slot.derived + (row * (size + 1) + size) * kLanes<T>, kLanes<T>, T{0});
-      }
-    }
-    for (size_t a = 0; a < workspace.entries.size(); ++a) {
-      const KeptArgument& kept = *workspace.arguments[a];
-      const T* table = step + objective_.tangent_offsets()[kept.variable_set];
-      lanes_.gather(table, kept.size, kept.size, workspace.variables[a], 1, steps);
-      kernels.apply(workspace.entries[a], size, steps);
-    }
-    kernels.substitute(workspace.slots.data(), workspace.slots.size(), size, damping, workspace.scratch.data(), steps,
-                       prediction);
+    load(pack, size, worker);
+    apply_step(eliminated, step, workspace);
+    eliminated.kernels.substitute(workspace.slots.data(), workspace.slots.size(), size, damping,
+                                  workspace.scratch.data(), steps, prediction);
     for (size_t lane = 0; size > 0 && lane < kLanes<T>; ++lane) {
       const uint32_t variable = packs_.variables[pack * kLanes<T> + lane];
       if (variable == kNone) break;
-      for (size_t c = 0; c < size; ++c) step[eliminated_offset_ + variable * size + c] = steps[c * kLanes<T> + lane];
+      for (size_t c = 0; c < size; ++c) step[eliminated.offset + variable * size + c] = steps[c * kLanes<T> + lane];
     }
   }
   predictions_[partition] = {lanes_.sum(prediction, 1, 1), lanes_.sum(prediction + kLanes<T>, 1, 1)};
 }
 
 template <class T>
-void Reducer<T>::reduce(const Damping<T>& damping, const std::function<void(std::span<const Share>)>& take) {
+void Reducer<T>::reduce(const Damping<T>& damping, const T* step,
+                        const std::function<void(std::span<const Share>)>& take) {
   for (size_t first = 0; first < routes_.size(); first += shares_.size()) {
     const size_t count = std::min(shares_.size(), routes_.size() - first);
     objective_.threads().run(
-        count, [&](size_t i, size_t worker) { reduce_partition(first + i, worker, damping, shares_[i]); });
+        count, [&](size_t i, size_t worker) { reduce_partition(first + i, worker, damping, step, shares_[i]); });
     take(std::span(shares_).first(count));
   }
 }
@@ -224,8 +241,10 @@ template <class T>
 std::string Reducer<T>::describe_kernels() const {
   std::vector<std::string> parts;
   const auto kind = [](bool fixed_size) { return fixed_size ? "fixed" : "general"; };
-  if (eliminated_size_ > 0)
-    parts.push_back(fmt::format("eliminate {} {}", eliminated_size_, kind(elimination_.fixed_size)));
+  for (const Eliminated& eliminated : eliminated_) {
+    const std::string part = fmt::format("eliminate {} {}", eliminated.size, kind(eliminated.kernels.fixed_size));
+    if (eliminated.size > 0 && (parts.empty() || parts.back() != part)) parts.push_back(part);
+  }
   for (size_t i = 0; i < shapes_.size(); ++i) {
     parts.push_back(fmt::format("block {}x{} {}", shapes_[i].rows, shapes_[i].size,
                                 kind(blocks_[i * (shapes_.size() + 1)].fixed_size)));

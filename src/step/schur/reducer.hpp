@@ -13,7 +13,6 @@
 #include <vector>
 
 #include "problem/objective.hpp"
-#include "step/columns.hpp"
 #include "step/schur/kernels.hpp"
 #include "step/schur/packs.hpp"
 #include "step/schur/routes.hpp"
@@ -30,10 +29,11 @@ class Reducer {
   };
 
   // The objective must have the lane orders of `packs`.
-  Reducer(Objective<T>& objective, const Plan& plan, Packs packs, const Columns& columns);
+  Reducer(Objective<T>& objective, const Plan& plan, Packs packs);
 
   // Hands the shares of all partitions to `take`, in order and a few at a time, so that only those few need memory.
-  void reduce(const Damping<T>& damping, const std::function<void(std::span<const Share>)>& take);
+  // Given a `step` that holds x, with an implicit plan, the shares have S x in the place of g and nothing else.
+  void reduce(const Damping<T>& damping, const T* step, const std::function<void(std::span<const Share>)>& take);
 
   // Completes `step`, which holds x, with y.
   Prediction substitute(const Damping<T>& damping, T* step);
@@ -60,24 +60,27 @@ class Reducer {
     std::vector<const uint32_t*> variables;      // per entry
   };
 
+  struct Eliminated {
+    size_t size;    // 0 where a partition eliminates nothing
+    size_t offset;  // within a step
+    EliminationKernels<T> kernels;
+  };
+
   void lay_out_sets(const Plan& plan);
-  Routes route(size_t partition, const Columns& columns) const;
-  size_t eliminated_size(size_t pack) const {
-    return pack * kLanes<T> < packs_.variables.size() ? eliminated_size_ : 0;
-  }
-  const EliminationKernels<T>& kernels_for(size_t size) const { return size == 0 ? pass_through_ : elimination_; }
-  void load(size_t pack, size_t worker);
-  void reduce_partition(size_t partition, size_t worker, const Damping<T>& damping, Share& share);
+  Routes route(size_t partition, const Plan& plan) const;
+  void load(size_t pack, size_t eliminated_size, size_t worker);
+  void apply_step(const Eliminated& eliminated, const T* step, Workspace& workspace);
+  void reduce_partition(size_t partition, size_t worker, const Damping<T>& damping, const T* step, Share& share);
   void substitute_partition(size_t partition, size_t worker, const Damping<T>& damping, T* step);
 
   Objective<T>& objective_;
   Packs packs_;
-  size_t eliminated_size_;
-  size_t eliminated_offset_;  // within a step
+  bool implicit_;
+  std::vector<Eliminated> eliminated_;  // per partition
   std::vector<SetLayout> sets_;
   std::vector<EntryShape> shapes_;
   std::vector<BlockKernels<T>> blocks_;  // per pair of shapes
-  EliminationKernels<T> elimination_, pass_through_;
+
   LaneKernels<T> lanes_;
   std::vector<Routes> routes_;           // per partition
   std::vector<Prediction> predictions_;  // per partition

@@ -11,7 +11,7 @@ namespace lsq {
 void RouteBuilder::add_pack(std::span<const EntryColumns> entries) {
   for (size_t a = 0; a < entries.size(); ++a) {
     add_route(entries[a], entries[a]);
-    for (size_t b = 0; b < a; ++b) add_route(entries[a], entries[b]);
+    for (size_t b = 0; b < a && pattern_.form() != Form::diagonal; ++b) add_route(entries[a], entries[b]);
   }
 }
 
@@ -23,11 +23,11 @@ void RouteBuilder::add_route(const EntryColumns& a, const EntryColumns& b) {
   routes_.words.push_back(firsts | lasts << kRunEndShift);
   for (unsigned rest = firsts; rest != 0; rest &= rest - 1) {
     const int lane = std::countr_zero(rest);
-    const uint64_t key = uint64_t{a.first[lane]} << 32 | (diagonal ? kNone : b.first[lane]);
+    const uint64_t key = uint64_t{a.blocks[lane]} << 32 | (diagonal ? kNone : b.blocks[lane]);
     const Bucket& bucket = bucket_of(key);
     routes_.words.push_back(bucket.key == key
                                 ? bucket.offset
-                                : add_block({a.first[lane], b.first[lane], a.size, b.size, 0, diagonal}, key));
+                                : add_block({a.blocks[lane], b.blocks[lane], a.size, b.size, 0, 0, diagonal}, key));
   }
 }
 
@@ -41,6 +41,8 @@ RouteBuilder::Bucket& RouteBuilder::bucket_of(uint64_t key) {
 uint32_t RouteBuilder::add_block(SummedBlock block, uint64_t key) {
   if (routes_.scalars / kStrip > UINT32_MAX) fail(Fault::memory, "the reduced system has too many blocks");
   block.offset = static_cast<uint32_t>(routes_.scalars / kStrip);
+  block.cell = static_cast<uint32_t>(
+      pattern_.find(std::min(block.row, block.column), std::max(block.row, block.column)).value());
   routes_.scalars += block.diagonal ? diagonal_block_size(block.rows) : block_size(block.rows, block.columns);
   routes_.blocks.push_back(block);
   bucket_of(key) = {key, block.offset};

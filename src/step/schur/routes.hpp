@@ -11,22 +11,24 @@
 #include <vector>
 
 #include "base/lanes.hpp"
+#include "linalg/blocks/pattern.hpp"
 
 namespace lsq {
 
 struct SummedBlock {
-  uint32_t row, column;  // of its first entry in the reduced system
+  uint32_t row, column;  // blocks of the reduced system
   uint32_t rows, columns;
   uint32_t offset;  // in strips
+  uint32_t cell;    // of the reduced system, in its upper triangle
   bool diagonal;    // the updates of an entry with itself; any other block stands for itself plus its transpose
 };
 
 // Where the lanes of one entry lie in the reduced system.
 struct EntryColumns {
-  uint32_t first[kLanes<float>];
+  uint32_t blocks[kLanes<float>];
   uint32_t size;
   LaneMask live;    // lanes with a factor and a variable that has columns
-  LaneMask breaks;  // lanes that differ from the one before, in `first` or in being live
+  LaneMask breaks;  // lanes that differ from the one before, in their block or in being live
 };
 
 struct Routes {
@@ -37,7 +39,10 @@ struct Routes {
 
 class RouteBuilder {
  public:
-  // The routes of a pack: for each entry a, the one of (a, a) and then those of (a, b) for all b before a.
+  explicit RouteBuilder(const BlockPattern& pattern) : pattern_(pattern) {}
+
+  // The routes of a pack: for each entry a, the one of (a, a) and then, unless the pattern is diagonal, those of (a, b)
+  // for all b before a.
   void add_pack(std::span<const EntryColumns> entries);
 
   Routes take() { return std::move(routes_); }
@@ -52,6 +57,7 @@ class RouteBuilder {
   uint32_t add_block(SummedBlock block, uint64_t key);
   Bucket& bucket_of(uint64_t key);
 
+  const BlockPattern& pattern_;
   Routes routes_;
   std::vector<Bucket> buckets_ = std::vector<Bucket>(256);  // open addressing, at most a quarter full
 };

@@ -1,0 +1,128 @@
+#include "apps/deformation.hpp"
+
+#include <Eigen/Geometry>
+#include <map>
+
+#include "apps/components.hpp"
+#include "apps/rotation.hpp"
+#include "base/lists.hpp"
+
+namespace lsq {
+namespace {
+
+using Eigen::Matrix3d;
+using Eigen::Vector3d;
+
+// Obtuse and thin triangles give weights that are negative or endless.
+constexpr double kLeastWeight = 1e-3, kMostCotangent = 1e3;
+
+Eigen::Map<const Vector3d> point(const std::vector<double>& coordinates, size_t index) {
+  return Eigen::Map<const Vector3d>(&coordinates[3 * index]);
+}
+
+struct Spoke {
+  int32_t end;
+  double weight;
+};
+
+// Per vertex, a spoke for each triangle at each of its edges. Polygons count as fans.
+Lists<Spoke> cotangent_spokes(const Mesh& mesh) {
+  std::vector<std::pair<int32_t, Spoke>> sides;
+  sides.reserve(mesh.corners.size());
+  for (size_t face = 0; face < mesh.face_count(); ++face) {
+    for (size_t last = mesh.face_starts[face] + 2; last < mesh.face_starts[face + 1]; ++last) {
+      std::array corners{mesh.corners[mesh.face_starts[face]], mesh.corners[last - 1], mesh.corners[last]};
+      for (int side = 0; side < 3; ++side) {
+        std::ranges::rotate(corners, corners.begin() + 1);
+        const Vector3d a = point(mesh.positions, corners[0]) - point(mesh.positions, corners[2]);
+        const Vector3d b = point(mesh.positions, corners[1]) - point(mesh.positions, corners[2]);
+        const double cotangent = a.dot(b) / a.cross(b).norm();
+        const double weight = std::isnan(cotangent) ? 0 : std::clamp(cotangent, -kMostCotangent, kMostCotangent) / 2;
+        if (corners[0] != corners[1]) sides.emplace_back(corners[0], Spoke{corners[1], weight});
+      }
+    }
+  }
+  return Lists<Spoke>::gather(mesh.vertex_count(), [&](const auto& put) {
+    for (const auto& [start, spoke] : sides) {
+      put(start, spoke);
+      put(spoke.end, Spoke{start, spoke.weight});
+    }
+  });
+}
+
+// Where the handles leave a turn open, as two of them do, it takes the least.
+Eigen::Isometry3d rigid_fit(const Mesh& mesh, const Handles& handles, const std::vector<size_t>& which) {
+  Vector3d from = Vector3d::Zero();
+  Vector3d to = Vector3d::Zero();
+  for (const size_t i : which) {
+    from += point(mesh.positions, handles.vertices[i]) / which.size();
+    to += point(handles.targets, i) / which.size();
+  }
+  Matrix3d covariance = Matrix3d::Zero();
+  for (const size_t i : which)
+    covariance += (point(handles.targets, i) - to) * (point(mesh.positions, handles.vertices[i]) - from).transpose();
+  covariance.diagonal().array() += 1e-12 * covariance.norm() + std::numeric_limits<double>::min();
+  Eigen::Isometry3d motion(nearest_rotation(covariance));
+  motion.translation() = to - motion.linear() * from;
+  return motion;
+}
+
+}  // namespace
+
+Deformation::Deformation(const Mesh& mesh, const Handles& handles)
+    : positions(mesh.positions), rotations(4 * mesh.vertex_count()), pinned(mesh.vertex_count()), idle(pinned) {
+  Lists<Spoke> spokes = cotangent_spokes(mesh);
+  Components parts(mesh.vertex_count());
+  for (size_t vertex = 0; vertex < mesh.vertex_count(); ++vertex) {
+    for (const Spoke& spoke : spokes[vertex]) parts.join(vertex, spoke.end);
+  }
+  std::map<size_t, std::vector<size_t>> handles_of;
+  for (size_t i = 0; i < handles.vertices.size(); ++i) handles_of[parts.first_of(handles.vertices[i])].push_back(i);
+  std::map<size_t, Eigen::Isometry3d> motions;
+  for (const auto& [part, which] : handles_of) motions[part] = rigid_fit(mesh, handles, which);
+
+  for (size_t vertex = 0; vertex < mesh.vertex_count(); ++vertex) {
+    const auto motion = motions.find(parts.first_of(vertex));
+    rotations[4 * vertex + 3] = 1;
+    pinned[vertex] = idle[vertex] = motion == motions.end() || spokes[vertex].empty();
+    if (idle[vertex]) continue;
+    Vector3d::Map(&positions[3 * vertex]) = motion->second * point(mesh.positions, vertex);
+    Eigen::Vector4d::Map(&rotations[4 * vertex]) = Eigen::Quaterniond(motion->second.linear()).coeffs();
+    std::ranges::sort(spokes[vertex], {}, &Spoke::end);
+    for (int32_t previous = -1; const Spoke& spoke : spokes[vertex]) {
+      if (std::exchange(previous, spoke.end) != spoke.end) {
+        const Vector3d rest = point(mesh.positions, spoke.end) - point(mesh.positions, vertex);
+        indices.insert(indices.end(), {static_cast<int32_t>(vertex), spoke.end, static_cast<int32_t>(vertex)});
+        rest_edges.insert(rest_edges.end(), rest.begin(), rest.end());
+        weights.push_back(0);
+      }
+      weights.back() += spoke.weight;
+    }
+  }
+  for (double& weight : weights) weight = std::max(weight, kLeastWeight);
+  for (size_t i = 0; i < handles.vertices.size(); ++i) {
+    pinned[handles.vertices[i]] = true;
+    Vector3d::Map(&positions[size_t{3} * handles.vertices[i]]) = point(handles.targets, i);
+  }
+}
+
+client::Owned<lsq_report> Deformation::solve(const client::LossChoice& loss, const lsq_options* options) {
+  using namespace client;
+  const auto problem = make<lsq_problem>(lsq_problem_new);
+  const lsq_variables points = add_variables(problem.get(), "vector(3)", positions, 3);
+  const lsq_variables turns = add_variables(problem.get(), "so3", rotations, 4);
+  for (size_t vertex = 0; vertex < pinned.size(); ++vertex) {
+    if (pinned[vertex]) check(lsq_problem_set_constant(problem.get(), points, static_cast<int64_t>(vertex), 1, 1));
+    if (idle[vertex]) check(lsq_problem_set_constant(problem.get(), turns, static_cast<int64_t>(vertex), 1, 1));
+  }
+  const auto model = make<lsq_model>(lsq_model_builtin, "arap_edge");
+  const lsq_factors edges = add_factors(problem.get(), model.get(), {points, points, turns}, indices, rest_edges);
+  check(lsq_problem_set_weights(problem.get(), edges, 0, static_cast<int64_t>(weights.size()), weights.data()));
+  loss.apply(problem.get(), edges);
+  auto report = make<lsq_report>(lsq_problem_solve, problem.get(), options);
+  get_values(problem.get(), points, positions, 3);
+  get_values(problem.get(), turns, rotations, 4);
+  return report;
+}
+
+}  // namespace lsq

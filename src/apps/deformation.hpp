@@ -1,0 +1,24 @@
+// As-rigid-as-possible deformation (Sorkine and Alexa, 2007). Each vertex has a position and a rotation. Each edge
+// counts once from either end, with its cotangent weight.
+#pragma once
+
+#include "apps/client.hpp"
+#include "formats/mesh/mesh.hpp"
+
+namespace lsq {
+
+// The arrays of the model arap_edge.
+struct Deformation {
+  // Each connected part starts at the rigid motion that best fits its handles, and the handles at their targets.
+  Deformation(const Mesh& mesh, const Handles& handles);
+
+  client::Owned<lsq_report> solve(const client::LossChoice& loss, const lsq_options* options);
+
+  std::vector<double> positions, rotations;
+  std::vector<int32_t> indices;
+  std::vector<double> rest_edges, weights;
+  std::vector<bool> pinned;  // per vertex: a handle, or idle
+  std::vector<bool> idle;    // in a part without handles, which stays as it is and has no edges here
+};
+
+}  // namespace lsq

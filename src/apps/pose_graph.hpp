@@ -1,0 +1,14 @@
+#pragma once
+
+#include "apps/client.hpp"
+#include "formats/g2o.hpp"
+
+namespace lsq {
+
+// Each connected part of a graph needs a fixed vertex. Fixes the first pose of those without one, and returns its id.
+std::vector<int64_t> anchor_components(PoseGraph& graph);
+
+// Moves the vertices in place. Variable sets and factor sets are numbered by PoseGraph::Kind.
+client::Owned<lsq_report> optimize_graph(PoseGraph& graph, const client::LossChoice& loss, const lsq_options* options);
+
+}  // namespace lsq

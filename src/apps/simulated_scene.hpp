@@ -1,0 +1,65 @@
+// What the simulated BAL scenes share: cameras with 640×480 images, their noise, and a start by triangulation.
+#pragma once
+
+#include <Eigen/Core>
+#include <optional>
+
+#include "apps/random.hpp"
+#include "formats/bal.hpp"
+
+namespace lsq {
+
+struct SceneSettings {
+  int64_t cameras;
+  int64_t points;
+  double pixel_noise;   // standard deviation, in pixels
+  double camera_noise;  // standard deviation of each coordinate of a camera's position
+  int64_t seed = 1;
+};
+
+struct SimulatedScene {
+  BalScene start;  // displaced cameras, and points triangulated from those
+  BalScene truth;  // with the same observations
+};
+
+// It looks down its −z axis.
+struct SimulatedCamera {
+  static constexpr double kHalfWidth = 320, kHalfHeight = 240;
+
+  // Upright, with its back towards the heading `angle`.
+  static SimulatedCamera upright(const Eigen::Vector3d& centre, double angle, double focal);
+
+  std::optional<Eigen::Vector2d> project(const Eigen::Vector3d& point) const;
+  Eigen::Vector3d ray(const Eigen::Vector2d& pixel) const;
+
+  Eigen::Matrix3d camera_R_world;
+  Eigen::Vector3d centre;
+  double focal;
+};
+
+struct Sighting {
+  int32_t camera;
+  Eigen::Vector2d pixel;
+};
+
+Eigen::Vector3d horizontal(double angle);
+
+class SceneBuilder {
+ public:
+  explicit SceneBuilder(const SceneSettings& settings);
+
+  Random& random() { return random_; }
+  const std::vector<SimulatedCamera>& cameras() const { return cameras_; }
+
+  void add_camera(const SimulatedCamera& camera);
+  void add_point(const Eigen::Vector3d& point, const std::vector<Sighting>& sightings);
+  SimulatedScene finish();
+
+ private:
+  SceneSettings settings_;
+  Random random_;
+  std::vector<SimulatedCamera> cameras_, displaced_;
+  SimulatedScene scene_;
+};
+
+}  // namespace lsq

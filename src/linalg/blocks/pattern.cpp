@@ -1,0 +1,147 @@
+#include "linalg/blocks/pattern.hpp"
+
+#include "base/error.hpp"
+#include "base/lanes.hpp"
+
+namespace lsq {
+namespace {
+
+// Collects the distinct columns of one row after another.
+class RowCollector {
+ public:
+  explicit RowCollector(size_t columns) : last_row_(columns, kNone) {}
+
+  void add(uint32_t column) {
+    const auto row = static_cast<uint32_t>(rows_.count());
+    if (std::exchange(last_row_[column], row) != row) rows_.items.push_back(column);
+  }
+  std::span<const uint32_t> close() {
+    rows_.close();
+    std::ranges::sort(rows_[rows_.count() - 1]);
+    return rows_[rows_.count() - 1];
+  }
+  Lists<> take() { return std::move(rows_); }
+
+ private:
+  std::vector<uint32_t> last_row_;
+  Lists<> rows_;
+};
+
+// Appends the nodes that `start` reaches to `reached`, nearest first, and numbers their distances from 1.
+void search_breadth_first(const Lists<>& graph, uint32_t start, std::vector<uint32_t>& distances,
+                          std::vector<uint32_t>& reached) {
+  reached.assign(1, start);
+  distances[start] = 1;
+  for (size_t next = 0; next < reached.size(); ++next) {
+    for (const uint32_t neighbour : graph[reached[next]]) {
+      if (distances[neighbour] != 0) continue;
+      distances[neighbour] = distances[reached[next]] + 1;
+      reached.push_back(neighbour);
+    }
+  }
+}
+
+}  // namespace
+
+void Blocking::append(size_t count, size_t size) {
+  if (count == 0) return;
+  if (count > (INT32_MAX - scalars()) / size) {
+    fail(Fault::unsupported, "a linear system has at most {} rows and columns", INT32_MAX);
+  }
+  ragged_ |= largest_ != 0 && largest_ != size;
+  largest_ = std::max(largest_, size);
+  for (size_t i = 0; i < count; ++i) starts_.push_back(static_cast<uint32_t>(scalars() + size));
+}
+
+BlockPattern::BlockPattern(Form form, Blocking rows, Blocking columns, Lists<> cells)
+    : form_(form), rows_(std::move(rows)), columns_(std::move(columns)), cells_(std::move(cells)) {
+  if (cell_count() >= kNone) fail(Fault::unsupported, "a sparse matrix has fewer than {} blocks", kNone);
+  if (rows_.uniform() != kDynamic && columns_.uniform() != kDynamic) return;
+  offsets_.reserve(cell_count() + 1);
+  offsets_.push_back(0);
+  for (size_t row = 0; row < rows_.count(); ++row) {
+    for (const uint32_t column : cells_[row])
+      offsets_.push_back(offsets_.back() + rows_.size(row) * columns_.size(column));
+  }
+}
+
+BlockPattern BlockPattern::diagonal(const Blocking& blocks) {
+  Lists<> cells{std::vector<size_t>(blocks.count() + 1), std::vector<uint32_t>(blocks.count())};
+  std::iota(cells.starts.begin(), cells.starts.end(), 0);
+  std::iota(cells.items.begin(), cells.items.end(), 0);
+  return {Form::diagonal, blocks, blocks, std::move(cells)};
+}
+
+BlockPattern BlockPattern::full_symmetric(const Blocking& blocks) {
+  Lists<> cells;
+  for (uint32_t row = 0; row < blocks.count(); ++row) {
+    for (uint32_t column = row; column < blocks.count(); ++column) cells.items.push_back(column);
+    cells.close();
+  }
+  return {Form::symmetric, blocks, blocks, std::move(cells)};
+}
+
+std::optional<size_t> BlockPattern::find(size_t row, size_t column) const {
+  const std::span<const uint32_t> columns = cells_[row];
+  const auto found = std::ranges::lower_bound(columns, column);
+  if (found == columns.end() || *found != column) return std::nullopt;
+  return cells_.starts[row] + static_cast<size_t>(found - columns.begin());
+}
+
+BlockPattern BlockPattern::transposed() const {
+  return {Form::general, columns_, rows_, lsq::transposed(cells_, columns_.count())};
+}
+
+BlockPattern BlockPattern::times(const BlockPattern& right) const {
+  RowCollector product(right.columns_.count());
+  for (size_t row = 0; row < rows_.count(); ++row) {
+    for (const uint32_t inner : cells_[row]) {
+      for (const uint32_t column : right.cells_[inner]) product.add(column);
+    }
+    product.close();
+  }
+  return {Form::general, rows_, right.columns_, product.take()};
+}
+
+std::optional<BlockPattern> pattern_of_cliques(const Blocking& blocks, const Lists<>& cliques, double most_scalars) {
+  const Lists<> memberships = transposed(cliques, blocks.count());
+  RowCollector upper(blocks.count());
+  double scalars = 0;
+  for (uint32_t row = 0; row < blocks.count(); ++row) {
+    upper.add(row);
+    for (const uint32_t clique : memberships[row]) {
+      for (const uint32_t column : cliques[clique]) upper.add(std::max(column, row));
+    }
+    for (const uint32_t column : upper.close()) scalars += static_cast<double>(blocks.size(row) * blocks.size(column));
+    if (scalars > most_scalars) return std::nullopt;
+  }
+  return BlockPattern(Form::symmetric, blocks, blocks, upper.take());
+}
+
+Lists<> adjacency(const BlockPattern& pattern) {
+  const Lists<>& upper = pattern.cells();
+  return Lists<>::gather(upper.count(), [&](const auto& put) {
+    for (uint32_t row = 0; row < upper.count(); ++row) {
+      for (const uint32_t column : upper[row].subspan(1)) {
+        put(row, column);
+        put(column, row);
+      }
+    }
+  });
+}
+
+// In each component, the greatest distance from the node that is farthest from an arbitrary one.
+size_t diameter(const BlockPattern& pattern) {
+  const Lists<> graph = adjacency(pattern);
+  std::vector<uint32_t> outward(graph.count()), back(graph.count()), reached;
+  size_t longest = 0;
+  for (uint32_t node = 0; node < graph.count(); ++node) {
+    if (outward[node] != 0) continue;
+    search_breadth_first(graph, node, outward, reached);
+    search_breadth_first(graph, reached.back(), back, reached);
+    longest = std::max<size_t>(longest, back[reached.back()] - 1);
+  }
+  return longest;
+}
+
+}  // namespace lsq

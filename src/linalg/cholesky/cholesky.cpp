@@ -1,0 +1,53 @@
+#include "linalg/cholesky/cholesky.hpp"
+
+#include <fmt/core.h>
+
+#include "base/lanes.hpp"
+#include "linalg/cholesky/simplicial.hpp"
+#include "linalg/cholesky/supernodal.hpp"
+
+namespace lsq {
+
+std::string_view name_of(Factorization factorization) {
+  return factorization == Factorization::simplicial ? "simplicial" : "supernodal";
+}
+
+// Panels pay once the typical column is a few vectors high.
+Factorization choose_factorization(const EliminationTree& tree, std::string_view name) {
+  if (name != "auto") return name == "simplicial" ? Factorization::simplicial : Factorization::supernodal;
+  const size_t size = tree.blocks.uniform();
+  const double limit = size == kDynamic || size > kLargestSimplicialBlock ? 0 : 12 + 8 * static_cast<double>(size);
+  return tree.flops < limit * tree.scalars ? Factorization::simplicial : Factorization::supernodal;
+}
+
+template <class T>
+std::unique_ptr<Cholesky<T>> Cholesky<T>::make(const BlockPattern& pattern, const EliminationTree& tree,
+                                               Factorization kind, Isa isa) {
+  const double indices = kind == Factorization::simplicial ? 3 * sizeof(uint32_t) * tree.cells : 0;
+  require_memory(tree.scalars * sizeof(T) + indices,
+                 fmt::format("the Cholesky factor of {} unknowns", tree.blocks.scalars()));
+  if (kind == Factorization::simplicial) return std::make_unique<SimplicialCholesky<T>>(pattern, tree, isa);
+  return std::make_unique<SupernodalCholesky<T>>(pattern, tree, isa);
+}
+
+template <class T>
+Cholesky<T>::Cholesky(const BlockPattern& pattern, const EliminationTree& tree) : sources_(tree.blocks.scalars()) {
+  for (size_t node = 0; node < tree.count(); ++node) {
+    uint32_t* first = &sources_[tree.blocks.start(node)];
+    std::iota(first, first + tree.blocks.size(node), pattern.rows().start(tree.order[node]));
+  }
+}
+
+template <class T>
+void Cholesky<T>::solve(T* b, Buffer<T>& scratch) const {
+  const size_t padded = round_up(sources_.size(), kLanes<T>);
+  scratch.ensure(2 * padded + kLanes<T>);
+  for (size_t i = 0; i < sources_.size(); ++i) scratch[i] = b[sources_[i]];
+  solve_ordered(scratch.data(), &scratch[padded]);
+  for (size_t i = 0; i < sources_.size(); ++i) b[sources_[i]] = scratch[i];
+}
+
+template class Cholesky<float>;
+template class Cholesky<double>;
+
+}  // namespace lsq

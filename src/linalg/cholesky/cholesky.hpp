@@ -1,0 +1,49 @@
+// The Cholesky factorization of a symmetric block matrix: analyzed once, then factored and solved many times.
+//
+// Every entry is summed in an order that the pattern alone fixes, so any number of threads gives the same bits.
+#pragma once
+
+#include <memory>
+
+#include "base/threads.hpp"
+#include "linalg/blocks/block_matrix.hpp"
+#include "linalg/ordering/elimination_tree.hpp"
+
+namespace lsq {
+
+enum class Factorization {
+  simplicial,  // block by block, for very sparse factors
+  supernodal,  // by dense panels; a dense matrix is the case of one supernode
+};
+
+std::string_view name_of(Factorization factorization);
+
+// The one of that name, or for "auto" the faster.
+Factorization choose_factorization(const EliminationTree& tree, std::string_view name);
+
+template <class T>
+class Cholesky {
+ public:
+  static std::unique_ptr<Cholesky> make(const BlockPattern& pattern, const EliminationTree& tree, Factorization kind,
+                                        Isa isa);
+  virtual ~Cholesky() = default;
+
+  // Factors A + diag(shift), for an A of the analyzed pattern. False unless that is positive definite.
+  virtual bool factor(const BlockMatrix<T>& matrix, const T* shift, Threads& threads) = 0;
+
+  // Replaces b by the solution. `scratch` grows as needed.
+  void solve(T* b, Buffer<T>& scratch) const;
+
+  virtual bool has_fixed_size() const = 0;
+
+ protected:
+  Cholesky(const BlockPattern& pattern, const EliminationTree& tree);
+
+  // The same in the order of elimination. `scratch` is aligned, and a line longer than b.
+  virtual void solve_ordered(T* b, T* scratch) const = 0;
+
+ private:
+  std::vector<uint32_t> sources_;  // the row of A for each row of the factor
+};
+
+}  // namespace lsq

@@ -1,0 +1,61 @@
+// A = Uᵀ D⁻¹ U, block row by block row. This is LDLᵀ with U = D Lᵀ, which saves scaling each row. The factor has the
+// layout of a symmetric matrix, with D⁻¹ in the place of U's diagonal D.
+#pragma once
+
+#include "linalg/cholesky/cholesky.hpp"
+#include "linalg/cholesky/structure.hpp"
+#include "linalg/ordering/tree_schedule.hpp"
+
+namespace lsq {
+
+inline constexpr size_t kLargestSimplicialBlock = 6;  // that has compiled kernels
+
+// What the rows of one factorization share.
+template <class T>
+struct SimplicialJob {
+  const FactorStructure& structure;  // its rows have moved into `pattern`
+  const TreeSchedule& schedule;
+  const std::vector<uint32_t>& order;
+  const BlockPattern& given;
+  const T* a;
+  const T* shift;
+  const BlockPattern& pattern;
+  T* u;
+};
+
+template <class T>
+struct SimplicialKernels {
+  // `places` has an entry per node, and `scratch` room for two blocks.
+  bool (*factor_row)(const SimplicialJob<T>& job, size_t row, size_t* places, T* scratch);
+  void (*solve)(const BlockPattern& pattern, const T* u, T* b, T* scratch);
+  bool fixed_size;
+};
+
+template <class T>
+SimplicialKernels<T> simplicial_kernels(Isa isa, size_t size);
+
+template <class T>
+class SimplicialCholesky final : public Cholesky<T> {
+ public:
+  SimplicialCholesky(const BlockPattern& pattern, const EliminationTree& tree, Isa isa);
+  bool factor(const BlockMatrix<T>& matrix, const T* shift, Threads& threads) override;
+  bool has_fixed_size() const override { return kernels_.fixed_size; }
+
+ private:
+  struct Workspace {
+    Buffer<size_t> places;
+    Buffer<T> scratch;
+  };
+
+  void solve_ordered(T* b, T* scratch) const override { kernels_.solve(pattern_, values_.data(), b, scratch); }
+
+  SimplicialKernels<T> kernels_;
+  std::vector<uint32_t> order_;
+  FactorStructure structure_;
+  BlockPattern pattern_;
+  TreeSchedule schedule_;
+  Buffer<T> values_;
+  std::vector<Workspace> workspaces_;
+};
+
+}  // namespace lsq

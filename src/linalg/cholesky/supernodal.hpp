@@ -1,0 +1,48 @@
+// A = L Lᵀ by supernodes: runs of columns with the same rows, each a dense matrix (linalg/cholesky/panels.hpp).
+//
+// It is left-looking. A supernode is loaded from A, takes the updates of all that reach it, and is factored, all while
+// it is in cache. A tall one does so a *piece* of rows at a time, and pieces may run on different threads.
+#pragma once
+
+#include "linalg/cholesky/cholesky.hpp"
+#include "linalg/cholesky/panels.hpp"
+#include "linalg/cholesky/structure.hpp"
+#include "linalg/ordering/tree_schedule.hpp"
+
+namespace lsq {
+
+template <class T>
+class SupernodalCholesky final : public Cholesky<T> {
+ public:
+  SupernodalCholesky(const BlockPattern& pattern, const EliminationTree& tree, Isa isa);
+  bool factor(const BlockMatrix<T>& matrix, const T* shift, Threads& threads) override;
+  bool has_fixed_size() const override { return true; }
+
+ private:
+  struct Piece {
+    size_t supernode;
+    size_t first, end;  // rows
+  };
+  struct Workspace {
+    Buffer<uint32_t> places;  // of each row of L within the present supernode
+    Buffer<T> scratch;
+  };
+
+  size_t first_column(size_t supernode) const { return blocks_.start(first_nodes_[supernode]); }
+  void load(const Piece& piece, const BlockMatrix<T>& matrix, const T* shift, const uint32_t* places);
+  bool take_updates(const Piece& piece, Workspace& workspace);
+  void solve_ordered(T* b, T* scratch) const override;
+
+  PanelKernels<T> kernels_;
+  std::vector<uint32_t> order_;
+  Blocking blocks_;
+  std::vector<uint32_t> first_nodes_;
+  FactorStructure structure_;
+  TreeSchedule schedule_;
+  std::vector<Panels<T>> panels_;
+  size_t tallest_piece_ = 0;
+  Buffer<T> values_, inverse_diagonal_;
+  std::vector<Workspace> workspaces_;
+};
+
+}  // namespace lsq

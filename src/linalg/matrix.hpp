@@ -1,0 +1,81 @@
+// A caller's matrix: blocks in either precision, and the way from the caller's array of values into them.
+#pragma once
+
+#include <span>
+#include <variant>
+
+#include "linalg/blocks/block_matrix.hpp"
+
+namespace lsq {
+
+// Calls body(row, column, offset) for each stored scalar, row after row and in ascending columns.
+template <class Body>
+void for_each_entry(const BlockPattern& pattern, const Body& body) {
+  for (size_t block = 0; block < pattern.rows().count(); ++block) {
+    const size_t height = pattern.rows().size(block);
+    for (size_t i = 0; i < height; ++i) {
+      for (size_t cell = pattern.cells().starts[block]; cell < pattern.cells().starts[block + 1]; ++cell) {
+        const size_t column = pattern.cells().items[cell];
+        for (size_t j = 0; j < pattern.columns().size(column); ++j) {
+          body(pattern.rows().start(block) + i, pattern.columns().start(column) + j,
+               pattern.offset(cell) + j * height + i);
+        }
+      }
+    }
+  }
+}
+
+// Where the values of a caller's array go. Each function checks its indices.
+struct Layout {
+  static Layout dense(size_t rows, size_t columns);
+  static Layout triplets(size_t rows, size_t columns, std::span<const int64_t> row_indices,
+                         std::span<const int64_t> column_indices);
+  static Layout compressed(const Blocking& rows, const Blocking& columns, bool by_columns, const int64_t* starts,
+                           const int64_t* indices);
+
+  std::shared_ptr<const BlockPattern> pattern;
+  std::vector<size_t> places;
+};
+
+class Matrix {
+ public:
+  template <class S>
+  Matrix(Layout layout, const S* values);
+
+  const BlockPattern& pattern() const { return *shared_pattern(); }
+  const std::shared_ptr<const BlockPattern>& shared_pattern() const;
+  size_t rows() const { return pattern().rows().scalars(); }
+  size_t columns() const { return pattern().columns().scalars(); }
+  bool is_single() const { return blocks_.index() == 0; }
+
+  // Calls body(BlockMatrix) in the matrix's own precision.
+  template <class Body>
+  decltype(auto) visit(const Body& body) const {
+    return std::visit(body, blocks_);
+  }
+
+  template <class S>
+  void set_values(size_t count, const S* values);
+
+  template <class S>
+  void apply(bool transpose, size_t count, const S* x, S* y) const;
+
+  Matrix times(const Matrix& right) const;
+  Matrix transposed() const;
+  Matrix in_scalar_blocks() const;
+
+ private:
+  using Blocks = std::variant<BlockMatrix<float>, BlockMatrix<double>>;
+
+  explicit Matrix(Blocks blocks) : blocks_(std::move(blocks)) {}
+  Matrix in_double() const;
+
+  Blocks blocks_;
+  std::optional<std::vector<size_t>> places_;  // unless it was computed
+};
+
+// Copies numbers into the precision T, and refuses one that is not finite there.
+template <class T, class S>
+std::vector<T> finite_copy(const S* numbers, size_t count, const char* name);
+
+}  // namespace lsq

@@ -1,0 +1,92 @@
+#include "linalg/ordering/ordering.hpp"
+
+#include <amd.h>
+#include <metis.h>
+
+#include <array>
+#include <cstdlib>
+#include <mutex>
+
+#include "base/buffer.hpp"
+#include "base/error.hpp"
+
+namespace lsq {
+namespace {
+
+// amd_2 is the ordering itself, without the checks and copies that a graph in this form does not need.
+std::vector<uint32_t> minimum_degree(const Lists<>& graph) {
+  const size_t count = graph.count();
+  Buffer<int> neighbours(graph.items.size() + graph.items.size() / 5 + 2 * count);  // with room to work in
+  std::ranges::copy(graph.items, neighbours.data());
+  Buffer<int> arrays(9 * count);
+  const auto array = [&](size_t which) { return &arrays[which * count]; };
+  for (size_t node = 0; node < count; ++node) {
+    array(0)[node] = static_cast<int>(graph.starts[node]);
+    array(1)[node] = static_cast<int>(graph.length(node));
+  }
+  amd_2(static_cast<int>(count), array(0), neighbours.data(), array(1), static_cast<int>(neighbours.size()),
+        static_cast<int>(graph.items.size()), array(2), array(3), array(4), array(5), array(6), array(7), array(8),
+        nullptr, nullptr);
+  return {array(4), array(4) + count};
+}
+
+// METIS seeds and draws from the C library's one generator. While this lives, that runs on a state of ours, for one
+// thread: the order is then repeatable, and the host's sequence goes on as if nothing had happened.
+class PrivateRandomState {
+ public:
+  PrivateRandomState() : lock_(mutex()), host_(initstate(1, reinterpret_cast<char*>(state_.data()), sizeof state_)) {}
+  ~PrivateRandomState() { setstate(host_); }
+  PrivateRandomState(const PrivateRandomState&) = delete;
+  PrivateRandomState& operator=(const PrivateRandomState&) = delete;
+
+ private:
+  static std::mutex& mutex() {
+    static std::mutex one;
+    return one;
+  }
+
+  std::lock_guard<std::mutex> lock_;
+  std::array<int32_t, 32> state_{};
+  char* host_;
+};
+
+std::vector<uint32_t> nested_dissection(const Lists<>& graph, const Blocking& blocks) {
+  auto count = static_cast<idx_t>(graph.count());
+  std::vector<idx_t> starts(graph.starts.begin(), graph.starts.end());
+  std::vector<idx_t> neighbours(graph.items.begin(), graph.items.end());
+  std::vector<idx_t> weights(graph.count()), order(graph.count()), places(graph.count());
+  for (size_t node = 0; node < graph.count(); ++node) weights[node] = static_cast<idx_t>(blocks.size(node));
+  const PrivateRandomState random;
+  const int status =
+      METIS_NodeND(&count, starts.data(), neighbours.data(), blocks.uniform() == kDynamic ? weights.data() : nullptr,
+                   nullptr, order.data(), places.data());
+  if (status != METIS_OK) fail(Fault::memory, "METIS could not order {} blocks", count);
+  return {order.begin(), order.end()};
+}
+
+}  // namespace
+
+std::string_view name_of(Ordering ordering) {
+  return std::array{"natural", "amd", "metis"}[static_cast<size_t>(ordering)];
+}
+
+std::optional<Ordering> ordering_named(std::string_view name) {
+  for (const Ordering ordering : {Ordering::natural, Ordering::amd, Ordering::metis}) {
+    if (name == name_of(ordering)) return ordering;
+  }
+  return std::nullopt;
+}
+
+std::vector<uint32_t> order_graph(const Lists<>& graph, const Blocking& blocks, Ordering ordering) {
+  if (ordering == Ordering::natural || graph.items.empty()) {
+    std::vector<uint32_t> order(graph.count());
+    std::iota(order.begin(), order.end(), 0);
+    return order;
+  }
+  if (graph.items.size() + 2 * graph.count() > INT32_MAX / 2) {
+    fail(Fault::unsupported, "a graph of {} edges is too large to be ordered", graph.items.size() / 2);
+  }
+  return ordering == Ordering::amd ? minimum_degree(graph) : nested_dissection(graph, blocks);
+}
+
+}  // namespace lsq

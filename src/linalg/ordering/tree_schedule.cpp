@@ -1,0 +1,51 @@
+#include "linalg/ordering/tree_schedule.hpp"
+
+#include <algorithm>
+
+#include "base/lanes.hpp"
+
+namespace lsq {
+namespace {
+
+constexpr double kLeastTaskFlops = 5e5;
+constexpr double kSubtreesPerRun = 48;
+
+}  // namespace
+
+bool TreeSchedule::prepare(const Threads& threads) {
+  if (threads.count() > 1 && progress_.empty()) {
+    double total = 0;
+    for (const Node& node : nodes_) total += node.flops;
+    if (total > 16 * kLeastTaskFlops) cut_into_tasks(total);
+    progress_ = std::vector<std::atomic<uint32_t>>(nodes_.size() + 1);
+  }
+  parallel_ = threads.count() > 1 && tasks_.count() > 1;
+  for (std::atomic<uint32_t>& pieces : progress_) pieces.store(0, std::memory_order_relaxed);
+  return parallel_;
+}
+
+void TreeSchedule::cut_into_tasks(double total_flops) {
+  std::vector<double> below(nodes_.size());
+  for (size_t node = 0; node < nodes_.size(); ++node) {
+    below[node] += nodes_[node].flops;
+    if (nodes_[node].parent != kNone) below[nodes_[node].parent] += below[node];
+  }
+  const auto is_top = [&](uint32_t node) { return node == kNone || below[node] > total_flops / kSubtreesPerRun; };
+  Lists<Piece> tasks;
+  double flops = 0;
+  for (const bool top : {false, true}) {
+    for (uint32_t node = 0; node < nodes_.size(); ++node) {
+      for (uint32_t piece = 0; is_top(node) == top && piece < nodes_[node].pieces; ++piece) {
+        tasks.items.push_back({node, piece});
+        flops += nodes_[node].flops / nodes_[node].pieces;
+        if (flops < kLeastTaskFlops || !is_top(nodes_[node].parent)) continue;
+        tasks.close();
+        flops = 0;
+      }
+    }
+  }
+  tasks.close();
+  tasks_ = std::move(tasks);
+}
+
+}  // namespace lsq

@@ -1,0 +1,72 @@
+// Runs the nodes of a tree on several threads, children first.
+//
+// Small subtrees are a task each. The nodes above them follow in order, and may start before their children end: each
+// waits only when it needs a result. Tasks start in order and wait for earlier ones alone, so none waits for ever.
+#pragma once
+
+#include <atomic>
+#include <thread>
+
+#include "base/lists.hpp"
+#include "base/threads.hpp"
+
+namespace lsq {
+
+class TreeSchedule {
+ public:
+  struct Node {
+    uint32_t parent;  // kNone for a root; subtrees are contiguous
+    uint32_t pieces;  // which may run at once; the others must wait for the first before they end
+    double flops;
+  };
+
+  TreeSchedule() = default;
+  explicit TreeSchedule(std::vector<Node> nodes) : nodes_(std::move(nodes)) {}
+
+  // Calls body(node, piece, worker), which must not throw, until one returns false. Returns whether none did.
+  template <class Body>
+  bool run(Threads& threads, const Body& body) {
+    if (!prepare(threads)) {
+      for (uint32_t node = 0; node < nodes_.size(); ++node) {
+        for (uint32_t piece = 0; piece < nodes_[node].pieces; ++piece) {
+          if (!body(node, piece, size_t{0})) return false;
+        }
+      }
+      return true;
+    }
+    threads.run(tasks_.count(), [&](size_t task, size_t worker) {
+      for (const auto [node, piece] : tasks_[task]) {
+        if (failed() || !body(node, piece, worker)) return progress_.back().store(1);
+        progress_[node].fetch_add(1, std::memory_order_release);
+      }
+    });
+    return !failed();
+  }
+
+  // From within a body. False if the run has failed, and the result will not come.
+  bool wait_for(size_t node) const { return !parallel_ || wait(node, nodes_[node].pieces); }
+  bool wait_for_first_piece(size_t node) const { return !parallel_ || wait(node, 1); }
+
+ private:
+  struct Piece {
+    uint32_t node, piece;
+  };
+
+  bool prepare(const Threads& threads);
+  void cut_into_tasks(double total_flops);
+  bool failed() const { return progress_.back().load(std::memory_order_relaxed) != 0; }
+  bool wait(size_t node, uint32_t pieces) const {
+    while (progress_[node].load(std::memory_order_acquire) < pieces) {
+      if (failed()) return false;
+      std::this_thread::yield();
+    }
+    return true;
+  }
+
+  std::vector<Node> nodes_;
+  Lists<Piece> tasks_;
+  std::vector<std::atomic<uint32_t>> progress_;  // the pieces done per node, then whether one has failed
+  bool parallel_ = false;
+};
+
+}  // namespace lsq

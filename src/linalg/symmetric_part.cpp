@@ -1,0 +1,93 @@
+#include "linalg/symmetric_part.hpp"
+
+#include <cmath>
+#include <limits>
+
+#include "base/error.hpp"
+
+namespace lsq {
+namespace {
+
+// Copies the entries above the diagonal into `upper`, and the mirror image of those below it into `lower`. Both get the
+// diagonal. Returns whether each has anything else.
+template <class S, class T>
+std::pair<bool, bool> split_triangles(const BlockMatrix<S>& matrix, const BlockPattern& symmetric, T* upper, T* lower) {
+  const BlockPattern& pattern = matrix.pattern();
+  bool any_above = false;
+  bool any_below = false;
+  for (size_t row = 0; row < pattern.rows().count(); ++row) {
+    for (size_t cell = pattern.cells().starts[row]; cell < pattern.cells().starts[row + 1]; ++cell) {
+      const size_t column = pattern.cells().items[cell];
+      const size_t height = pattern.rows().size(row);
+      const size_t width = pattern.rows().size(column);
+      const size_t offset = symmetric.offset(symmetric.find(std::min(row, column), std::max(row, column)).value());
+      const S* value = matrix.values() + pattern.offset(cell);
+      for (size_t j = 0; j < width; ++j) {
+        for (size_t i = 0; i < height; ++i, ++value) {
+          const auto side = std::pair(row, i) <=> std::pair(column, j);
+          any_above |= side < 0 && *value != 0;
+          any_below |= side > 0 && *value != 0;
+          if (side <= 0) upper[offset + j * height + i] = static_cast<T>(*value);
+          if (side >= 0) lower[offset + i * width + j] = static_cast<T>(*value);
+        }
+      }
+    }
+  }
+  return {any_above, any_below};
+}
+
+template <class T>
+void require_equal(const BlockMatrix<T>& upper, const T* lower, double noise) {
+  const Blocking& blocks = upper.pattern().rows();
+  std::vector<double> units(blocks.scalars());
+  for (size_t block = 0; block < blocks.count(); ++block) {
+    for (size_t i = 0; i < blocks.size(block); ++i) {
+      units[blocks.start(block) + i] = std::sqrt(std::abs(upper.diagonal_block(block)[i * (blocks.size(block) + 1)]));
+    }
+  }
+  for_each_entry(upper.pattern(), [&](size_t row, size_t column, size_t offset) {
+    require(std::abs(upper.values()[offset] - lower[offset]) <= noise * units[row] * units[column],
+            "the matrix is not symmetric: entry ({0}, {1}) is {2} but ({1}, {0}) is {3}", row, column,
+            upper.values()[offset], lower[offset]);
+  });
+}
+
+}  // namespace
+
+BlockPattern symmetric_pattern(const BlockPattern& pattern) {
+  const Lists<> mirrored = transposed(pattern.cells(), pattern.rows().count());
+  Lists<> cells;
+  for (uint32_t row = 0; row < mirrored.count(); ++row) {
+    const auto beyond = [&](std::span<const uint32_t> columns) {
+      return std::span(std::ranges::upper_bound(columns, row), columns.end());
+    };
+    cells.items.push_back(row);
+    std::ranges::set_union(beyond(pattern.cells()[row]), beyond(mirrored[row]), std::back_inserter(cells.items));
+    cells.close();
+  }
+  return {Form::symmetric, pattern.rows(), pattern.rows(), std::move(cells)};
+}
+
+template <class T>
+void copy_symmetric(const Matrix& matrix, BlockMatrix<T>& symmetric) {
+  const BlockPattern& pattern = symmetric.pattern();
+  symmetric.set_zero();
+  Buffer<T> lower(pattern.scalars(), 0);
+  const auto [any_above, any_below] = matrix.visit(
+      [&](const auto& given) { return split_triangles(given, pattern, symmetric.values(), lower.data()); });
+  const double epsilon = matrix.is_single() ? std::numeric_limits<float>::epsilon() : std::numeric_limits<T>::epsilon();
+  if (any_above && any_below) require_equal(symmetric, lower.data(), std::sqrt(epsilon));
+  if (!any_above) std::ranges::copy(lower, symmetric.values());
+  for (size_t block = 0; block < pattern.rows().count(); ++block) {
+    const size_t size = pattern.rows().size(block);
+    T* diagonal = symmetric.values() + pattern.offset(pattern.cells().starts[block]);
+    for (size_t j = 0; j < size; ++j) {
+      for (size_t i = 0; i < j; ++i) diagonal[i * size + j] = diagonal[j * size + i];
+    }
+  }
+}
+
+template void copy_symmetric(const Matrix&, BlockMatrix<float>&);
+template void copy_symmetric(const Matrix&, BlockMatrix<double>&);
+
+}  // namespace lsq

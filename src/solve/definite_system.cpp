@@ -1,0 +1,125 @@
+#include "solve/definite_system.hpp"
+
+#include <cmath>
+#include <limits>
+
+#include "base/error.hpp"
+#include "base/lanes.hpp"
+#include "linalg/cg/conjugate_gradients.hpp"
+#include "linalg/cholesky/cholesky.hpp"
+#include "linalg/symmetric_part.hpp"
+
+namespace lsq {
+namespace {
+
+bool has_square_blocks(const Matrix& matrix) { return matrix.pattern().rows() == matrix.pattern().columns(); }
+
+BlockPattern pattern_for(const Matrix& matrix, bool dense) {
+  require(matrix.rows() == matrix.columns(), "Cholesky and CG need a square matrix, not one of {} x {}", matrix.rows(),
+          matrix.columns());
+  if (!has_square_blocks(matrix)) return pattern_for(matrix.in_scalar_blocks(), dense);
+  if (!dense) return symmetric_pattern(matrix.pattern());
+  require_memory(std::pow(static_cast<double>(matrix.rows()), 2) * 2 * sizeof(double),
+                 "a dense Cholesky factorization");
+  return BlockPattern::full_symmetric(matrix.pattern().rows());
+}
+
+template <class T>
+class DefiniteSystem final : public LinearSystem {
+ public:
+  DefiniteSystem(const Matrix& matrix, const Options& options)
+      : LinearSystem(matrix),
+        isa_(choose_isa(options.cpu)),
+        threads_(static_cast<size_t>(options.threads)),
+        pattern_(std::make_shared<BlockPattern>(pattern_for(matrix, options.factorization == "dense"))),
+        no_shift_(rows(), 0),
+        limits_{options.cg_iterations > 0 ? static_cast<size_t>(options.cg_iterations) : 10 * rows() + 100,
+                std::max<double>(options.cg_residual, std::numeric_limits<T>::epsilon())} {
+    texts_["solver"] = options.solver == "cg" ? "cg" : "cholesky";
+    if (options.solver == "cg") {
+      texts_["preconditioner"] = options.preconditioner == "auto" ? "block-jacobi" : options.preconditioner;
+      preconditioner_.emplace(pattern_->rows(), options.preconditioner != "diagonal", isa_);
+      return;
+    }
+    const bool dense = options.factorization == "dense";
+    const EliminationTree tree =
+        elimination_tree(*pattern_, dense ? Ordering::natural : ordering_named(options.ordering));
+    const Factorization kind = choose_factorization(tree, options.factorization);
+    cholesky_ = Cholesky<T>::make(*pattern_, tree, kind, isa_);
+    texts_["factorization"] = dense ? "dense" : name_of(kind);
+    texts_["ordering"] = name_of(tree.ordering);
+    numbers_["flops"] = tree.flops;
+    numbers_["factor_entries"] = tree.scalars;
+  }
+
+  std::vector<double> solve(size_t count, std::span<const double> b) override {
+    std::vector<T> x = finite_copy<T>(b.data(), b.size(), "b");
+    std::vector<Buffer<T>> scratch(threads_.count());
+    std::vector<size_t> iterations(count);
+    const size_t per_task = 1 + kLeastScalarsPerTask / (pattern_->scalars() + 1);
+    threads_.run(ceil_div(count, per_task), [&](size_t task, size_t worker) {
+      for (size_t k = task * per_task; k < std::min((task + 1) * per_task, count); ++k) {
+        if (cholesky_) {
+          cholesky_->solve(x.data() + k * rows(), scratch[worker]);
+        } else {
+          iterations[k] = iterate(x.data() + k * rows());
+        }
+      }
+    });
+    if (!std::ranges::all_of(x, [](T value) { return std::isfinite(value); }))
+      fail(Fault::numeric, "the solution overflows");
+    numbers_["cg_iterations"] = std::accumulate(iterations.begin(), iterations.end(), 0.0);
+    return {x.begin(), x.end()};
+  }
+
+ private:
+  static constexpr size_t kLeastScalarsPerTask = 1 << 16;
+
+  void factor(const Matrix& matrix) override {
+    if (!has_square_blocks(matrix)) return factor(matrix.in_scalar_blocks());
+    BlockMatrix<T> symmetric(pattern_, isa_);
+    copy_symmetric(matrix, symmetric);
+    if (!prepare(symmetric)) {
+      if (matrix_) prepare(*matrix_);
+      fail(Fault::numeric, "the matrix is not positive definite");
+    }
+    matrix_ = std::move(symmetric);
+  }
+
+  bool prepare(const BlockMatrix<T>& matrix) {
+    return cholesky_ ? cholesky_->factor(matrix, no_shift_.data(), threads_)
+                     : preconditioner_->update(matrix, no_shift_.data());
+  }
+
+  size_t iterate(T* b) const {
+    const auto product = [&](const T* x, T* y) { matrix_->multiply(x, y); };
+    const CgOutcome outcome = ConjugateGradients<T>(rows(), isa_).solve(product, *preconditioner_, limits_, b);
+    if (outcome.end == CgOutcome::End::indefinite) fail(Fault::numeric, "the matrix is not positive definite");
+    if (outcome.end == CgOutcome::End::out_of_iterations) {
+      fail(Fault::numeric, "after {} iterations of CG the relative residual is still {:.3g}", outcome.iterations,
+           outcome.residual);
+    }
+    return outcome.iterations;
+  }
+
+  Isa isa_;
+  Threads threads_;
+  std::shared_ptr<const BlockPattern> pattern_;
+  Buffer<T> no_shift_;
+  CgLimits limits_;
+  std::optional<BlockMatrix<T>> matrix_;  // the last one that was factored
+  std::unique_ptr<Cholesky<T>> cholesky_;
+  std::optional<JacobiPreconditioner<T>> preconditioner_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<LinearSystem> make_definite_system(const Matrix& matrix, const Options& options) {
+  return std::make_unique<DefiniteSystem<T>>(matrix, options);
+}
+
+template std::unique_ptr<LinearSystem> make_definite_system<float>(const Matrix&, const Options&);
+template std::unique_ptr<LinearSystem> make_definite_system<double>(const Matrix&, const Options&);
+
+}  // namespace lsq

@@ -1,0 +1,50 @@
+#include "solve/linear_system.hpp"
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+#include "solve/definite_system.hpp"
+
+namespace lsq {
+namespace {
+
+template <class Value>
+const Value& look_up(const std::map<std::string, Value>& fields, const std::string& name, std::string_view kind) {
+  if (const auto found = fields.find(name); found != fields.end()) return found->second;
+  std::vector<std::string_view> names;
+  names.reserve(fields.size());
+  for (const auto& field : fields) names.emplace_back(field.first);
+  fail(Fault::argument, "a factorization has no {} '{}'; there are {}", kind, name, join(names, ", "));
+}
+
+}  // namespace
+
+std::unique_ptr<LinearSystem> LinearSystem::make(const Matrix& matrix, const Options& options) {
+  const bool single = options.precision == "auto" ? matrix.is_single() : options.precision == "f32";
+  if (options.solver == "qr") fail(Fault::unsupported, "a factorization takes solver=cholesky or cg");
+  std::unique_ptr<LinearSystem> system =
+      single ? make_definite_system<float>(matrix, options) : make_definite_system<double>(matrix, options);
+  system->texts_["precision"] = single ? "f32" : "f64";
+  system->factor(matrix);
+  return system;
+}
+
+LinearSystem::LinearSystem(const Matrix& matrix)
+    : numbers_{{"rows", matrix.rows()},
+               {"columns", matrix.columns()},
+               {"flops", 0},
+               {"factor_entries", 0},
+               {"cg_iterations", 0}},
+      texts_{{"factorization", "none"}, {"ordering", "none"}, {"preconditioner", "none"}},
+      pattern_(matrix.shared_pattern()) {}
+
+void LinearSystem::refactor(const Matrix& matrix) {
+  require(matrix.shared_pattern() == pattern_ || matrix.pattern() == *pattern_,
+          "this matrix has other entries than the one that was analyzed; make a new factorization for it");
+  factor(matrix);
+}
+
+double LinearSystem::number(const std::string& name) const { return look_up(numbers_, name, "number"); }
+
+const std::string& LinearSystem::text(const std::string& name) const { return look_up(texts_, name, "text"); }
+
+}  // namespace lsq

@@ -1,0 +1,41 @@
+// A caller's linear system, solved as the options say. A call that throws has changed nothing.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+
+#include "linalg/matrix.hpp"
+#include "solve/options.hpp"
+
+namespace lsq {
+
+class LinearSystem {
+ public:
+  static std::unique_ptr<LinearSystem> make(const Matrix& matrix, const Options& options);
+  virtual ~LinearSystem() = default;
+
+  size_t rows() const { return pattern_->rows().scalars(); }
+  size_t columns() const { return pattern_->columns().scalars(); }
+
+  void refactor(const Matrix& matrix);
+
+  // For `count` vectors end to end.
+  virtual std::vector<double> solve(size_t count, std::span<const double> b) = 0;
+
+  // include/lsqkit/factorization.h lists the names.
+  double number(const std::string& name) const;
+  const std::string& text(const std::string& name) const;
+
+ protected:
+  explicit LinearSystem(const Matrix& matrix);
+  virtual void factor(const Matrix& matrix) = 0;
+
+  std::map<std::string, double> numbers_;
+  std::map<std::string, std::string> texts_;
+
+ private:
+  std::shared_ptr<const BlockPattern> pattern_;
+};
+
+}  // namespace lsq

@@ -1,0 +1,103 @@
+#include "step/elimination.hpp"
+
+#include <cmath>
+
+namespace lsq {
+namespace {
+
+Roles roles_of(const Problem& problem, const FactorSet& factors, std::span<const size_t> eliminated) {
+  Roles roles;
+  for (size_t k = 0; k < factors.arity(); ++k) {
+    if (!is_varied(problem, factors, k)) continue;
+    if (std::ranges::count(eliminated, factors.variable_set(k)) > 0) {
+      roles.eliminated = k;
+    } else {
+      roles.kept.push_back(k);
+    }
+  }
+  return roles;
+}
+
+// A variable that many factors of an eliminated one share would otherwise make their pairs many times over.
+void remove_repeats(Lists<>& cliques, size_t blocks) {
+  std::vector<size_t> last_clique(blocks, SIZE_MAX);
+  size_t kept = 0;
+  for (size_t clique = 0, next = 0; clique < cliques.count(); ++clique) {
+    for (; next < cliques.starts[clique + 1]; ++next) {
+      if (std::exchange(last_clique[cliques.items[next]], clique) != clique)
+        cliques.items[kept++] = cliques.items[next];
+    }
+    cliques.starts[clique + 1] = kept;
+  }
+  cliques.items.resize(kept);
+}
+
+}  // namespace
+
+Elimination::Elimination(const Problem& problem, const TypeGraph& graph, std::vector<size_t> eliminated_sets)
+    : sets(std::move(eliminated_sets)), columns(problem, graph, sets) {
+  // An eliminated variable's factors are taken to be a fair sample of those of its set.
+  struct PerResidual {
+    double entries = 0, columns = 0, residuals = 0;
+  };
+  std::vector<PerResidual> samples(graph.size());
+  const auto add_pairs = [&](double count, double entries, double kept_columns) {
+    pairs += count * entries * (entries + 1) / 2;
+    pair_scalars += entries == 0 ? 0 : count * kept_columns * kept_columns * (entries + 1) / (2 * entries);
+  };
+  for (const FactorSet& factors : problem.factor_sets()) {
+    const Roles& role = roles.emplace_back(roles_of(problem, factors, sets));
+    const auto count = static_cast<double>(factors.count());
+    const auto entries = static_cast<double>(role.kept.size());
+    double kept_columns = 0;
+    for (const size_t k : role.kept)
+      kept_columns += static_cast<double>(problem.variable_sets()[factors.variable_set(k)].type().tangent_size());
+    jacobian_scalars += count * static_cast<double>(factors.signature().outputs(Want::jacobians));
+    if (!role.eliminated) {
+      add_pairs(count, entries, kept_columns);
+      continue;
+    }
+    PerResidual& sample = samples[factors.variable_set(*role.eliminated)];
+    sample.entries += count * entries;
+    sample.columns += count * kept_columns;
+    sample.residuals += count * static_cast<double>(factors.signature().residual_size);
+  }
+  for (const size_t set : sets) {
+    uint64_t squares = 0;
+    for (const uint64_t residuals : graph[set].residuals) squares += residuals * residuals;
+    const auto count = static_cast<double>(graph[set].live_variables);
+    const double share = std::sqrt(static_cast<double>(squares) / count) / samples[set].residuals;
+    add_pairs(count, share * samples[set].entries, share * samples[set].columns);
+  }
+}
+
+// The kept variables of one eliminated variable form a clique, and so do those of any other factor.
+std::optional<BlockPattern> Elimination::pattern(const Problem& problem, double most_scalars) const {
+  const std::span<const FactorSet> factor_sets = problem.factor_sets();
+  std::vector<size_t> of_variables(problem.variable_sets().size()), of_factors(factor_sets.size());
+  size_t count = 0;
+  for (const size_t set : sets) of_variables[set] = std::exchange(count, count + problem.variable_sets()[set].count());
+  const auto joins = [&](size_t set) { return roles[set].eliminated || roles[set].kept.size() > 1; };
+  for (size_t set = 0; set < factor_sets.size(); ++set) {
+    if (joins(set) && !roles[set].eliminated) of_factors[set] = std::exchange(count, count + factor_sets[set].count());
+  }
+  if (count >= kNone) return std::nullopt;
+  Lists<> cliques = Lists<>::gather(count, [&](const auto& put) {
+    for (size_t set = 0; set < factor_sets.size(); ++set) {
+      const FactorSet& factors = factor_sets[set];
+      const std::optional<size_t> eliminated = roles[set].eliminated;
+      const size_t first = eliminated ? of_variables[factors.variable_set(*eliminated)] : of_factors[set];
+      for (const size_t k : joins(set) ? roles[set].kept : std::vector<size_t>()) {
+        const std::vector<uint32_t>& blocks = columns.of_set(factors.variable_set(k));
+        for (size_t factor = 0; factor < factors.count(); ++factor) {
+          const uint32_t block = blocks[factors.variable(factor, k)];
+          if (block != kNone) put(first + (eliminated ? factors.variable(factor, *eliminated) : factor), block);
+        }
+      }
+    }
+  });
+  if (!sets.empty()) remove_repeats(cliques, columns.blocks().count());
+  return pattern_of_cliques(columns.blocks(), cliques, most_scalars);
+}
+
+}  // namespace lsq

@@ -1,0 +1,71 @@
+#include "step/normal/hessian_kernels.hpp"
+
+#include "base/dispatch.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "step/normal/hessian_kernels.cpp"
+#include <hwy/foreach_target.h>
+
+#include "linalg/blocks/algebra-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace lsq::HWY_NAMESPACE {
+
+template <class T, class Element>
+struct PairTable {
+  static constexpr bool kFixed = AsBlock<Element>::value;
+  static constexpr size_t kSize = AsBlock<std::conditional_t<kFixed, Element, shapes::Block<kDynamic>>>::kRows;
+
+  static void add(const ArgumentPair& given, const T* record, std::span<const PairTarget> targets,
+                  const HessianBand<T>& given_band) {
+    const ArgumentPair pair = given;  // copies, which no store can alias
+    const HessianBand<T> band = given_band;
+    const bool diagonal = pair.first.column == pair.second.column;
+    for (const PairTarget* target = targets.data(); target != targets.data() + targets.size();
+         ++target, record += pair.record_pitch) {
+      if (target->cell < band.first_cell || target->cell >= band.end_cell) continue;
+      const bool swapped = !diagonal && target->detail != 0;
+      const ArgumentPair::Place left = swapped ? pair.second : pair.first;
+      const ArgumentPair::Place right = swapped ? pair.first : pair.second;
+      SmallProduct<T> product{extent<kSize>(left.size),
+                              extent<kSize>(right.size),
+                              pair.rows,
+                              record + left.column,
+                              pair.row_length,
+                              record + right.column,
+                              pair.row_length,
+                              1,
+                              band.values + band.pattern.offset(target->cell)};
+      multiply_small<Into::add, kSize, kSize>(product);
+      if (!diagonal) continue;
+      product.columns = 1;
+      product.b = record + pair.row_length - 1;
+      product.c = band.gradient + target->detail;
+      multiply_small<Into::add, kSize, 1>(product);
+    }
+  }
+
+  static PairKernel<T> kernels() { return {add, kFixed}; }
+};
+
+template <class T>
+PairKernel<T> choose_pair_kernel(size_t size) {
+  return look_up_kernels<PairTable, T, 1, 2, 3, 4, 6, 7, 9>(size);
+}
+
+}  // namespace lsq::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace lsq {
+
+template <class T>
+PairKernel<T> pair_kernel(Isa isa, const ArgumentPair& pair) {
+  return LSQ_FOR_ISA(isa, choose_pair_kernel<T>)(pair.first.size == pair.second.size ? pair.first.size : kDynamic);
+}
+
+template PairKernel<float> pair_kernel(Isa, const ArgumentPair&);
+template PairKernel<double> pair_kernel(Isa, const ArgumentPair&);
+
+}  // namespace lsq
+#endif

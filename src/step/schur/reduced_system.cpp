@@ -1,0 +1,83 @@
+#include "step/schur/reduced_system.hpp"
+
+#include "step/schur/block_layout.hpp"
+
+namespace lsq {
+
+template <class T>
+ReducedSystem<T>::ReducedSystem(Objective<T>& objective, const Plan& plan, Packs packs)
+    : NormalEquations<T>(plan, objective.isa()),
+      threads_(objective.threads()),
+      implicit_(plan.is_implicit()),
+      reducer_(objective, plan, std::move(packs)) {}
+
+// Each task owns some runs of cells, and takes the partitions in order.
+template <class T>
+template <class Body>
+void ReducedSystem<T>::for_each_block(Shares shares, const Body& body) {
+  constexpr uint32_t kRun = 16;
+  const auto tasks = static_cast<uint32_t>(threads_.count());
+  threads_.run(tasks, [&](size_t task, size_t /*worker*/) {
+    for (const auto& share : shares) {
+      for (const SummedBlock& block : share.blocks) {
+        if (block.cell / kRun % tasks == task) body(block, &share.sums[size_t{block.offset} * kStrip]);
+      }
+    }
+  });
+}
+
+// A share's block is row-major, so as it stands it is the upper block of a pair that lies below the diagonal.
+template <class T>
+void ReducedSystem<T>::fold(const SummedBlock& block, const T* entries) {
+  const size_t body = body_of(block.columns);
+  const size_t pitch = pitch_of(block.columns);
+  const T* border = entries + border_offset(block.rows, block.columns);
+  T* out = this->matrix_.values() + this->matrix_.pattern().offset(block.cell);
+  const auto add = [&](size_t row_step, size_t column_step) {
+    for (size_t i = 0; i < block.rows; ++i) {
+      for (size_t j = 0; j < body; ++j) out[i * row_step + j * column_step] += entries[i * pitch + j];
+      if (body < block.columns) out[i * row_step + body * column_step] += border[i];
+    }
+  };
+  if (block.row >= block.column) add(block.columns, 1);
+  if (block.row <= block.column && !block.diagonal) add(1, block.rows);
+  const size_t first = this->columns_.blocks().start(block.row);
+  for (size_t i = 0; block.diagonal && i < block.rows; ++i) {
+    this->gradient_[first + i] += entries[gradient_offset(block.rows) + i];
+    this->column_norms_[first + i] += entries[column_norms_offset(block.rows) + i];
+  }
+}
+
+template <class T>
+void ReducedSystem<T>::damp(const Damping<T>& damping) {
+  this->matrix_.set_zero();
+  this->gradient_.fill(0);
+  this->column_norms_.fill(0);
+  reducer_.reduce(damping, nullptr, [&](Shares shares) {
+    for_each_block(shares, [&](const SummedBlock& block, const T* entries) { fold(block, entries); });
+  });
+}
+
+template <class T>
+void ReducedSystem<T>::multiply(const Damping<T>& damping, const T* x, T* y, T* step) {
+  if (!implicit_) return this->matrix_.multiply(x, y);
+  this->columns_.scatter(x, step);
+  std::fill_n(y, this->columns_.size(), T{0});
+  reducer_.reduce(damping, step, [&](Shares shares) {
+    for_each_block(shares, [&](const SummedBlock& block, const T* entries) {
+      T* out = y + this->columns_.blocks().start(block.row);
+      for (size_t i = 0; i < block.rows; ++i) out[i] += entries[gradient_offset(block.rows) + i];
+    });
+  });
+}
+
+template <class T>
+Prediction ReducedSystem<T>::complete(const Damping<T>& damping, const T* x, T* step) {
+  this->columns_.scatter(x, step);
+  return reducer_.substitute(damping, step);
+}
+
+template class ReducedSystem<float>;
+template class ReducedSystem<double>;
+
+}  // namespace lsq

@@ -1,0 +1,33 @@
+// The normal equations that Schur elimination leaves, folded together from the shares of a Reducer. Where the plan has
+// them implicit, only the diagonal blocks are formed, and each product is another pass over the factors.
+#pragma once
+
+#include "step/normal/normal_equations.hpp"
+#include "step/schur/reducer.hpp"
+
+namespace lsq {
+
+template <class T>
+class ReducedSystem final : public NormalEquations<T> {
+ public:
+  // The objective must have the lane orders of `packs`.
+  ReducedSystem(Objective<T>& objective, const Plan& plan, Packs packs);
+
+  void damp(const Damping<T>& damping) override;
+  void multiply(const Damping<T>& damping, const T* x, T* y, T* step) override;
+  Prediction complete(const Damping<T>& damping, const T* x, T* step) override;
+  std::string describe_kernels() const override { return reducer_.describe_kernels(); }
+
+ private:
+  using Shares = std::span<const typename Reducer<T>::Share>;
+
+  template <class Body>
+  void for_each_block(Shares shares, const Body& body);
+  void fold(const SummedBlock& block, const T* entries);
+
+  Threads& threads_;
+  bool implicit_;
+  Reducer<T> reducer_;
+};
+
+}  // namespace lsq
