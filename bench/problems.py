@@ -43,7 +43,7 @@ class Problem:
 
     def converged(self) -> "Problem":
         """With the reference from a solve to convergence. A peer that cannot reach it fails the race."""
-        solve = self.ours("--cost-tolerance", 1e-7, threads=0)
+        solve = self.ours(threads=0)
         solve.run()
         return Problem(self.name, self.file, solve.median("final_cost"), self.handles)
 
@@ -61,7 +61,7 @@ def graph(name: str) -> Problem:
 
 @cache
 def mesh(name: str) -> Problem:
-    """The lowest tenth of the height stays, and the highest leans over by 30 degrees about the mesh's centre."""
+    """The lowest tenth of the height stays, and the highest leans over by 20 degrees about the mesh's centre."""
     path = DATA / "meshes" / MESHES[name]
     lines = [line.split() for line in gzip.decompress(path.read_bytes()).decode().splitlines()]
     words = (
@@ -70,7 +70,7 @@ def mesh(name: str) -> Problem:
     points = [[float(word) for word in point] for point in words]
     low, high = ([extreme(point[axis] for point in points) for axis in (0, 1)] for extreme in (min, max))
     centre = complex(low[0] + high[0], low[1] + high[1]) / 2
-    turn = complex(math.cos(math.pi / 6), math.sin(math.pi / 6))
+    turn = complex(math.cos(math.pi / 9), math.sin(math.pi / 9))
     handles = SCRATCH / f"{name}.handles"
     with handles.open("w") as out:
         for vertex, (x, y, z) in enumerate(points):

@@ -33,13 +33,14 @@ FOR_STREET = [
 ]
 
 
-def best_ceres(program: str, problem: Problem, settings: Settings, threads: int = 1) -> Contender:
-    common = {"file": problem.file, "handles": problem.handles, "target": problem.target, "threads": threads}
-    candidates = [
-        ceres(program, solver=solver, library=library, radius=radius, iterations=100, **common)
-        for solver, library, radius in settings
-    ]
-    return fastest(candidates, problem.target)
+def ceres_on(program: str, problem: Problem, setting: tuple[str, str, str]) -> Contender:
+    solver, library, radius = setting
+    given = {"file": problem.file, "handles": problem.handles, "target": problem.target}
+    return ceres(program, solver=solver, library=library, radius=radius, threads=1, iterations=100, **given)
+
+
+def best_ceres(program: str, problem: Problem, settings: Settings) -> Contender:
+    return fastest((ceres_on(program, problem, setting) for setting in settings), problem.target)
 
 
 def compare(title: str, cases: Sequence[Problem], peer: Callable[[Problem], Contender], rounds: int = ROUNDS) -> None:
@@ -84,12 +85,12 @@ def run_graphs() -> None:
 
 
 def run_meshes() -> None:
-    compare(
-        "Deformation",
-        [problems.mesh(name) for name in problems.MESHES],
-        lambda case: best_ceres("arap", case, FOR_MESHES),
-        3,
-    )
+    """Ceres takes minutes on the armadillo, so it gets the settings that won on the bunny, and one turn."""
+    bunny, armadillo = (problems.mesh(name) for name in problems.MESHES)
+    best = best_ceres("arap", bunny, FOR_MESHES)
+    compare("Deformation", [bunny], lambda _: best)
+    solver, library, radius = best.label.split()
+    compare("Deformation", [armadillo], lambda case: ceres_on("arap", case, (solver, library, radius)), 1)
 
 
 def run_street() -> None:

@@ -6,7 +6,7 @@
 
 namespace lsq {
 
-inline constexpr int64_t kStreetPointsPerCamera = 200;
+inline constexpr int64_t kStreetPointsPerCamera = 205;
 inline constexpr SceneSettings kStreet{.cameras = 1000, .points = 0, .pixel_noise = 0.5, .camera_noise = 0.05};
 
 // With no points given, each camera has about 1000 observations.

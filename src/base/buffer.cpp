@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <cstdint>
+#include <cstdlib>
 #include <cstring>
 #include <new>
 
@@ -13,16 +14,18 @@
 namespace lsq {
 namespace {
 
+constexpr size_t kHugePage = size_t{2} << 20;
+
 // Faulting pages in one by one can cost more than an iteration, so large buffers ask for all of theirs at once.
 // Both requests are hints: a kernel that does not know them leaves the memory as it is.
 void prefault(char* memory, size_t bytes) {
   constexpr size_t kPopulateFrom = size_t{64} << 10;
-  constexpr size_t kHugePagesFrom = size_t{8} << 20;
+
   if (bytes < kPopulateFrom) return;
   const auto page = static_cast<size_t>(sysconf(_SC_PAGESIZE));
   const size_t skipped = (page - reinterpret_cast<uintptr_t>(memory) % page) % page;
   const size_t length = (bytes - skipped) / page * page;
-  if (bytes >= kHugePagesFrom) madvise(memory + skipped, length, MADV_HUGEPAGE);
+  if (bytes >= kHugePage) madvise(memory + skipped, length, MADV_HUGEPAGE);
 #ifdef MADV_POPULATE_WRITE
   madvise(memory + skipped, length, MADV_POPULATE_WRITE);
 #endif
@@ -33,13 +36,16 @@ void prefault(char* memory, size_t bytes) {
 void* allocate_lines(size_t count, size_t element_bytes) {
   if (count > PTRDIFF_MAX / 2 / element_bytes) throw std::bad_alloc();
   const size_t bytes = count * element_bytes;
-  auto* memory = static_cast<char*>(operator new (bytes + kLineBytes, std::align_val_t{kLineBytes}));
+  void* aligned = nullptr;
+  if (posix_memalign(&aligned, bytes >= kHugePage ? kHugePage : kLineBytes, bytes + kLineBytes) != 0)
+    throw std::bad_alloc();
+  auto* memory = static_cast<char*>(aligned);
   prefault(memory, bytes);
   std::memset(memory + bytes, 0, kLineBytes);
   return memory;
 }
 
-void free_lines(void* memory) noexcept { operator delete (memory, std::align_val_t{kLineBytes}); }
+void free_lines(void* memory) noexcept { std::free(memory); }
 
 double installed_memory() {
   static const double bytes = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));

@@ -18,6 +18,14 @@ double installed_memory();  // in bytes
 // Refuses a request that cannot fit in this machine's memory, before the system would kill the process for it.
 void require_memory(double bytes, std::string_view purpose);
 
+// Asks for the lines of an array that is about to be read.
+template <class T>
+void prefetch(const T* first, size_t count) {
+  const auto* bytes = reinterpret_cast<const char*>(first);
+  for (size_t i = 0; i < count * sizeof(T); i += 64) __builtin_prefetch(bytes + i);
+  __builtin_prefetch(bytes + count * sizeof(T) - 1);
+}
+
 template <class T>
 class Buffer {
   static_assert(std::is_trivially_copyable_v<T>);

@@ -50,7 +50,7 @@ Command generate_command() {
           {scene_command("cube", "Cameras on a circle around a cube, as a BAL file.", "The number of points.",
                          {generate_cube, kCube}),
            scene_command("street", "Cameras along a street, as a BAL file.",
-                         "The number of points, each seen five times on average; 0 is 200 per camera.",
+                         "The number of points, each seen five times on average; 0 is 205 per camera.",
                          {generate_street, kStreet})}};
 }
 

@@ -66,6 +66,22 @@ double eigen_root(const double* matrix, const std::vector<double>& unit, double*
   return least;
 }
 
+// Givens rotations of the rows, which leave UᵀU as it is.
+void make_triangular(double* root, size_t size) {
+  for (size_t column = 0; column < size; ++column) {
+    double* top = root + column * size;
+    for (double* row = top + size; row < root + size * size; row += size) {
+      if (row[column] == 0) continue;
+      const double length = std::hypot(top[column], row[column]);
+      const double cosine = top[column] / length;
+      const double sine = row[column] / length;
+      for (size_t k = column; k < size; ++k)
+        top[k] = cosine * top[k] + sine * std::exchange(row[k], cosine * row[k] - sine * top[k]);
+      row[column] = 0;
+    }
+  }
+}
+
 }  // namespace
 
 bool symmetric_root(const double* matrix, size_t size, double noise, double* root) {
@@ -75,9 +91,10 @@ bool symmetric_root(const double* matrix, size_t size, double noise, double* roo
   for (size_t i = 0; i < size; ++i) {
     if (const double entry = matrix[i * (size + 1)]; entry != 0) unit[i] = std::sqrt(std::abs(entry));
   }
-  if (eigen_root(matrix, unit, root) >= -noise * static_cast<double>(size)) return true;
-  eigen_root(matrix, std::vector<double>(size, 1), root);
-  return false;
+  const bool semidefinite = eigen_root(matrix, unit, root) >= -noise * static_cast<double>(size);
+  if (!semidefinite) eigen_root(matrix, std::vector<double>(size, 1), root);
+  make_triangular(root, size);
+  return semidefinite;
 }
 
 }  // namespace lsq

@@ -60,11 +60,15 @@ struct Quaternion {
 template <class S>
 S trigonometric(int n, const S& angle2) {
   constexpr int kTerms = 10;
+  static constexpr auto kCoefficients = [] {
+    std::array<double, 2 * kTerms + 2> signed_inverse_factorials{1};
+    for (int i = 1; i < 2 * kTerms + 2; ++i)
+      signed_inverse_factorials[i] = signed_inverse_factorials[i - 1] / (i % 2 == 0 ? -i : i);
+    return signed_inverse_factorials;
+  }();
   const auto series = [&] {
-    std::array<double, kTerms> coefficients{n < 2 ? 1.0 : n == 2 ? 0.5 : 1.0 / 6};
-    for (int k = 1; k < kTerms; ++k) coefficients[k] = -coefficients[k - 1] / ((2 * k + n - 1) * (2 * k + n));
     S sum = 0;
-    for (int k = kTerms; k-- > 0;) sum = sum * angle2 + coefficients[k];
+    for (int k = kTerms; k-- > 0;) sum = sum * angle2 + (n < 2 ? kCoefficients[2 * k + n] : -kCoefficients[2 * k + n]);
     return sum;
   };
   const auto closed = [&] {

@@ -146,7 +146,7 @@ void LaneFactors<T>::apply_chart(size_t argument, const SlotRows<T>& view, size_
 template <class T>
 void LaneFactors<T>::reserve(size_t slots, LaneWorkspace<T>& workspace) const {
   workspace.inputs.ensure((slots * input_lines_ + kGatherSpill<T>)*kLanes<T>);
-  workspace.scratch.ensure(std::max(slots * traits().scratch_lines, shapes_[0].rows) * kLanes<T>);
+  workspace.scratch.ensure(std::max<size_t>(slots * traits().scratch_lines, 1) * kLanes<T>);
   workspace.arguments.resize(std::max(workspace.arguments.size(), indices_.size()));
 }
 
@@ -227,7 +227,7 @@ void LaneFactors<T>::evaluate_batch(Want want, const State<T>& state, Range slot
   const size_t weight_width = set.weights().width();
   const T* roots = weight_roots_.data() + first_lane * weight_width;
   if (weight_width == 1) lanes_.scale(view, roots);
-  if (weight_width > 1) lanes_.multiply(view, roots, workspace.scratch.data());
+  if (weight_width > 1) lanes_.multiply(view, roots);
 
   for (size_t k = 0; want == Want::jacobians && k < indices_.size(); ++k) {
     const Buffer<T>& free = tangents_[set.variable_set(k)].free;

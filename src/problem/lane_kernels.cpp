@@ -105,25 +105,36 @@ void scale(const SlotRows<T>& rows, const T* factors) {
   }
 }
 
-template <class T>
-void multiply(const SlotRows<T>& view, const T* matrices, T* scratch) {
+// Row i takes only from those below it, so this works in place. `entries` is the first of `Columns` lines in row 0.
+template <size_t Columns, class T>
+HWY_INLINE void multiply_columns(const T* triangle, size_t rows, size_t row_pitch, T* entries) {
   constexpr Wide<T> d;
+  for (size_t row = 0; row < rows; ++row) {
+    hn::Vec<Wide<T>> sums[Columns];
+    LSQ_UNROLL
+    for (auto& sum : sums) sum = hn::Zero(d);
+    for (size_t k = row; k < rows; ++k, triangle += kLanes<T>) {
+      const auto factor = hn::Load(d, triangle);
+      LSQ_UNROLL
+      for (size_t c = 0; c < Columns; ++c)
+        sums[c] = hn::MulAdd(factor, hn::Load(d, entries + k * row_pitch + c * kLanes<T>), sums[c]);
+    }
+    LSQ_UNROLL
+    for (size_t c = 0; c < Columns; ++c) hn::Store(sums[c], d, entries + row * row_pitch + c * kLanes<T>);
+  }
+}
+
+template <class T>
+void multiply(const SlotRows<T>& view, const T* triangles) {
   const SlotRows<T> rows = view;  // a copy, which no store can alias
-  for (size_t slot = 0; slot < rows.slots; ++slot, matrices += rows.rows * rows.rows * kLanes<T>) {
+  const size_t pitch = rows.row_length * kLanes<T>;
+  for (size_t slot = 0; slot < rows.slots; ++slot, triangles += rows.rows * (rows.rows + 1) / 2 * kLanes<T>) {
     for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
-      for (size_t column = 0; column < rows.row_length; ++column) {
-        for (size_t k = 0; k < rows.rows; ++k) {
-          hn::Store(hn::Load(d, rows.at(slot, k, column) + lane), d, scratch + k * kLanes<T>);
-        }
-        for (size_t row = 0; row < rows.rows; ++row) {
-          auto sum = hn::Zero(d);
-          for (size_t k = 0; k < rows.rows; ++k) {
-            sum = hn::MulAdd(hn::Load(d, matrices + (row * rows.rows + k) * kLanes<T> + lane),
-                             hn::Load(d, scratch + k * kLanes<T>), sum);
-          }
-          hn::Store(sum, d, rows.at(slot, row, column) + lane);
-        }
-      }
+      size_t column = 0;
+      for (; column + 6 <= rows.row_length; column += 6)
+        multiply_columns<6>(triangles + lane, rows.rows, pitch, rows.at(slot, 0, column) + lane);
+      for (; column < rows.row_length; ++column)
+        multiply_columns<1>(triangles + lane, rows.rows, pitch, rows.at(slot, 0, column) + lane);
     }
   }
 }

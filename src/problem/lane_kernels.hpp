@@ -38,8 +38,8 @@ struct LaneKernels {
   // Multiplies each factor's rows by one number; `factors` has one line per slot.
   void (*scale)(const SlotRows<T>& rows, const T* factors);
 
-  // Multiplies each factor's rows by a square matrix from the left. `scratch` holds a line per row.
-  void (*multiply)(const SlotRows<T>& rows, const T* matrices, T* scratch);
+  // Multiplies each factor's rows from the left by an upper triangle, which is given row by row.
+  void (*multiply)(const SlotRows<T>& rows, const T* triangles);
 
   // Zeroes columns [column, column + width) where `keep`, of `width` lines per slot, is zero.
   void (*mask_columns)(const SlotRows<T>& rows, size_t column, size_t width, const T* keep);

@@ -9,7 +9,7 @@ namespace lsq {
 
 void Weights::widen(size_t width) {
   if (width <= width_) return;
-  std::vector<double> narrow(factors_ * width);
+  Buffer<double> narrow(factors_ * width);
   clamped_.resize(factors_);
   std::swap(narrow, roots_);
   width_ = width;
@@ -17,7 +17,9 @@ void Weights::widen(size_t width) {
 }
 
 void Weights::set_scalar_root(size_t factor, double root) {
-  for (size_t i = 0; i < width_; ++i) roots_[factor * width_ + i] = i % (size_ + 1) == 0 ? root : 0;
+  double* entries = &roots_[factor * width_];
+  std::fill_n(entries, width_, 0.0);
+  for (size_t i = 0, length = size_; i < width_; i += length--) entries[i] = root;
   clamped_[factor] = false;
 }
 
@@ -37,28 +39,40 @@ void Weights::set_information(Range range, const S* information) {
   const size_t width = size_ * size_;
   require_finite("factor", set_, range, "information", information, width);
   const size_t size = size_;
-  std::vector<double> roots(range.count * width);
+  const size_t triangle = size * (size + 1) / 2;
+  Buffer<double> roots(range.count * triangle);
   std::vector<bool> clamped(range.count);
-  std::vector<double> matrix(width);
+  std::vector<double> matrix(width), root(width);
   for (size_t i = 0; i < range.count; ++i) {
     const S* given = information + i * width;
     for (size_t row = 0; row < size; ++row) {
       for (size_t column = 0; column <= row; ++column) {
         const double below = given[row * size + column];
         const double above = given[column * size + row];
-        const double scale = std::sqrt(std::abs(double{given[row * (size + 1)]} * given[column * (size + 1)]));
+        const double scale2 = std::abs(double{given[row * (size + 1)]} * given[column * (size + 1)]);
         // Loose enough for the numerical inverse of a covariance, strict enough to catch a single triangle.
-        require(std::abs(below - above) <= std::sqrt(kNoise) * std::max(scale, std::abs(below)),
+        require(below == above ||
+                    std::abs(below - above) <= std::sqrt(kNoise) * std::max(std::sqrt(scale2), std::abs(below)),
                 "factor set {0}, factor {1}: its information is not symmetric: entry ({2}, {3}) is {4} but "
                 "({3}, {2}) is {5}",
                 set_, range.first + i, row, column, below, above);
         matrix[row * size + column] = matrix[column * size + row] = (below + above) / 2;
       }
     }
-    clamped[i] = !symmetric_root(matrix.data(), size, kNoise, &roots[i * width]);
+    clamped[i] = !symmetric_root(matrix.data(), size, kNoise, root.data());
+    double* out = &roots[i * triangle];
+    for (size_t row = 0; row < size; ++row) {
+      for (size_t column = row; column < size; ++column) *out++ = root[row * size + column];
+    }
   }
-  widen(width);
-  std::copy(roots.begin(), roots.end(), roots_.data() + range.first * width);
+  if (range.count == factors_) {
+    clamped_ = std::move(clamped);
+    roots_ = std::move(roots);
+    width_ = triangle;
+    return;
+  }
+  widen(triangle);
+  std::copy(roots.begin(), roots.end(), roots_.data() + range.first * triangle);
   std::copy(clamped.begin(), clamped.end(), clamped_.begin() + static_cast<ptrdiff_t>(range.first));
 }
 

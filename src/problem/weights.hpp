@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "base/buffer.hpp"
 #include "problem/members.hpp"
 
 namespace lsq {
@@ -15,7 +16,7 @@ class Weights {
  public:
   Weights(size_t set, size_t factors, size_t residual_size) : set_(set), factors_(factors), size_(residual_size) {}
 
-  // Numbers per factor in roots(): 0 without weights, 1 for U = u I, or all of U row by row.
+  // Numbers per factor in roots(): 0 without weights, 1 for U = u I, or the upper triangle of U row by row.
   size_t width() const { return width_; }
   std::span<const double> roots() const { return roots_; }
 
@@ -36,7 +37,7 @@ class Weights {
   size_t factors_;
   size_t size_;
   size_t width_ = 0;
-  std::vector<double> roots_;
+  Buffer<double> roots_;
   std::vector<bool> clamped_;
 };
 

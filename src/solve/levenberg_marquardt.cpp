@@ -11,6 +11,7 @@ constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 constexpr double kMostDamping = 1e32;
 constexpr double kLeastIdentityDamping = 1e-32;
 constexpr double kFastestDecline = 0.1;
+constexpr double kPoorGain = 0.5;
 
 }  // namespace
 
@@ -143,7 +144,7 @@ template <class T>
 void LevenbergMarquardt<T>::judge(const Prediction& prediction, Iteration& iteration) {
   const Stopwatch watch;
   objective_.move(search_.current, search_.step.data(), search_.trial);
-  const Cost trial = objective_.cost(search_.trial);
+  Cost trial = objective_.cost(search_.trial);
   report_.effort.evaluation += watch.seconds();
 
   const double decrease = cost_ - trial.value;
@@ -178,6 +179,11 @@ void LevenbergMarquardt<T>::judge(const Prediction& prediction, Iteration& itera
   } else {
     raise_damping();
   }
+  const bool large_residuals = prediction.decrease() < 0.75 * cost_;
+  if (!flat && !still && large_residuals && iteration.gain_ratio < kPoorGain && step_->is_dear()) {
+    shorten(prediction, trial);
+    iteration.accepted = trial.value < cost_;
+  }
   if (iteration.accepted) accept(trial);
   const bool settled = !iteration.accepted || std::abs(cost_ - trial.value) <= negligible;
   if (!(flat || still) || (held_back && lambda_ < previous_lambda) || !settled || cost_ <= options_.target_cost) return;
@@ -187,6 +193,21 @@ void LevenbergMarquardt<T>::judge(const Prediction& prediction, Iteration& itera
   } else {
     stop(Termination::converged, flat ? "the cost has stopped falling" : "the values have stopped moving");
   }
+}
+
+// Residuals that stay large add curvature that JᵀJ lacks, as tension does in a mesh. Steps then overshoot but point the
+// right way, and the parabola through both costs and the slope says how far to go.
+template <class T>
+void LevenbergMarquardt<T>::shorten(const Prediction& prediction, Cost& trial) {
+  const Stopwatch watch;
+  const auto length = static_cast<T>(std::max(0.1, prediction.slope / (2 * (cost_ + prediction.slope - trial.value))));
+  for (T& component : search_.step) component *= length;
+  objective_.move(search_.current, search_.step.data(), search_.shorter);
+  if (const Cost shorter = objective_.cost(search_.shorter); shorter.value < trial.value) {
+    std::swap(search_.trial, search_.shorter);
+    trial = shorter;
+  }
+  report_.effort.evaluation += watch.seconds();
 }
 
 template <class T>

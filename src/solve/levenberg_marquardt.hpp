@@ -21,7 +21,7 @@ namespace lsq {
 // The memory of a search, which later solves of the same structure reuse.
 template <class T>
 struct Search {
-  State<T> current, trial;
+  State<T> current, trial, shorter;
   Buffer<T> step;
   bool has_step = false;
 };
@@ -41,6 +41,7 @@ class LevenbergMarquardt {
   void iterate();
   std::optional<Prediction> propose();
   void judge(const Prediction& prediction, Iteration& iteration);
+  void shorten(const Prediction& prediction, Cost& trial);
   void accept(const Cost& trial);
   void graduate();
   double true_cost();

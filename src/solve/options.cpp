@@ -56,7 +56,7 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
      "Converged when no value moves by more than this fraction of its distance from the start, or from a nearer "
      "bound."},
     {"initial_damping", Number{&Options::initial_damping, 0, 1e32, false}, "0", "0 to 1e32",
-     "The damping of the first step; 0 is 1e-10 for a sparse system without elimination, and else 1e-4."},
+     "The damping of the first step; 0 is 1e-7 for a sparse system without elimination, and else 1e-4."},
     {"scaling", Choice{&Options::scaling}, "marquardt", "marquardt|identity|peak",
      "Damp each component in proportion to its curvature, which ignores units; all alike; or, in a dense QR, by a "
      "curvature that at most halves per step."},

@@ -20,16 +20,16 @@ constexpr size_t kSmallSystem = 512;       // unknowns
 constexpr double kShareOfMemory = 0.5;
 
 // Seconds, from the benchmarks. Only their ratios matter.
-constexpr double kPerJacobianScalar = 1.0e-9;  // in a pass over the factors
-constexpr double kPerPair = 5e-9;
-constexpr double kPerPairScalar = 0.12e-9;
-constexpr double kPerFlop = 1 / 35e9;
-constexpr double kPerFactorScalar = 4e-9;
-constexpr double kPerProductScalar = 1e-9;
+constexpr double kPerJacobianScalar = 4e-9;  // in one product, or in forming the system and substituting back
+constexpr double kPerPair = 8e-9;
+constexpr double kPerPairScalar = 0.2e-9;
+constexpr double kPerFlop = 1 / 30e9;
+constexpr double kPerFactorScalar = 10e-9;
+constexpr double kPerProductScalar = 1.5e-9;
 constexpr double kInexactSteps = 2;  // per exact one
 
 double seconds_to_form(const Elimination& elimination) {
-  return 2 * kPerJacobianScalar * elimination.jacobian_scalars + kPerPair * elimination.pairs +
+  return kPerJacobianScalar * elimination.jacobian_scalars + kPerPair * elimination.pairs +
          kPerPairScalar * elimination.pair_scalars;
 }
 
@@ -208,7 +208,7 @@ class Planner {
     }
 
     // Pairs grow with the square of an eliminated variable's factors, even where those share their other variables.
-    const bool many_pairs = seconds_to_form(elimination) > 32 * kPerJacobianScalar * elimination.jacobian_scalars;
+    const bool many_pairs = seconds_to_form(elimination) > 16 * kPerJacobianScalar * elimination.jacobian_scalars;
     Plan reduced = with(std::move(elimination));
     return many_pairs ? faster(std::move(reduced),
                                without_elimination("the eliminated variables would have too many factors each"))

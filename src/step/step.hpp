@@ -76,6 +76,9 @@ class Step {
   // What suits most problems that get this solver.
   virtual double first_damping() const { return 1e-4; }
 
+  // Whether a step costs so much more than an evaluation that a poor one is worth shortening.
+  virtual bool is_dear() const { return false; }
+
   // Which block kernels run, for the report.
   virtual std::string kernels() const = 0;
 };

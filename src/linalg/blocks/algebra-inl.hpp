@@ -26,7 +26,9 @@ inline constexpr bool kIsScalar = std::is_same_v<Shape, shapes::Scalar>;
 
 // Whether a shape is a dense matrix of scalars, and its sizes where they are fixed.
 template <class Shape>
-struct AsBlock : std::false_type {};
+struct AsBlock : std::false_type {
+  static constexpr size_t kRows = kDynamic, kColumns = kDynamic;
+};
 template <size_t Rows, size_t Columns>
 struct AsBlock<shapes::Block<Rows, Columns>> : std::true_type {
   static constexpr size_t kRows = Rows, kColumns = Columns;
@@ -50,15 +52,22 @@ HWY_INLINE void multiply_vector(const Shape& shape, const T* a, const T* x, T* y
   } else {
     constexpr Into kHow = How == Into::assign ? Into::add : How;
     if (How == Into::assign) std::fill_n(y, Transpose ? shape.width() : shape.height(), T{0});
-    for (size_t i = 0; i < shape.rows(); ++i) {
+    // A row of fixed blocks is summed in registers.
+    constexpr size_t kHeight = AsBlock<decltype(shape.element)>::kRows;
+    constexpr bool kInRegisters = kHeight != kDynamic && !Transpose;
+    for (size_t i = 0, rows = shape.rows(); i < rows; ++i) {
+      [[maybe_unused]] T sums[kInRegisters ? kHeight : 1];
+      if constexpr (kInRegisters) copy_small<kHeight>(y + i * kHeight, sums);
       for (size_t k = shape.begin(i), end = shape.end(i); k < end; ++k) {
         const auto cell = shape.cell(i, k);
         const bool mirrored = Shape::kForm == Form::symmetric && cell.row != cell.column;
         if (!Transpose || mirrored)
-          multiply_vector<kHow, false>(cell.shape, a + cell.offset, x + cell.column, y + cell.row);
+          multiply_vector<kHow, false>(cell.shape, a + cell.offset, x + cell.column,
+                                       kInRegisters ? sums : y + cell.row);
         if (Transpose || mirrored)
           multiply_vector<kHow, true>(cell.shape, a + cell.offset, x + cell.row, y + cell.column);
       }
+      if constexpr (kInRegisters) copy_small<kHeight>(sums, y + i * kHeight);
     }
   }
 }

@@ -65,6 +65,8 @@ struct Patterned {
   static constexpr bool kRagged = std::is_same_v<Element, Ragged>;
   const BlockPattern* pattern;
   [[no_unique_address]] Element element{};
+  const size_t* starts = pattern->cells().starts.data();  // copies, which stay in registers while values are stored
+  const uint32_t* columns = pattern->cells().items.data();
 
   size_t rows() const { return pattern->rows().count(); }
   size_t height() const {
@@ -80,9 +82,9 @@ struct Patterned {
       return pattern->cell_count() * element.size();
     }
   }
-  size_t begin(size_t row) const { return Kind == Form::diagonal ? row : pattern->cells().starts[row]; }
+  size_t begin(size_t row) const { return Kind == Form::diagonal ? row : starts[row]; }
   size_t end(size_t row) const { return begin(row + 1); }
-  size_t column(size_t k) const { return Kind == Form::diagonal ? k : pattern->cells().items[k]; }
+  size_t column(size_t k) const { return Kind == Form::diagonal ? k : columns[k]; }
   auto cell(size_t row, size_t k) const {
     if constexpr (kRagged) {
       return Cell<Block<kDynamic>>{{pattern->rows().size(row), pattern->columns().size(column(k))},

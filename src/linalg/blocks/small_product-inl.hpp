@@ -6,6 +6,9 @@
 #define LSQ_BLOCKS_SMALL_PRODUCT_INL
 #endif
 
+#include <algorithm>
+#include <bit>
+
 #include "base/extent.hpp"
 #include "base/simd-inl.hpp"
 
@@ -66,6 +69,15 @@ HWY_INLINE void multiply_small(const SmallProduct<T>& p, size_t row = 0) {
   if constexpr (Lanes > 1 && (Rows == kDynamic || Rows % Lanes != 0)) {
     multiply_small<How, Rows % Lanes, Columns, T, Lanes / 2>(p, row);
   }
+}
+
+// By the same vectors as a product's.
+template <size_t Count, class T>
+HWY_INLINE void copy_small(const T* from, T* to) {
+  constexpr hn::CappedTag<T, std::min(std::bit_floor(Count), kWidth<Wide<T>>)> d;
+  constexpr size_t kStep = hn::MaxLanes(d);
+  hn::StoreU(hn::LoadU(d, from), d, to);
+  if constexpr (Count > kStep) copy_small<Count - kStep>(from + kStep, to + kStep);
 }
 
 }  // namespace lsq::HWY_NAMESPACE

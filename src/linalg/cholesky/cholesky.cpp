@@ -16,7 +16,7 @@ std::string_view name_of(Factorization factorization) {
 Factorization choose_factorization(const EliminationTree& tree, std::string_view name) {
   if (name != "auto") return name == "simplicial" ? Factorization::simplicial : Factorization::supernodal;
   const size_t size = tree.blocks.uniform();
-  const double limit = size == kDynamic || size > kLargestSimplicialBlock ? 0 : 12 + 8 * static_cast<double>(size);
+  const double limit = size == kDynamic || size > kLargestSimplicialBlock ? 0 : 40;
   return tree.flops < limit * tree.scalars ? Factorization::simplicial : Factorization::supernodal;
 }
 

@@ -27,9 +27,12 @@ struct Ldlt {
       const size_t first = shape.begin(k) + update.first;
       const auto pivot = shape.cell(k, shape.begin(k));
       const auto link = shape.cell(k, first);
-      T* multiplier = scratch + link.shape.size();
-      transpose_dense(link.shape, u + link.offset, scratch);
-      multiply_dense<Into::assign>(link.shape.transposed(), scratch, pivot.shape, u + pivot.offset, multiplier);
+      // On the stack, a small multiplier stays in registers.
+      T local[2 * kLargestSimplicialBlock * kLargestSimplicialBlock];
+      T* transposed = AsBlock<Element>::value && 2 * link.shape.size() <= std::size(local) ? local : scratch;
+      T* multiplier = transposed + link.shape.size();
+      transpose_dense(link.shape, u + link.offset, transposed);
+      multiply_dense<Into::assign>(link.shape.transposed(), transposed, pivot.shape, u + pivot.offset, multiplier);
       for (size_t l = first, end = shape.end(k); l < end; ++l) {
         const auto cell = shape.cell(k, l);
         multiply_dense<Into::subtract>(link.shape.transposed(), multiplier, cell.shape, u + cell.offset,
@@ -68,6 +71,7 @@ struct Ldlt {
     const Shape shape{&job.pattern};
     const Shape given{&job.given};
     const auto pivot = shape.cell(j, shape.begin(j));
+    prefetch_sources(job.structure.sources, j, job.given, job.a);
     T* end = job.u;
     for (size_t k = shape.begin(j); k < shape.end(j); ++k) {
       const auto cell = shape.cell(j, k);

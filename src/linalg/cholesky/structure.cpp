@@ -23,7 +23,7 @@ Lists<Source> find_sources(const BlockPattern& pattern, const EliminationTree& t
 // Joining the columns so far to their parent makes them taller, which costs flops, but saves handing their update on.
 bool is_worth_joining(double width, double height_below, double parent_height) {
   const double extra_flops = width * (parent_height * parent_height - height_below * height_below);
-  return extra_flops <= 6 * height_below * height_below + 100 * height_below + 1500;
+  return extra_flops <= 8 * height_below * height_below + 150 * height_below + 2000;
 }
 
 // Where to end a slice of the nodes [first, end): as wide as may be, and best at whole vectors.

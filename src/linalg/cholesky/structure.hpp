@@ -1,6 +1,7 @@
 // The structure of a Cholesky factor whose columns are taken in *groups* of consecutive nodes.
 #pragma once
 
+#include "base/buffer.hpp"
 #include "linalg/ordering/elimination_tree.hpp"
 
 namespace lsq {
@@ -23,6 +24,17 @@ struct FactorStructure {
   Lists<Update> updates;          // per group that is changed
   std::vector<uint32_t> parents;  // per group
 };
+
+// The blocks of A come in no order that the CPU could foresee, so those some way ahead of a node's are asked for.
+template <class T>
+void prefetch_sources(const Lists<Source>& sources, size_t node, const BlockPattern& pattern, const T* values) {
+  constexpr size_t kAhead = 12;
+  for (size_t k = sources.starts[node] + kAhead; k < std::min(sources.starts[node + 1] + kAhead, sources.items.size());
+       ++k) {
+    const size_t offset = pattern.offset(sources.items[k].cell);
+    prefetch(values + offset, pattern.offset(sources.items[k].cell + 1) - offset);
+  }
+}
 
 enum class Rows { by_node, by_scalar };
 

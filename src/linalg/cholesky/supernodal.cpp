@@ -44,6 +44,7 @@ void SupernodalCholesky<T>::load(const Piece& piece, const BlockMatrix<T>& matri
   const Panels<T> panels = panels_[piece.supernode];
   std::fill(panels.at(piece.first, 0), panels.at(round_up(piece.end, kLanes<T>), 0), T{0});
   for (size_t node = first_nodes_[piece.supernode]; node < first_nodes_[piece.supernode + 1]; ++node) {
+    prefetch_sources(structure_.sources, node, matrix.pattern(), matrix.values());
     const size_t column = places[blocks_.start(node)];
     const size_t width = blocks_.size(node);
     for (const Source& source : structure_.sources[node]) {
@@ -116,8 +117,14 @@ void SupernodalCholesky<T>::solve_ordered(T* b, T* scratch) const {
   };
   for (size_t supernode = 0; supernode < panels_.size(); ++supernode)
     substitute(supernode, kernels_.forward, panels_[supernode].height);
-  for (size_t supernode = panels_.size(); supernode-- > 0;)
-    substitute(supernode, kernels_.backward, panels_[supernode].width);
+  // The CPU does not foresee a walk backwards through arrays that are each read forwards.
+  constexpr ptrdiff_t kAhead = 1024;
+  for (size_t supernode = panels_.size(); supernode-- > 0;) {
+    const Panels<T>& panels = panels_[supernode];
+    if (panels.values - values_.data() > kAhead)
+      prefetch(panels.values - kAhead, std::min<size_t>(panels.size(), kAhead));
+    substitute(supernode, kernels_.backward, panels.width);
+  }
 }
 
 template class SupernodalCholesky<float>;

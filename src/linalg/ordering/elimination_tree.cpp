@@ -5,8 +5,10 @@
 namespace lsq {
 namespace {
 
-// METIS takes about as long as this many flops per neighbour, and may save a third of several factorizations.
-constexpr double kMetisFlopsPerNeighbour = 2.5e4;
+// METIS takes as long as some 3e4 flops per neighbour. Where separators are large it saves a third or more of each of
+// several factorizations; on smaller graphs it is no better than AMD.
+constexpr double kMetisFlopsPerNeighbour = 1e4;
+constexpr double kLeastFlopsForMetis = 2e9;
 
 std::vector<uint32_t> inverse_of(const std::vector<uint32_t>& order) {
   std::vector<uint32_t> places(order.size());
@@ -106,7 +108,8 @@ EliminationTree elimination_tree(const BlockPattern& pattern, std::optional<Orde
   const Lists<> graph = adjacency(pattern);
   EliminationTree tree = tree_for(graph, pattern.rows(), ordering.value_or(Ordering::amd));
   const bool fills_in = tree.cells > 1.2 * static_cast<double>(pattern.cell_count());
-  if (ordering || !fills_in || tree.flops < kMetisFlopsPerNeighbour * static_cast<double>(graph.items.size()))
+  if (ordering || !fills_in ||
+      tree.flops < std::max(kLeastFlopsForMetis, kMetisFlopsPerNeighbour * static_cast<double>(graph.items.size())))
     return tree;
   EliminationTree dissected = tree_for(graph, pattern.rows(), Ordering::metis);
   return std::move(dissected.flops < tree.flops ? dissected : tree);

@@ -1,5 +1,6 @@
 #include "step/normal/hessian_kernels.hpp"
 
+#include "base/buffer.hpp"
 #include "base/dispatch.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -14,13 +15,18 @@ namespace lsq::HWY_NAMESPACE {
 template <class T, class Element>
 struct PairTable {
   static constexpr bool kFixed = AsBlock<Element>::value;
-  static constexpr size_t kSize = AsBlock<std::conditional_t<kFixed, Element, shapes::Block<kDynamic>>>::kRows;
+  static constexpr size_t kSize = AsBlock<Element>::kRows;
 
   static void add(const ArgumentPair& given, const T* record, std::span<const PairTarget> targets,
                   const HessianBand<T>& given_band) {
     const ArgumentPair pair = given;  // copies, which no store can alias
     const HessianBand<T> band = given_band;
     const bool diagonal = pair.first.column == pair.second.column;
+    for (const PairTarget target : targets) {
+      if (target.cell < band.first_cell || target.cell >= band.end_cell) continue;
+      prefetch(band.values + band.pattern.offset(target.cell),
+               extent<kSize>(pair.first.size) * extent<kSize>(pair.second.size));
+    }
     for (const PairTarget* target = targets.data(); target != targets.data() + targets.size();
          ++target, record += pair.record_pitch) {
       if (target->cell < band.first_cell || target->cell >= band.end_cell) continue;

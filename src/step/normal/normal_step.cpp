@@ -24,8 +24,7 @@ NormalStep<T>::NormalStep(std::unique_ptr<NormalEquations<T>> equations, const P
 // hold it back for many steps.
 template <class T>
 double NormalStep<T>::first_damping() const {
-  const bool graph = plan_.elimination.sets.empty() && !plan_.dense;
-  return graph ? std::max(1e-10, least_damping()) : Step<T>::first_damping();
+  return is_graph() ? std::max(1e-7, least_damping()) : Step<T>::first_damping();
 }
 
 template <class T>
