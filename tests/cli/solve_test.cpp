@@ -56,7 +56,8 @@ TEST_CASE("inverse depths and a formula from a file lead to the same optimum") {
   const Folder folder;
   folder.succeed("lsqkit generate cube -o cube.txt --camera-noise 0.02");
   const auto solve = [&](const std::string& flags) {
-    return folder.succeed("lsqkit solve cube.txt --hold-intrinsics --json " + flags);
+    return folder.succeed("lsqkit solve cube.txt --hold-intrinsics --cost-tolerance 1e-9 --max-iterations 500 --json " +
+                          flags);
   };
   const Outcome plain = solve("");
   const Outcome inverse = solve("--points inverse-depth");

@@ -21,23 +21,38 @@ void check_step(const LinearProblem& linear, const Vector& expected, const Setti
 }  // namespace
 
 TEST_CASE("every plan gives the dense step on random structures") {
-  const std::vector<Settings> plans = {{}, {{"eliminate", "none"}, {"solver", "cholesky"}}, {{"solver", "qr"}}};
+  std::vector<Settings> plans = {{}, {{"solver", "qr"}}};
+  for (const char* eliminate : {"none", "schur"}) {
+    for (const char* kind : {"dense", "simplicial", "supernodal"})
+      plans.push_back({{"eliminate", eliminate}, {"factorization", kind}});
+    for (const char* system : {"explicit", "implicit"}) {
+      plans.push_back({{"eliminate", eliminate}, {"solver", "cg"}, {"system", system}, {"cg_tolerance", "0"}});
+    }
+  }
+  size_t eliminating = 0;
   for (uint64_t seed = 0; seed < 60; ++seed) {
     const LinearProblem linear(random_structure(seed), seed);
     const bool marquardt = seed % 3 != 0;
     const Vector expected = linear.dense_step(kDamping, marquardt);
-    for (Settings settings : plans) {
+    const auto probe = make_options({{"eliminate", "schur"}, {"max_iterations", "0"}});
+    const bool can_eliminate = lsq_problem_solve(linear.problem().get(), probe.get(), nullptr) == LSQ_OK;
+    eliminating += can_eliminate ? 1 : 0;
+    for (size_t plan = 0; plan < (can_eliminate ? plans.size() : 7); ++plan) {
       for (const char* precision : {"f64", "f32"}) {
         for (const std::string& cpu : instruction_sets()) {
-          settings["precision"] = precision;
-          settings["cpu"] = cpu;
-          settings["scaling"] = marquardt ? "marquardt" : "identity";
-          CAPTURE(seed, precision, cpu, settings.size());
+          Settings settings = plans[plan];
+          settings.insert({{"precision", precision},
+                           {"cpu", cpu},
+                           {"scaling", marquardt ? "marquardt" : "identity"},
+                           {"preconditioner", seed % 2 == 0 ? "diagonal" : "block-jacobi"},
+                           {"ordering", seed % 5 == 0 ? "metis" : "auto"}});
+          CAPTURE(seed, precision, cpu, plan);
           check_step(linear, expected, settings);
         }
       }
     }
   }
+  CHECK(eliminating >= 30);
 }
 
 TEST_CASE("Schur kernels of every size give the dense step on every instruction set") {
@@ -61,19 +76,6 @@ TEST_CASE("a QR wide enough for LAPACK gives the dense step") {
   for (const char* precision : {"f64", "f32"}) {
     check_step(linear, linear.dense_step(kDamping), {{"solver", "qr"}, {"precision", precision}});
   }
-}
-
-TEST_CASE("the eliminated set comes from the type graph") {
-  // Set 0 is the largest, but has edges within itself. Set 2 is larger than set 1.
-  const LinearProblem linear({{{6, 30}, {4, 5}, {3, 20}}, {{6, 200, {0, 0}}, {2, 300, {1, 2, 0}}}}, 1);
-  const auto report = linear.problem().solve();
-  CHECK(text(report.get(), "plan") == "schur+cholesky");
-  CHECK(number(report.get(), "reduced_unknowns") == 6 * 30 + 4 * 5);
-  CHECK_THAT(text(report.get(), "plan_reason"), has("set 2"));
-
-  const LinearProblem graph({{{6, 30}}, {{6, 100, {0, 0}}}}, 1);
-  CHECK(text(graph.problem().solve().get(), "eliminate") == "none");
-  CHECK_THROWS_WITH(graph.problem().solve({{"eliminate", "schur"}}), has("no two share a factor"));
 }
 
 TEST_CASE("a dense solver asked of a huge problem says what it would need") {

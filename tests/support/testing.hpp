@@ -7,6 +7,7 @@
 #include <catch2/catch.hpp>
 #endif
 
+#include <Eigen/Dense>  // before fmt, whose pragmas break it in a build without optimization
 #include <cmath>
 #include <filesystem>
 #include <functional>

@@ -83,9 +83,11 @@ BlockPattern BlockPattern::full_symmetric(const Blocking& blocks) {
 
 std::optional<size_t> BlockPattern::find(size_t row, size_t column) const {
   const std::span<const uint32_t> columns = cells_[row];
-  const auto found = std::ranges::lower_bound(columns, column);
-  if (found == columns.end() || *found != column) return std::nullopt;
-  return cells_.starts[row] + static_cast<size_t>(found - columns.begin());
+  size_t place = 0;  // by halves, and without branches, which could not be predicted
+  for (size_t left = columns.size(); left > 1; left -= left / 2)
+    place += columns[place + left / 2] <= column ? left / 2 : 0;
+  if (columns.empty() || columns[place] != column) return std::nullopt;
+  return cells_.starts[row] + place;
 }
 
 BlockPattern BlockPattern::transposed() const {

@@ -31,7 +31,8 @@ std::unique_ptr<Cholesky<T>> Cholesky<T>::make(const BlockPattern& pattern, cons
 }
 
 template <class T>
-Cholesky<T>::Cholesky(const BlockPattern& pattern, const EliminationTree& tree) : sources_(tree.blocks.scalars()) {
+Cholesky<T>::Cholesky(const BlockPattern& pattern, const EliminationTree& tree)
+    : widest_(std::max(kWidestSupernode, tree.blocks.largest())), sources_(tree.blocks.scalars()) {
   for (size_t node = 0; node < tree.count(); ++node) {
     uint32_t* first = &sources_[tree.blocks.start(node)];
     std::iota(first, first + tree.blocks.size(node), pattern.rows().start(tree.order[node]));
@@ -41,7 +42,7 @@ Cholesky<T>::Cholesky(const BlockPattern& pattern, const EliminationTree& tree) 
 template <class T>
 void Cholesky<T>::solve(T* b, Buffer<T>& scratch) const {
   const size_t padded = round_up(sources_.size(), kLanes<T>);
-  scratch.ensure(2 * padded + kLanes<T>);
+  scratch.ensure(2 * padded + widest_ * kLanes<T>);
   for (size_t i = 0; i < sources_.size(); ++i) scratch[i] = b[sources_[i]];
   solve_ordered(scratch.data(), &scratch[padded]);
   for (size_t i = 0; i < sources_.size(); ++i) b[sources_[i]] = scratch[i];

@@ -39,10 +39,12 @@ class Cholesky {
  protected:
   Cholesky(const BlockPattern& pattern, const EliminationTree& tree);
 
-  // The same in the order of elimination. `scratch` is aligned, and a line longer than b.
+  // The same in the order of elimination. `scratch` is aligned, and has as many lines beyond the length of b as the
+  // widest supernode has columns.
   virtual void solve_ordered(T* b, T* scratch) const = 0;
 
  private:
+  size_t widest_;
   std::vector<uint32_t> sources_;  // the row of A for each row of the factor
 };
 

@@ -241,10 +241,12 @@ void solve_forward(const Panels<T>& panels, const T* inverse_diagonal, T* x) {
   for (size_t first = 0; first < panels.height; first += kLanes<T>) {
     const T* panel = panels.at(first, 0);
     const size_t known = std::min(first, panels.width);
+
     for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
       auto even = hn::Load(d, x + first + lane);
       auto odd = hn::Zero(d);
       for (size_t k = 0; k < known; ++k) {
+        __builtin_prefetch(panel + (k + 48) * kLanes<T>);
         const auto next = hn::NegMulAdd(hn::Load(d, panel + k * kLanes<T> + lane), hn::Set(d, x[k]), odd);
         odd = even;
         even = next;
@@ -263,43 +265,46 @@ void solve_forward(const Panels<T>& panels, const T* inverse_diagonal, T* x) {
   }
 }
 
+// Panel by panel from the last, so that memory is read in whole runs. `sums` has a vector per column.
 template <class T>
-void solve_backward(const Panels<T>& panels, const T* inverse_diagonal, T* x) {
+void solve_backward(const Panels<T>& given, const T* inverse_diagonal, T* x, T* sums) {
   constexpr Wide<T> d;
-  constexpr size_t kColumns = 8;
-  for (size_t end = panels.width; end > 0;) {
-    const size_t first = (end - 1) / kColumns * kColumns;
-    const size_t count = end - first;
-    T given[kColumns];
-    for (size_t c = 0; c < count; ++c) given[c] = std::exchange(x[first + c], 0);
+  constexpr size_t kStep = kWidth<Wide<T>>;
+  const Panels<T> panels = given;
+  for (size_t k = 0; k < panels.width; ++k) hn::Store(hn::Zero(d), d, sums + k * kStep);
+  for (size_t first = round_up(panels.height, kLanes<T>); first > 0;) {
+    first -= kLanes<T>;
+    const T* panel = panels.at(first, 0);
+    const size_t solved_from = std::clamp(panels.width, first, first + kLanes<T>);
+    for (size_t j = solved_from; j-- > first;) {
+      T sum = static_cast<T>(sum_of(d, hn::Load(d, sums + j * kStep)));
+      for (size_t i = kLanes<T> - 1; i > j - first; --i) sum += panel[j * kLanes<T> + i] * x[first + i];
+      x[j] = (x[j] - sum) * inverse_diagonal[j];
+    }
+    for (size_t lane = 0; lane < kLanes<T>; lane += kStep) {
+      const auto known = hn::Load(d, x + first + lane);
+      for (size_t k = std::min(first, panels.width); k-- > 0;) {
+        __builtin_prefetch(panel + k * kLanes<T> - 48 * kLanes<T>);
+        hn::Store(hn::MulAdd(hn::Load(d, panel + k * kLanes<T> + lane), known, hn::Load(d, sums + k * kStep)), d,
+                  sums + k * kStep);
+      }
+    }
+  }
+}
 
-    // Above the diagonal L is zero, so the unsolved part of x adds nothing. Columns beyond `count` repeat the last.
-    hn::Vec<Wide<T>> sums[kColumns];
-    LSQ_UNROLL
-    for (auto& sum : sums) sum = hn::Zero(d);
-    for (size_t row = end / kWidth<Wide<T>> * kWidth<Wide<T>>; row < panels.height; row += kWidth<Wide<T>>) {
-      const T* entries = panels.at(row, first);
-      const auto known = hn::Load(d, x + row);
-      LSQ_UNROLL
-      for (size_t c = 0; c < kColumns; ++c)
-        sums[c] = hn::MulAdd(hn::Load(d, entries + std::min(c, count - 1) * kLanes<T>), known, sums[c]);
-    }
-    LSQ_UNROLL
-    for (size_t c = 0; c < kColumns; ++c) {
-      if (c < count) given[c] -= static_cast<T>(sum_of(d, sums[c]));
-    }
-    const T* triangle = panels.at(first, first);
-    for (size_t c = count; c-- > 0;) {
-      const T solved = x[first + c] = given[c] * inverse_diagonal[first + c];
-      for (size_t k = 0; k < c; ++k) given[k] -= triangle[k * kLanes<T> + c] * solved;
-    }
-    end = first;
+template <class T>
+void clear_panels(T* first, const T* end) {
+  constexpr Wide<T> d;
+  constexpr size_t kAhead = 64 * kLanes<T>;
+  for (; first < end; first += kWidth<Wide<T>>) {
+    __builtin_prefetch(first + kAhead, 1);
+    hn::Store(hn::Zero(d), d, first);
   }
 }
 
 template <class T>
 PanelKernels<T> make_panel_kernels() {
-  return {update_panels<T>, factor_panels<T>, solve_forward<T>, solve_backward<T>};
+  return {clear_panels<T>, update_panels<T>, factor_panels<T>, solve_forward<T>, solve_backward<T>};
 }
 
 }  // namespace lsq::HWY_NAMESPACE

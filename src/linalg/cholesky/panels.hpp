@@ -40,6 +40,9 @@ inline constexpr size_t kUpdateLinesPerRow = 2;
 
 template <class T>
 struct PanelKernels {
+  // Zeroes whole panels. Unlike memset, it leaves them in the cache.
+  void (*clear)(T* first, const T* end);
+
   void (*update)(const PanelUpdate<T>& update, T* scratch);
 
   // Turns rows [first, end) of A into those of L = A L₁⁻ᵀ, where L₁ is the square at the top. With first = 0 that is
@@ -49,7 +52,7 @@ struct PanelKernels {
   // x has the height of the panels, padded with zeros. One solves L₁ x₁ = b₁ and takes L₂ x₁ from the rest. The other
   // solves L₁ᵀ x₁ = b₁ − L₂ᵀ x₂.
   void (*forward)(const Panels<T>& panels, const T* inverse_diagonal, T* x);
-  void (*backward)(const Panels<T>& panels, const T* inverse_diagonal, T* x);
+  void (*backward)(const Panels<T>& panels, const T* inverse_diagonal, T* x, T* line_per_column);
 };
 
 template <class T>

@@ -5,8 +5,6 @@
 namespace lsq {
 namespace {
 
-constexpr size_t kWidestSupernode = 112;
-
 Lists<Source> find_sources(const BlockPattern& pattern, const EliminationTree& tree) {
   const Lists<>& cells = pattern.cells();
   return Lists<Source>::gather(tree.count(), [&](const auto& put) {

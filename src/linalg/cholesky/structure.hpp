@@ -42,6 +42,8 @@ enum class Rows { by_node, by_scalar };
 FactorStructure factor_structure(const BlockPattern& pattern, const EliminationTree& tree,
                                  std::span<const uint32_t> first_nodes, Rows unit);
 
+inline constexpr size_t kWidestSupernode = 112;  // unless it is a single block
+
 // Groups whose columns have nearly the same rows, cut to a width whose products stay in cache.
 std::vector<uint32_t> find_supernodes(const EliminationTree& tree);
 

@@ -42,7 +42,7 @@ template <class T>
 void SupernodalCholesky<T>::load(const Piece& piece, const BlockMatrix<T>& matrix, const T* shift,
                                  const uint32_t* places) {
   const Panels<T> panels = panels_[piece.supernode];
-  std::fill(panels.at(piece.first, 0), panels.at(round_up(piece.end, kLanes<T>), 0), T{0});
+  kernels_.clear(panels.at(piece.first, 0), panels.at(round_up(piece.end, kLanes<T>), 0));
   for (size_t node = first_nodes_[piece.supernode]; node < first_nodes_[piece.supernode + 1]; ++node) {
     prefetch_sources(structure_.sources, node, matrix.pattern(), matrix.values());
     const size_t column = places[blocks_.start(node)];
@@ -108,22 +108,22 @@ bool SupernodalCholesky<T>::factor(const BlockMatrix<T>& matrix, const T* shift,
 
 template <class T>
 void SupernodalCholesky<T>::solve_ordered(T* b, T* scratch) const {
-  const auto substitute = [&](size_t supernode, auto kernel, size_t changed) {
-    const std::span<const uint32_t> rows = structure_.rows[supernode];
+  const auto fetch = [&](std::span<const uint32_t> rows) {
     std::fill_n(scratch + rows.size() / kLanes<T> * kLanes<T>, kLanes<T>, T{0});
     for (size_t i = 0; i < rows.size(); ++i) scratch[i] = b[rows[i]];
-    kernel(panels_[supernode], &inverse_diagonal_[first_column(supernode)], scratch);
-    for (size_t i = 0; i < changed; ++i) b[rows[i]] = scratch[i];
   };
-  for (size_t supernode = 0; supernode < panels_.size(); ++supernode)
-    substitute(supernode, kernels_.forward, panels_[supernode].height);
-  // The CPU does not foresee a walk backwards through arrays that are each read forwards.
-  constexpr ptrdiff_t kAhead = 1024;
+  for (size_t supernode = 0; supernode < panels_.size(); ++supernode) {
+    const std::span<const uint32_t> rows = structure_.rows[supernode];
+    fetch(rows);
+    kernels_.forward(panels_[supernode], &inverse_diagonal_[rows[0]], scratch);
+    for (size_t i = 0; i < rows.size(); ++i) b[rows[i]] = scratch[i];
+  }
   for (size_t supernode = panels_.size(); supernode-- > 0;) {
-    const Panels<T>& panels = panels_[supernode];
-    if (panels.values - values_.data() > kAhead)
-      prefetch(panels.values - kAhead, std::min<size_t>(panels.size(), kAhead));
-    substitute(supernode, kernels_.backward, panels.width);
+    const std::span<const uint32_t> rows = structure_.rows[supernode];
+    fetch(rows);
+    kernels_.backward(panels_[supernode], &inverse_diagonal_[rows[0]], scratch,
+                      scratch + round_up(rows.size(), kLanes<T>));
+    std::copy_n(scratch, panels_[supernode].width, b + rows[0]);
   }
 }
 

@@ -1,0 +1,191 @@
+// Matrices and factorizations through the C API, against Eigen's dense algebra.
+#include <Eigen/Dense>
+
+#include "support/testing.hpp"
+
+namespace lsq::testing {
+namespace {
+
+using Dense = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+using Indices = std::vector<int64_t>;
+
+Dense random_blocks(int rows, int columns, int height, int width, Random& random) {
+  Dense matrix = Dense::Zero(int64_t{rows} * height, int64_t{columns} * width);
+  for (int64_t k = 0; k < int64_t{2} * rows; ++k) {
+    const Vector values = normals(random, static_cast<size_t>(height) * width);
+    matrix.block(k / 2 * height, static_cast<int64_t>(random.below(columns)) * width, height, width) =
+        Dense::Map(values.data(), height, width);
+  }
+  return matrix;
+}
+
+// The blocks that are not zero, in descending columns.
+struct Bsr {
+  Bsr(const Dense& matrix, int height, int width) {
+    for (int64_t row = 0; row < matrix.rows(); row += height) {
+      for (int64_t column = matrix.cols() - width; column >= 0; column -= width) {
+        const Dense block = matrix.block(row, column, height, width);
+        if (block.isZero(0)) continue;
+        rows.push_back(row / height);
+        indices.push_back(column / width);
+        values.insert(values.end(), block.data(), block.data() + block.size());
+      }
+      starts.push_back(std::ssize(indices));
+    }
+  }
+  Indices starts{0}, rows, indices;
+  Vector values;
+};
+
+const std::vector<std::string> kForms = {"dense", "triplets", "csr", "csc", "bsr"};
+
+Owned<lsq_matrix> matrix_of(const Dense& a, const std::string& form, bool single = false, int height = 1,
+                            int width = 1) {
+  const Bsr bsr = form == "bsr" ? Bsr(a, height, width) : Bsr(form == "csc" ? a.transpose() : a, 1, 1);
+  const Vector values = form == "dense" ? Vector(a.data(), a.data() + a.size()) : bsr.values;
+  const std::vector<float> floats(values.begin(), values.end());
+  const auto from = [&](auto twice, auto once, auto... indices) {
+    return single ? make<lsq_matrix>(once, a.rows(), a.cols(), indices..., floats.data())
+                  : make<lsq_matrix>(twice, a.rows(), a.cols(), indices..., values.data());
+  };
+  if (form == "dense") return from(lsq_matrix_from_dense, lsq_matrix_from_dense_f32);
+  if (form == "triplets")
+    return from(lsq_matrix_from_triplets, lsq_matrix_from_triplets_f32, std::ssize(values), bsr.rows.data(),
+                bsr.indices.data());
+  if (form == "csr") return from(lsq_matrix_from_csr, lsq_matrix_from_csr_f32, bsr.starts.data(), bsr.indices.data());
+  if (form == "csc") return from(lsq_matrix_from_csc, lsq_matrix_from_csc_f32, bsr.starts.data(), bsr.indices.data());
+  return from(lsq_matrix_from_bsr, lsq_matrix_from_bsr_f32, height, width, bsr.starts.data(), bsr.indices.data());
+}
+
+Dense dense_of(const lsq_matrix* matrix) {
+  int64_t rows = 0, columns = 0, entries = 0;
+  check(lsq_matrix_get_size(matrix, &rows, &columns, &entries));
+  Indices starts(rows + 1), indices(entries);
+  Vector values(entries);
+  check(lsq_matrix_get_csr(matrix, rows, entries, starts.data(), indices.data(), values.data()));
+  Dense dense = Dense::Zero(rows, columns);
+  for (int64_t row = 0; row < rows; ++row) {
+    for (int64_t k = starts[row]; k < starts[row + 1]; ++k) dense(row, indices[k]) = values[k];
+  }
+  return dense;
+}
+
+Dense definite(int blocks, int size, Random& random) {
+  const Dense root = random_blocks(blocks, blocks, size, size, random);
+  return root.transpose() * root + size * Dense::Identity(root.rows(), root.rows());
+}
+
+// Each row of `b` is a vector.
+Dense solved(lsq_factorization* factorization, Dense b) {
+  check(lsq_factorization_solve(factorization, b.rows(), b.data(), b.data()));
+  return b;
+}
+
+}  // namespace
+
+TEST_CASE("matrices of every form, block size and precision multiply and transpose") {
+  Random random(1);
+  for (int size = 1; size <= 11; ++size) {
+    for (const int width : {size, 1 + size % 4}) {
+      const Dense a = random_blocks(6, 5, size, width, random);
+      const Dense b = random_blocks(5, 4, width, size, random);
+      for (const bool single : {false, true}) {
+        const std::string form = width == size ? "bsr" : kForms[size % 5];
+        CAPTURE(size, width, single, form);
+        const double tolerance = single ? 1e-6 : 1e-14;
+        const auto left = matrix_of(a, form, single, size, width);
+        const auto right = matrix_of(b, "bsr", single && size % 3 != 0, width, size);
+        CHECK(dense_of(make<lsq_matrix>(lsq_matrix_transpose, left.get()).get()).isApprox(a.transpose(), tolerance));
+        CHECK(
+            dense_of(make<lsq_matrix>(lsq_matrix_multiply, left.get(), right.get()).get()).isApprox(a * b, tolerance));
+
+        const Dense x = Dense::Random(2, a.cols());
+        Dense y(2, a.rows()), z = x;
+        check(lsq_matrix_apply(left.get(), 0, 2, x.data(), y.data()));
+        check(lsq_matrix_apply(left.get(), 1, 2, y.data(), z.data()));
+        CHECK(y.isApprox(x * a.transpose(), tolerance));
+        CHECK(z.isApprox(y * a, tolerance));
+      }
+    }
+  }
+}
+
+TEST_CASE("every solver takes a symmetric matrix in every form, whole or as either triangle") {
+  Random random(2);
+  const Dense a = definite(19, 3, random);
+  const Dense x = Dense::Random(5, a.rows());
+  const Dense b = x * a;
+  const std::vector<Dense> parts{a, a.triangularView<Eigen::Upper>(), a.triangularView<Eigen::Lower>()};
+  const std::vector<Settings> solvers = {{},
+                                         {{"factorization", "dense"}},
+                                         {{"factorization", "simplicial"}},
+                                         {{"factorization", "supernodal"}, {"ordering", "metis"}},
+                                         {{"solver", "cg"}},
+                                         {{"solver", "cg"}, {"preconditioner", "diagonal"}}};
+  for (const std::string& form : kForms) {
+    for (size_t k = 0; k < 6 * solvers.size(); ++k) {
+      CAPTURE(form, k);
+      const bool single = k % 2 == 1;
+      const auto matrix = matrix_of(parts[k % 3], form, single, 3, k % 4 == 0 ? 1 : 3);
+      const auto factorization =
+          make<lsq_factorization>(lsq_factorization_new, matrix.get(), make_options(solvers[k / 6]).get());
+      CHECK(solved(factorization.get(), b).isApprox(x, single ? 1e-5 : 1e-13));
+      CHECK(get<const char*>(lsq_factorization_get_text, factorization.get(), "precision") ==
+            std::string(single ? "f32" : "f64"));
+      CHECK((get<double>(lsq_factorization_get_number, factorization.get(), "cg_iterations") > 0) ==
+            solvers[k / 6].contains("solver"));
+    }
+  }
+}
+
+TEST_CASE("refactoring takes new values, and a failure keeps the old factor") {
+  const Indices rows{0, 1, 0, 1}, columns{0, 1, 1, 1};  // (1, 1) comes twice
+  const auto matrix =
+      make<lsq_matrix>(lsq_matrix_from_triplets, 2, 2, 4, rows.data(), columns.data(), Vector{2, 1, 1, 2}.data());
+  const Dense b{{3, 4}};
+  for (const char* solver : {"cholesky", "cg"}) {
+    check(lsq_matrix_set_values(matrix.get(), 4, Vector{2, 1, 1, 2}.data()));
+    const auto factorization =
+        make<lsq_factorization>(lsq_factorization_new, matrix.get(), make_options({{"solver", solver}}).get());
+    CHECK(solved(factorization.get(), b).isApprox(Dense{{1, 1}}));
+    check(lsq_matrix_set_values(matrix.get(), 4, Vector{1, 1, 0, 1}.data()));
+    check(lsq_factorization_refactor(factorization.get(), matrix.get()));
+    CHECK(solved(factorization.get(), b).isApprox(Dense{{3, 2}}));
+
+    check(lsq_matrix_set_values(matrix.get(), 4, Vector{4, -1, 0, 0}.data()));
+    CHECK_THAT(refusal(lsq_factorization_refactor(factorization.get(), matrix.get()), LSQ_ERROR_NUMERIC),
+               has("not positive definite"));
+    CHECK_THAT(refusal(lsq_factorization_refactor(factorization.get(), matrix_of(Dense::Identity(2, 2), "csr").get())),
+               has("other entries"));
+    CHECK(solved(factorization.get(), b).isApprox(Dense{{3, 2}}));
+  }
+}
+
+TEST_CASE("bad matrices are refused with the entry at fault") {
+  lsq_matrix* none = nullptr;
+  const Vector ones{1, 1, 1};
+  CHECK_THAT(refusal(lsq_matrix_from_csr(2, 2, Indices{0, 1, 3}.data(), Indices{0, 1, 2}.data(), ones.data(), &none)),
+             has("entry 2 has the column index 2"));
+  CHECK_THAT(refusal(lsq_matrix_from_csc(2, 2, Indices{0, 2, 1}.data(), Indices{0, 1}.data(), ones.data(), &none)),
+             has("starts[2]"));
+  CHECK_THAT(refusal(lsq_matrix_from_bsr(3, 2, 2, 2, Indices{0, 0}.data(), nullptr, nullptr, &none)),
+             has("whole number of blocks"));
+  CHECK_THAT(refusal(lsq_matrix_from_dense(1, 2, Vector{1, NAN}.data(), &none)), has("entry 1 of values"));
+  CHECK_THAT(refusal(lsq_matrix_from_dense(INT32_MAX, INT32_MAX, ones.data(), &none), LSQ_ERROR_MEMORY), has("GiB"));
+  CHECK(none == nullptr);
+
+  const auto factor = [](const Dense& a, const Settings& settings = {}) {
+    return make<lsq_factorization>(lsq_factorization_new, matrix_of(a, "csr").get(), make_options(settings).get());
+  };
+  CHECK_THROWS_WITH(factor(Dense{{2, 1}, {0.5, 2}}), has("entry (0, 1) is 1 but (1, 0) is 0.5"));
+  CHECK_THROWS_WITH(factor(Dense{{1, 2}}, {{"solver", "cholesky"}}), has("square"));
+  CHECK_THROWS_WITH(solved(factor(Dense{{1, 2}, {2, 1}}, {{"solver", "cg"}}).get(), Dense{{1, -1}}),
+                    has("not positive definite"));
+  Random random(1);
+  CHECK_THROWS_WITH(
+      solved(factor(definite(9, 2, random), {{"solver", "cg"}, {"cg_iterations", "2"}}).get(), Dense::Ones(1, 18)),
+      has("after 2 iterations"));
+  CHECK(solved(factor(Dense(0, 0)).get(), Dense(3, 0)).size() == 0);
+}
+
+}  // namespace lsq::testing

@@ -1,0 +1,119 @@
+#include "linalg/cholesky/cholesky.hpp"
+
+#include <lapacke.h>
+
+#include <cstdlib>
+#include <set>
+
+#include "base/lanes.hpp"
+#include "linalg/matrix.hpp"
+#include "support/testing.hpp"
+
+namespace lsq::testing {
+namespace {
+
+// Blocks of `size`, or of 1 to 9 for 0, in a chain with some further edges.
+BlockPattern random_graph(size_t count, size_t size, size_t further, Random& random) {
+  Blocking blocks;
+  Lists<> edges;
+  for (size_t k = 0; k < count + further; ++k) {
+    if (k < count) blocks.append(1, size == 0 ? 1 + random.below(9) : size);
+    edges.items.push_back(static_cast<uint32_t>(k < count ? k : random.below(count)));
+    edges.items.push_back(static_cast<uint32_t>(k < count ? k - (k % 11 == 0 ? 0 : 1) : random.below(count)));
+    edges.close();
+  }
+  return pattern_of_cliques(blocks, edges, 1e9).value();
+}
+
+template <class T>
+void check_against_lapack(const BlockPattern& pattern, std::string_view kind, Ordering ordering) {
+  const size_t size = pattern.rows().scalars();
+  const std::vector<T> shift(size, static_cast<T>(4 * std::sqrt(size) + 4));
+  Random random(size);
+  Vector dense = normals(random, size * size), upper(size * size), expected = normals(random, size);
+  const std::vector<T> b(expected.begin(), expected.end());
+  std::vector<T> values(pattern.scalars());
+  for_each_entry(pattern, [&](size_t row, size_t column, size_t offset) {
+    values[offset] = static_cast<T>(dense[std::min(row, column) * size + std::max(row, column)]);
+    upper[row * size + column] = values[offset] + (row == column ? double{shift[0]} : 0);
+  });
+  const auto n = static_cast<lapack_int>(size);
+  REQUIRE(LAPACKE_dposv(LAPACK_ROW_MAJOR, 'U', n, 1, upper.data(), n, expected.data(), 1) == 0);
+
+  const EliminationTree tree = elimination_tree(pattern, ordering);
+  for (const Isa isa : supported_isas()) {
+    CAPTURE(size, pattern.rows().uniform(), kind, name_of(ordering), name_of(isa));
+    BlockMatrix<T> matrix(std::make_shared<BlockPattern>(pattern), isa);
+    const auto cholesky = Cholesky<T>::make(pattern, tree, choose_factorization(tree, kind), isa);
+    std::vector<Vector> solutions;
+    for (const size_t count : {1, 2}) {
+      Threads threads(count);
+      std::ranges::copy(values, matrix.values());
+      matrix.values()[0] = -2 * shift[0];
+      CHECK_FALSE(cholesky->factor(matrix, shift.data(), threads));
+      matrix.values()[0] = values[0];
+      REQUIRE(cholesky->factor(matrix, shift.data(), threads));
+      std::vector<T> x = b;
+      Buffer<T> scratch;
+      cholesky->solve(x.data(), scratch);
+      solutions.emplace_back(x.begin(), x.end());
+    }
+    CHECK(relative_error(solutions[0], expected) < 50 * std::numeric_limits<T>::epsilon());
+    CHECK((solutions[0] == solutions[1]));
+  }
+}
+
+}  // namespace
+
+TEMPLATE_TEST_CASE("sparse Cholesky agrees with LAPACK, to the same bits on any threads", "", float, double) {
+  Random random(1);
+  for (const size_t size : {0, 1, 2, 3, 4, 5, 6, 7, 9, 17}) {
+    const BlockPattern pattern = random_graph(45, size, 4 * size + 10, random);
+    for (const char* kind : {"simplicial", "supernodal"})
+      check_against_lapack<TestType>(pattern, kind, static_cast<Ordering>(size % 3));
+  }
+  const BlockPattern large = random_graph(300, 0, 900, random);  // has subtrees, slices and pieces
+  for (const char* kind : {"simplicial", "supernodal"}) check_against_lapack<TestType>(large, kind, Ordering::amd);
+}
+
+TEMPLATE_TEST_CASE("dense Cholesky agrees with LAPACK", "", float, double) {
+  for (const auto& [count, size] : {std::pair(1, 1), {7, 1}, {1, 8}, {113, 1}, {59, 9}, {2, 401}}) {
+    check_against_lapack<TestType>(BlockPattern::full_symmetric(Blocking(count, size)), "supernodal",
+                                   Ordering::natural);
+  }
+}
+
+TEST_CASE("the elimination tree predicts the fill of eliminating one node after another") {
+  for (uint64_t seed = 0; seed < 30; ++seed) {
+    Random random(seed);
+    const BlockPattern pattern = random_graph(40, 0, 2 * seed, random);
+    const EliminationTree tree = elimination_tree(pattern, static_cast<Ordering>(seed % 3));
+    const Lists<> graph = adjacency(pattern);
+    std::vector<std::set<uint32_t>> later(40);
+    for (uint32_t node = 0; node < 40; ++node) {
+      for (const uint32_t neighbour : graph[tree.order[node]]) later[node].insert(tree.nodes[neighbour]);
+      std::erase_if(later[node], [&](uint32_t other) { return other <= node; });
+      size_t height = tree.blocks.size(node);
+      for (const uint32_t other : later[node]) {
+        height += tree.blocks.size(other);
+        later[other].insert(later[node].begin(), later[node].end());
+      }
+      CHECK(tree.columns[node].height == height);
+      CHECK(tree.columns[node].blocks == later[node].size() + 1);
+      CHECK(tree.parents[node] == (later[node].empty() ? kNone : *later[node].begin()));
+    }
+  }
+}
+
+TEST_CASE("METIS leaves the host's random numbers alone, and does not depend on them") {
+  Random random(1);
+  const BlockPattern pattern = random_graph(500, 1, 500, random);
+  const std::vector<uint32_t> order = elimination_tree(pattern, Ordering::metis).order;
+  std::srand(7);
+  const int expected = std::rand();
+  std::srand(7);
+  CHECK(elimination_tree(pattern, Ordering::metis).order == order);
+  CHECK(std::rand() == expected);
+}
+
+}  // namespace lsq::testing
