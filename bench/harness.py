@@ -102,9 +102,9 @@ def speedup(ours: Contender, theirs: Contender) -> float:
     return float(statistics.median(b["seconds"] / a["seconds"] for a, b in zip(ours.runs, theirs.runs, strict=True)))
 
 
-def json_lines(program: str) -> list[dict[str, Any]]:
+def json_lines(program: str, *arguments: Path) -> list[dict[str, Any]]:
     output = subprocess.run(
-        [BIN / f"bench_{program}"], check=True, capture_output=True, text=True, env=ENVIRONMENT
+        [BIN / f"bench_{program}", *arguments], check=True, capture_output=True, text=True, env=ENVIRONMENT
     ).stdout
     return [json.loads(line) for line in output.splitlines()]
 

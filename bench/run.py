@@ -5,6 +5,7 @@ import sys
 import formulas
 import kernels
 import planner
+import precision
 import versus_ceres
 from harness import DATA, SCRATCH
 
@@ -18,6 +19,9 @@ SUITES = {
     "cube": formulas.run_cube,
     "cholesky": kernels.run_cholesky,
     "products": kernels.run_products,
+    "qr": precision.run_qr,
+    "single": precision.run_single,
+    "energies": precision.run_energies,
 }
 
 

@@ -8,7 +8,7 @@ target_link_libraries(lsqkit PRIVATE lsqkit_core)
 target_precompile_headers(lsqkit PRIVATE handles.hpp)
 
 set(symbol_map ${CMAKE_CURRENT_SOURCE_DIR}/lsqkit.map)
-target_link_options(lsqkit PRIVATE LINKER:--version-script=${symbol_map} LINKER:--no-undefined)
+target_link_options(lsqkit PRIVATE LINKER:--version-script=${symbol_map} LINKER:--no-undefined LINKER:--gc-sections)
 # The ABI only ever grows, so the soname stays whatever the release.
 set_target_properties(lsqkit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0 LINK_DEPENDS ${symbol_map})
 

@@ -1,4 +1,5 @@
 #include "handles.hpp"
+#include "solve/least_squares_system.hpp"
 
 using namespace lsq;
 using namespace lsq::capi;
@@ -17,14 +18,42 @@ lsq_status solve_system(const char* function, lsq_factorization* factorization, 
   });
 }
 
+const LeastSquaresSystem& qr_of(const lsq_factorization* handle) {
+  const auto* qr = dynamic_cast<const LeastSquaresSystem*>(&system_of(handle));
+  if (qr == nullptr) fail(Fault::unsupported, "only a QR factorization has this");
+  return *qr;
+}
+
+template <class S>
+lsq_status apply_q(const char* function, const lsq_factorization* factorization, int32_t transpose, int64_t count,
+                   const S* x, S* y) {
+  return guard(function, [&] {
+    const LeastSquaresSystem& qr = qr_of(factorization);
+    const size_t vectors = in_range(count, 0, INT32_MAX, "count");
+    given(y, vectors * qr.rows(), "y");
+    std::ranges::copy(qr.apply_q(transpose != 0, vectors, finite_copy<double>(x, vectors * qr.rows(), "x")), y);
+  });
+}
+
+lsq_status factor(const char* function, const lsq_matrix* matrix, std::optional<std::string_view> structure,
+                  const lsq_options* options, lsq_factorization** factorization) {
+  return guard(function, [&] {
+    lsq_factorization*& out = *given(factorization, "factorization");
+    out = new lsq_factorization{
+        LinearSystem::make(read(matrix), options != nullptr ? options->options : Options(), structure)};
+  });
+}
+
 }  // namespace
 
 lsq_status lsq_factorization_new(const lsq_matrix* matrix, const lsq_options* options,
                                  lsq_factorization** factorization) {
-  return guard(__func__, [&] {
-    lsq_factorization*& out = *given(factorization, "factorization");
-    out = new lsq_factorization{LinearSystem::make(read(matrix), options != nullptr ? options->options : Options())};
-  });
+  return factor(__func__, matrix, std::nullopt, options, factorization);
+}
+
+lsq_status lsq_factorization_new_qr(const lsq_matrix* matrix, const char* structure, const lsq_options* options,
+                                    lsq_factorization** factorization) {
+  return factor(__func__, matrix, structure != nullptr ? structure : "auto", options, factorization);
 }
 
 lsq_status lsq_factorization_refactor(lsq_factorization* factorization, const lsq_matrix* matrix) {
@@ -37,6 +66,32 @@ lsq_status lsq_factorization_solve(lsq_factorization* factorization, int64_t cou
 
 lsq_status lsq_factorization_solve_f32(lsq_factorization* factorization, int64_t count, const float* b, float* x) {
   return solve_system(__func__, factorization, count, b, x);
+}
+
+lsq_status lsq_factorization_apply_q(const lsq_factorization* factorization, int32_t transpose, int64_t count,
+                                     const double* x, double* y) {
+  return apply_q(__func__, factorization, transpose, count, x, y);
+}
+
+lsq_status lsq_factorization_apply_q_f32(const lsq_factorization* factorization, int32_t transpose, int64_t count,
+                                         const float* x, float* y) {
+  return apply_q(__func__, factorization, transpose, count, x, y);
+}
+
+lsq_status lsq_factorization_get_r(const lsq_factorization* factorization, lsq_matrix** r) {
+  return guard(__func__, [&] {
+    lsq_matrix*& out = *given(r, "r");
+    out = new lsq_matrix{qr_of(factorization).r()};
+  });
+}
+
+lsq_status lsq_factorization_get_permutations(const lsq_factorization* factorization, int64_t* rows, int64_t* columns) {
+  return guard(__func__, [&] {
+    const std::vector<uint32_t> row_order = qr_of(factorization).row_order();
+    const std::vector<uint32_t> column_order = qr_of(factorization).column_order();
+    if (rows != nullptr) std::ranges::copy(row_order, rows);
+    if (columns != nullptr) std::ranges::copy(column_order, columns);
+  });
 }
 
 lsq_status lsq_factorization_get_number(const lsq_factorization* factorization, const char* name, double* number) {

@@ -59,7 +59,7 @@ target_compile_definitions(lsqkit_apps PUBLIC EIGEN_MPL2_ONLY)
 lsqkit_sources(cli_sources cli)
 add_executable(lsqkit_cli ${cli_sources})
 target_link_libraries(lsqkit_cli PRIVATE lsqkit_apps CLI11::CLI11)
-target_compile_options(lsqkit_cli PRIVATE -O0) # CLI11 is slow to optimize, and nothing here is hot
+target_compile_options(lsqkit_cli PRIVATE -Os) # nothing here is hot, and all of it counts towards peak memory
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 set_target_properties(lsqkit_cli PROPERTIES OUTPUT_NAME lsqkit INSTALL_RPATH "$ORIGIN/${bin_to_lib}")
 install(TARGETS lsqkit_cli)

@@ -1,5 +1,9 @@
 #include "apps/bundle_adjustment.hpp"
 
+#include <Eigen/Geometry>
+
+#include "apps/centring.hpp"
+
 namespace lsq {
 
 using namespace client;
@@ -23,13 +27,32 @@ Owned<lsq_problem> bundle_problem(const BalScene& scene, const BundleSettings& s
   return problem;
 }
 
+// R X + t stays the same.
+void shift_scene(BalScene& scene, const std::array<double, 3>& centre, double sign) {
+  if (centre == std::array<double, 3>{}) return;
+  shift(scene.points, BalScene::kPointSize, centre, sign);
+  for (size_t i = 0; i < scene.cameras.size(); i += BalScene::kCameraSize) {
+    const Eigen::Vector3d turn(&scene.cameras[i]);
+    Eigen::Vector3d::Map(&scene.cameras[i + 3]) -=
+        sign * (Eigen::AngleAxisd(turn.norm(), turn.normalized()) * Eigen::Vector3d(centre.data()));
+  }
+}
+
 }  // namespace
 
 Owned<lsq_report> adjust_bundle(BalScene& scene, const BundleSettings& settings, const lsq_options* options) {
+  // Another model may not allow a shift.
+  const auto centre = centre_for(settings.model == nullptr ? options : nullptr, scene.points, BalScene::kPointSize, 3);
+  shift_scene(scene, centre, -1);
   const auto problem = bundle_problem(scene, settings);
+  if (settings.drop_observations) {
+    scene.indices = std::vector<int32_t>();
+    scene.pixels = std::vector<double>();
+  }
   auto report = make<lsq_report>(lsq_problem_solve, problem.get(), options);
   get_values(problem.get(), 0, scene.cameras, BalScene::kCameraSize);
   get_values(problem.get(), 1, scene.points, BalScene::kPointSize);
+  shift_scene(scene, centre, 1);
   return report;
 }
 

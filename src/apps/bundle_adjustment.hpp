@@ -9,6 +9,7 @@ struct BundleSettings {
   bool hold_intrinsics = false;
   client::LossChoice loss;
   const lsq_model* model = nullptr;  // in place of bal_reprojection
+  bool drop_observations = false;    // from the scene, once the problem has its copy
 };
 
 // Refines the cameras (variable set 0) and points (set 1) of `scene` in place.

@@ -3,6 +3,7 @@
 #include <Eigen/Geometry>
 #include <map>
 
+#include "apps/centring.hpp"
 #include "apps/components.hpp"
 #include "apps/rotation.hpp"
 #include "base/lists.hpp"
@@ -109,7 +110,10 @@ Deformation::Deformation(const Mesh& mesh, const Handles& handles)
 client::Owned<lsq_report> Deformation::solve(const client::LossChoice& loss, const lsq_options* options) {
   using namespace client;
   const auto problem = make<lsq_problem>(lsq_problem_new);
-  const lsq_variables points = add_variables(problem.get(), "vector(3)", positions, 3);
+  const std::array<double, 3> centre = centre_for(options, positions, 3, 3);
+  std::vector<double> centred = positions;
+  shift(centred, 3, centre, -1);
+  const lsq_variables points = add_variables(problem.get(), "vector(3)", centred, 3);
   const lsq_variables turns = add_variables(problem.get(), "so3", rotations, 4);
   for (size_t vertex = 0; vertex < pinned.size(); ++vertex) {
     if (pinned[vertex]) check(lsq_problem_set_constant(problem.get(), points, static_cast<int64_t>(vertex), 1, 1));
@@ -120,7 +124,11 @@ client::Owned<lsq_report> Deformation::solve(const client::LossChoice& loss, con
   check(lsq_problem_set_weights(problem.get(), edges, 0, static_cast<int64_t>(weights.size()), weights.data()));
   loss.apply(problem.get(), edges);
   auto report = make<lsq_report>(lsq_problem_solve, problem.get(), options);
-  get_values(problem.get(), points, positions, 3);
+  get_values(problem.get(), points, centred, 3);
+  shift(centred, 3, centre, 1);
+  for (size_t i = 0; i < positions.size(); ++i) {
+    if (!pinned[i / 3]) positions[i] = centred[i];
+  }
   get_values(problem.get(), turns, rotations, 4);
   return report;
 }

@@ -1,5 +1,6 @@
 #include "apps/pose_graph.hpp"
 
+#include "apps/centring.hpp"
 #include "apps/components.hpp"
 
 namespace lsq {
@@ -28,10 +29,10 @@ std::vector<int64_t> anchor_components(PoseGraph& graph) {
   return ids;
 }
 
-Owned<lsq_report> optimize_graph(PoseGraph& graph, const LossChoice& loss, const lsq_options* options) {
+Owned<lsq_problem> graph_problem(const PoseGraph& graph, const LossChoice& loss) {
   constexpr std::array kTypes = {"se2", "se3", "vector(2)"};
   constexpr std::array kModels = {"se2_between", "se3_between", "se2_landmark"};
-  const auto problem = make<lsq_problem>(lsq_problem_new);
+  auto problem = make<lsq_problem>(lsq_problem_new);
   for (const PoseGraph::Kind kind : PoseGraph::kKinds) {
     const PoseGraph::Vertices& vertices = graph.vertices[kind];
     add_variables(problem.get(), kTypes[kind], vertices.values, PoseGraph::kValues[kind]);
@@ -46,12 +47,28 @@ Owned<lsq_report> optimize_graph(PoseGraph& graph, const LossChoice& loss, const
                                       edges.information.data()));
     loss.apply(problem.get(), kind);
   }
+  return problem;
+}
+
+Owned<lsq_report> optimize_graph(PoseGraph& graph, const LossChoice& loss, const lsq_options* options) {
+  const auto problem = graph_problem(graph, loss);
+  const auto planar = centre_for(options, graph.vertices[PoseGraph::se2].values, PoseGraph::kValues[PoseGraph::se2], 2);
+  const std::array centres{
+      planar, centre_for(options, graph.vertices[PoseGraph::se3].values, PoseGraph::kValues[PoseGraph::se3], 3),
+      planar};
+  for (const PoseGraph::Kind kind : PoseGraph::kKinds) {
+    if (centres[kind] == std::array<double, 3>{}) continue;
+    std::vector<double> centred = graph.vertices[kind].values;
+    shift(centred, PoseGraph::kValues[kind], centres[kind], -1);
+    check(lsq_problem_set_values(problem.get(), kind, 0, std::ssize(graph.vertices[kind].ids), centred.data()));
+  }
   auto report = make<lsq_report>(lsq_problem_solve, problem.get(), options);
   for (const PoseGraph::Kind kind : PoseGraph::kKinds) {
     PoseGraph::Vertices& vertices = graph.vertices[kind];
     const size_t size = PoseGraph::kValues[kind];
     std::vector<double> solved(vertices.values.size());
     get_values(problem.get(), kind, solved, size);
+    shift(solved, size, centres[kind], 1);
     for (size_t i = 0; i < vertices.fixed.size(); ++i) {
       if (!vertices.fixed[i]) std::copy_n(&solved[i * size], size, &vertices.values[i * size]);
     }

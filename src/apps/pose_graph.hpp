@@ -8,7 +8,10 @@ namespace lsq {
 // Each connected part of a graph needs a fixed vertex. Fixes the first pose of those without one, and returns its id.
 std::vector<int64_t> anchor_components(PoseGraph& graph);
 
-// Moves the vertices in place. Variable sets and factor sets are numbered by PoseGraph::Kind.
+// Variable sets and factor sets are numbered by PoseGraph::Kind.
+client::Owned<lsq_problem> graph_problem(const PoseGraph& graph, const client::LossChoice& loss);
+
+// Moves the vertices in place.
 client::Owned<lsq_report> optimize_graph(PoseGraph& graph, const client::LossChoice& loss, const lsq_options* options);
 
 }  // namespace lsq

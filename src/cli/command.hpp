@@ -30,6 +30,7 @@ struct Command {
 
 Command solve_command();
 Command fit_command();
+Command lstsq_command();
 Command deform_command();
 Command generate_command();
 Command codegen_command();

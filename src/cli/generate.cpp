@@ -1,6 +1,7 @@
 #include <memory>
 
 #include "apps/cube_scene.hpp"
+#include "apps/ellipse_fit.hpp"
 #include "apps/street_scene.hpp"
 #include "base/error.hpp"
 #include "cli/command.hpp"
@@ -40,6 +41,22 @@ Command scene_command(const char* name, const char* help, const char* points_hel
           [scene] { return scene->run(); }};
 }
 
+Command ellipse_command() {
+  const auto state = std::make_shared<std::pair<EllipseSettings, std::string>>();
+  auto& [settings, output] = *state;
+  return {"ellipse",
+          "Points near an ellipse, with a start for fitting it.",
+          {{"-o,--output", &output, "Where to write it; - for standard output.", "FILE", true},
+           {"--points", &settings.points, "The number of points."},
+           {"--noise", &settings.noise, "Standard deviation of their coordinates."},
+           {"--seed", &settings.seed, "The same seed gives the same file."}},
+          [state] {
+            write_ellipse(generate_ellipse(state->first), state->second);
+            fmt::print(stderr, "simulated {} points\n", state->first.points);
+            return kUsable;
+          }};
+}
+
 }  // namespace
 
 Command generate_command() {
@@ -51,7 +68,8 @@ Command generate_command() {
                          {generate_cube, kCube}),
            scene_command("street", "Cameras along a street, as a BAL file.",
                          "The number of points, each seen five times on average; 0 is 205 per camera.",
-                         {generate_street, kStreet})}};
+                         {generate_street, kStreet}),
+           ellipse_command()}};
 }
 
 }  // namespace lsq::cli

@@ -4,6 +4,7 @@
 
 #include "apps/bundle_adjustment.hpp"
 #include "apps/chordal.hpp"
+#include "apps/ellipse_fit.hpp"
 #include "apps/inverse_depth.hpp"
 #include "apps/model_file.hpp"
 #include "apps/pose_graph.hpp"
@@ -89,6 +90,7 @@ struct SolveCommand {
     const LossChoice loss = flags.loss();
     LineReader lines(input);
     const std::string word = lines.first_word();
+    if (lower_case(word) == "ellipse") return solve_ellipse(lines, loss, options.get());
     const bool graph = starts_like_g2o(word) || (skip_unknown && !to_number(word));
     return graph ? solve_graph(lines, loss, options.get()) : solve_bundle(lines, loss, options.get());
   }
@@ -99,13 +101,24 @@ struct SolveCommand {
     const Stopwatch watch;
     Result result{.stdout_taken = output == "-"};
     const Owned<lsq_model> model = model_name.empty() ? nullptr : load_model(model_name);
-    const BundleSettings settings{hold_intrinsics, loss, model.get()};
+    const BundleSettings settings{hold_intrinsics, loss, model.get(), output.empty()};
     const auto report = with_progress(options, [&] {
       return points == "xyz" ? adjust_bundle(scene, settings, options)
                              : adjust_in_two_stages(scene, settings, options, result);
     });
     result.seconds = watch.seconds();
     if (!output.empty()) write_bal(scene, output);
+    return flags.print(report.get(), result);
+  }
+
+  ExitStatus solve_ellipse(LineReader& lines, const LossChoice& loss, lsq_options* options) const {
+    require(!hold_intrinsics && points == "xyz" && model_name.empty() && init != "chordal",
+            "--hold-intrinsics, --points, --model and --init do not apply to the ellipse in {}", lines.name());
+    EllipseFit fit = read_ellipse(lines);
+    const Stopwatch watch;
+    const auto report = with_progress(options, [&] { return fit_ellipse(fit, loss, options); });
+    const Result result{.seconds = watch.seconds(), .stdout_taken = output == "-"};
+    if (!output.empty()) write_ellipse(fit, output);
     return flags.print(report.get(), result);
   }
 
@@ -134,9 +147,10 @@ struct SolveCommand {
 Command solve_command() {
   const auto solve = std::make_shared<SolveCommand>();
   return {
-      "solve", "Solve a bundle adjustment or a pose graph.",
+      "solve", "Solve a bundle adjustment, a pose graph or an ellipse fit.",
       solve->flags.after({
-          {"file", &solve->input, "A BAL or g2o file: plain, gzip or bzip2; - for standard input.", "FILE", true},
+          {"file", &solve->input, "A BAL, g2o or ellipse file: plain, gzip or bzip2; - for standard input.", "FILE",
+           true},
           {"-o,--output", &solve->output, "Write the result here; .gz and .bz2 compress it.", "FILE"},
           {"--hold-intrinsics", &solve->hold_intrinsics, "Keep focal lengths and distortion as they are."},
           {"--points", &solve->points, "inverse-depth solves for those first, and then polishes.", "xyz|inverse-depth"},

@@ -31,6 +31,7 @@ class SolveFlags {
 
   client::Owned<lsq_options> options() const;
   client::LossChoice loss() const;
+  bool json() const { return json_; }
 
   // Refuses, before any work is done, an output that cannot be written. None is fine.
   void check_output(const std::string& path) const;

@@ -33,6 +33,13 @@ std::string LineReader::first_word() {
   return word;
 }
 
+int64_t LineReader::integer(std::string_view word, std::string_view what, int64_t least, int64_t most) const {
+  const std::optional<int64_t> value = to_integer(word);
+  if (!value || *value < least || *value > most)
+    refuse("expected {} from {} to {}, found '{}'", what, least, most, excerpt(word));
+  return *value;
+}
+
 double LineReader::finite_number(std::string_view word) const {
   const std::optional<double> value = to_number(word);
   if (!value || !std::isfinite(*value)) refuse("'{}' is not a finite number", excerpt(word));
@@ -91,6 +98,11 @@ std::optional<std::string_view> LineReader::next() {
     require(length <= kMaxLineBytes, "{}, line {}: the line is longer than {} bytes", name_, line_number_ + 1,
             kMaxLineBytes);
     if (more && length + 2 >= rest.size()) continue;  // the ending may go on in the next chunk
+    if (rest.empty() && !looking_ahead_) {            // a decompressor holds megabytes
+      source_ = bytes_in_memory({});
+      std::string().swap(text_);
+      position_ = 0;
+    }
     if (rest.empty()) return std::nullopt;
     const std::string_view ending = rest.substr(length);
     // "\r\r\n" is what Windows makes of a "\r\n" that is written as text.

@@ -33,7 +33,8 @@ class LineReader {
     fail(Fault::argument, "{}, line {}: {}", name_, line_number_, fmt::format(message, std::forward<Args>(args)...));
   }
 
-  // Refuses any other word.
+  // Each refuses any other word.
+  int64_t integer(std::string_view word, std::string_view what, int64_t least, int64_t most) const;
   double finite_number(std::string_view word) const;
 
  private:

@@ -44,8 +44,19 @@ void combine(T a, const T* x, T b, T* y, size_t count) {
 }
 
 template <class T>
+void add_rows(const T* factors, const T* rows, size_t count, size_t length, T* y) {
+  constexpr Wide<T> d;
+  for (size_t c = 0; c < length; c += kWidth<Wide<T>>) {
+    auto sum = hn::Load(d, y + c);
+    for (size_t i = 0; i < count; ++i)
+      sum = hn::MulAdd(hn::Set(d, factors[i]), hn::Load(d, rows + i * length + c), sum);
+    hn::Store(sum, d, y + c);
+  }
+}
+
+template <class T>
 VectorKernels<T> make_vector_kernels() {
-  return {dot<T>, combine<T>};
+  return {dot<T>, combine<T>, add_rows<T>};
 }
 
 }  // namespace lsq::HWY_NAMESPACE

@@ -13,6 +13,9 @@ struct VectorKernels {
 
   // y ← a x + b y.
   void (*combine)(T a, const T* x, T b, T* y, size_t count);
+
+  // y += Σ factors[i] rows[i], for `count` aligned rows of `length`, which is whole lines.
+  void (*add_rows)(const T* factors, const T* rows, size_t count, size_t length, T* y);
 };
 
 template <class T>

@@ -101,6 +101,7 @@ class Call {
 
   void invoke(S* residuals, S* const* jacobians) {
     // An entry that the callback leaves unwritten is reported like any other NaN.
+    if (count_ == 0) return;
     std::fill_n(residuals, count_ * signature_.residual_size, std::numeric_limits<S>::quiet_NaN());
     const int32_t code = callback_.function(callback_.user, static_cast<int64_t>(count_), variables_.data(), data_,
                                             residuals, jacobians);

@@ -16,9 +16,10 @@ void to_lanes(const From* records, size_t stride, size_t width, const LaneOrder&
               Buffer<To>& lines) {
   if (width == 0) return;
   lines.ensure(order.size() * width);
+  uint32_t stand_in = 0;
   for (size_t slot = 0; slot < active.size(); ++slot) {
     const uint32_t* factors = &order[slot * Lanes];
-    const uint32_t stand_in = factors[std::bit_width(unsigned{active[slot]}) - 1];
+    if (active[slot] != 0) stand_in = factors[std::bit_width(unsigned{active[slot]}) - 1];
     To* out = &lines[slot * width * Lanes];
     for (size_t c = 0; c < width; ++c) {
       for (size_t lane = 0; lane < Lanes; ++lane) {

@@ -17,7 +17,7 @@
 
 namespace lsq {
 
-// Which factor of a set each lane of each slot holds, or kNone. No slot is empty.
+// Which factor of a set each lane of each slot holds, or kNone. Only in mixed precision can a slot be empty.
 using LaneOrder = Buffer<uint32_t>;
 
 // The factors as the caller gave them.

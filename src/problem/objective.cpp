@@ -175,8 +175,25 @@ void Objective<T>::linearize(const State<T>& state) {
   });
 }
 
+// A slot here is one or more there, side by side.
 template <class T>
-SlotRows<T> Objective<T>::rows_of(Want want, const State<T>& state, const Chunk& chunk) {
+const T* Objective<T>::narrow(size_t set, Range slots, T* out, size_t worker) {
+  constexpr size_t kParts = kLanes<T> / kLanes<double>;
+  const size_t lines = factors_[set].factors().signature().outputs(Want::jacobians);
+  precise_rows_[worker].ensure(slots.count * lines * kLanes<T>);
+  const double* in =
+      precise_->jacobians(set, {slots.first * kParts, slots.count * kParts}, precise_rows_[worker].data(), worker);
+  for (size_t part = 0; part < slots.count * kParts; ++part) {
+    T* line = out + part / kParts * lines * kLanes<T> + part % kParts * kLanes<double>;
+    for (size_t i = 0; i < lines; ++i, in += kLanes<double>, line += kLanes<T>) {
+      for (size_t lane = 0; lane < kLanes<double>; ++lane) line[lane] = static_cast<T>(in[lane]);
+    }
+  }
+  return out;
+}
+
+template <class T>
+SlotRows<T> Objective<T>::rows_of(Want want, const State<T>* state, const Chunk& chunk) {
   const LaneFactors<T>& factors = factors_[chunk.set];
   if (want == Want::jacobians && !stored_[chunk.set].empty()) {
     const SlotRows<T> all = factors.rows(want, stored_[chunk.set].data(), 0);
@@ -184,7 +201,11 @@ SlotRows<T> Objective<T>::rows_of(Want want, const State<T>& state, const Chunk&
   }
   LaneWorkspace<T>& workspace = workspaces_[0];
   workspace.rows.ensure(chunk.slots.count * factors.factors().signature().outputs(want) * kLanes<T>);
-  factors.evaluate(want, state, chunk.slots, workspace.rows.data(), workspace);
+  if (precise_ != nullptr) {
+    narrow(chunk.set, chunk.slots, workspace.rows.data(), 0);
+  } else {
+    factors.evaluate(want, *state, chunk.slots, workspace.rows.data(), workspace);
+  }
   return factors.rows(want, workspace.rows.data(), chunk.slots.count);
 }
 

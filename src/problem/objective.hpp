@@ -70,12 +70,16 @@ class Objective {
 
   Cost cost(const State<T>& state);
 
+  // For mixed precision: from now on the rows are those of `precise`, rounded. Both must have the same orders.
+  void follow(Objective<double>& precise) { precise_ = &precise; }
+
   // Fixes the point of jacobians(). The Jacobians of expensive models are computed and stored now.
   void linearize(const State<T>& state);
 
   // The Jacobian rows of some slots: stored ones, or else evaluated into `space`.
   const T* jacobians(size_t set, Range slots, T* space, size_t worker) {
     const LaneFactors<T>& factors = factors_[set];
+    if (precise_ != nullptr) return narrow(set, slots, space, worker);
     if (!stored_[set].empty()) return factors.rows(Want::jacobians, stored_[set].data(), 0).at(slots.first, 0, 0);
     factors.evaluate(Want::jacobians, *linearized_, slots, space, workspaces_[worker]);
     return space;
@@ -85,11 +89,11 @@ class Objective {
   // linearization.
   template <class Body>
   void for_each_residual(const State<T>& state, const Body& body) {
-    visit(Want::residuals, state, body);
+    visit(Want::residuals, &state, body);
   }
   template <class Body>
   void for_each_jacobian(const Body& body) {
-    visit(Want::jacobians, *linearized_, body);
+    visit(Want::jacobians, linearized_, body);
   }
 
   // Jᵀr of the linearization.
@@ -110,10 +114,11 @@ class Objective {
   void for_each_chunk(const Body& body);
   void shape(State<T>& state) const;
   void hoist(State<T>& state);
-  SlotRows<T> rows_of(Want want, const State<T>& state, const Chunk& chunk);
+  const T* narrow(size_t set, Range slots, T* out, size_t worker);
+  SlotRows<T> rows_of(Want want, const State<T>* state, const Chunk& chunk);
 
   template <class Body>
-  void visit(Want want, const State<T>& state, const Body& body) {
+  void visit(Want want, const State<T>* state, const Body& body) {
     for (const Chunk& chunk : chunks_) {
       const LaneFactors<T>& factors = factors_[chunk.set];
       const SlotRows<T> view = rows_of(want, state, chunk);
@@ -139,6 +144,8 @@ class Objective {
   std::vector<LaneWorkspace<T>> workspaces_;  // per worker
   std::vector<Buffer<T>> stored_;             // per factor set; empty for cheap models
   const State<T>* linearized_ = nullptr;
+  Objective<double>* precise_ = nullptr;
+  std::vector<Buffer<double>> precise_rows_{workspaces_.size()};
 };
 
 }  // namespace lsq

@@ -13,10 +13,14 @@ constexpr double kLeastIdentityDamping = 1e-32;
 constexpr double kFastestDecline = 0.1;
 constexpr double kPoorGain = 0.5;
 
+// A long graph bends at little cost. Its weakest curvatures are so far below the diagonal that the usual damping would
+// hold it back for many steps.
+constexpr double kFirstDamping = 1e-4, kFirstGraphDamping = 1e-7;
+
 }  // namespace
 
 template <class T>
-LevenbergMarquardt<T>::LevenbergMarquardt(Objective<T>& objective, Step<T>* step, Search<T>& search,
+LevenbergMarquardt<T>::LevenbergMarquardt(Objective<T>& objective, Step<T>* step, const Plan& plan, Search<T>& search,
                                           const Options& options, const Stopwatch& clock, Report& report)
     : objective_(objective),
       step_(step),
@@ -27,9 +31,14 @@ LevenbergMarquardt<T>::LevenbergMarquardt(Objective<T>& objective, Step<T>* step
       scaling_(options.scaling == "identity" ? Scaling::identity
                : options.scaling == "peak"   ? Scaling::peak
                                              : Scaling::marquardt),
+      is_graph_(plan.is_graph()),
       bounds_(objective),
-      first_lambda_(options.initial_damping > 0 || step == nullptr ? options.initial_damping : step->first_damping()),
-      lambda_(first_lambda_) {}
+      first_lambda_(options.initial_damping > 0 ? options.initial_damping
+                    : is_graph_                 ? kFirstGraphDamping
+                                                : kFirstDamping),
+      lambda_(first_lambda_) {
+  if (options.method == "more") radius_.emplace(objective, scaling_);
+}
 
 template <class T>
 void LevenbergMarquardt<T>::run() {
@@ -84,7 +93,9 @@ void LevenbergMarquardt<T>::start() {
 template <class T>
 void LevenbergMarquardt<T>::iterate() {
   Iteration iteration{.trial_cost = kNaN, .gain_ratio = kNaN, .damping = lambda_, .accepted = false};
-  if (const std::optional<Prediction> prediction = propose()) {
+  const std::optional<Prediction> prediction = propose();
+  iteration.damping = lambda_;
+  if (prediction) {
     if (options_.acceleration == "none" || step_->accelerate(search_.current, search_.trial, search_.step.data())) {
       judge(*prediction, iteration);
     } else {
@@ -110,6 +121,7 @@ void LevenbergMarquardt<T>::graduate() {
   linearized_ = ever_raised_ = false;
   lambda_ = std::min(lambda_, first_lambda_);
   growth_ = 2;
+  if (radius_) radius_->release();
 }
 
 template <class T>
@@ -122,17 +134,24 @@ double LevenbergMarquardt<T>::true_cost() {
 }
 
 template <class T>
+std::optional<Prediction> LevenbergMarquardt<T>::solve_step() {
+  return step_->solve({static_cast<T>(lambda_), scaling_}, search_.step.data(), report_.effort);
+}
+
+template <class T>
 std::optional<Prediction> LevenbergMarquardt<T>::propose() {
   if (!linearized_) {
     const Stopwatch watch;
     bounds_.linearize(search_.current);
     report_.effort.evaluation += watch.seconds();
     step_->linearize(report_.effort);
+    if (radius_) radius_->linearize();
     linearized_ = true;
   }
   std::optional<Prediction> prediction;
   while (true) {
-    prediction = step_->solve({static_cast<T>(lambda_), scaling_}, search_.step.data(), report_.effort);
+    prediction =
+        radius_ ? radius_->fit(lambda_, least_damping(), search_.step, [this] { return solve_step(); }) : solve_step();
     if (!prediction || !bounds_.pin_against(search_.current, search_.step.data())) break;
     step_->linearize(report_.effort);
   }
@@ -174,13 +193,15 @@ void LevenbergMarquardt<T>::judge(const Prediction& prediction, Iteration& itera
   const double previous_lambda = lambda_;
   if ((flat || still) && held_back) {
     lower_damping(0.01);
+    if (radius_) radius_->release();
   } else if (iteration.accepted) {
+    if (radius_) radius_->accept(iteration.gain_ratio);
     lower_damping(std::max(kFastestDecline, 1 - std::pow(2 * std::max(iteration.gain_ratio, 0.0) - 1, 3)));
   } else {
     raise_damping();
   }
   const bool large_residuals = prediction.decrease() < 0.75 * cost_;
-  if (!flat && !still && large_residuals && iteration.gain_ratio < kPoorGain && step_->is_dear()) {
+  if (!flat && !still && large_residuals && iteration.gain_ratio < kPoorGain && is_graph_) {
     shorten(prediction, trial);
     iteration.accepted = trial.value < cost_;
   }
@@ -238,15 +259,20 @@ bool LevenbergMarquardt<T>::barely_moved() const {
 }
 
 template <class T>
+double LevenbergMarquardt<T>::least_damping() const {
+  return scaling_ == Scaling::identity ? kLeastIdentityDamping : step_->least_damping();
+}
+
+template <class T>
 void LevenbergMarquardt<T>::lower_damping(double factor) {
-  const double least = scaling_ == Scaling::identity ? kLeastIdentityDamping : step_->least_damping();
-  lambda_ = std::max(lambda_ * factor, std::min(least, lambda_));
+  lambda_ = std::max(lambda_ * factor, std::min(least_damping(), lambda_));
   growth_ = 2;
 }
 
 template <class T>
 void LevenbergMarquardt<T>::raise_damping() {
   if (lambda_ >= kMostDamping) stop(Termination::failed, "no damping gives a step that lowers the cost");
+  if (radius_) radius_->shrink(growth_);
   lambda_ = std::min(lambda_ * growth_, kMostDamping);
   growth_ *= 2;
   ever_raised_ = true;

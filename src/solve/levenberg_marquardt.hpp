@@ -1,5 +1,5 @@
 // Levenberg-Marquardt with the damping λ set directly from the gain ratio ρ = actual / predicted decrease, so that each
-// trial costs one factorization (Nielsen's rule).
+// trial costs one factorization (Nielsen's rule). With method=more, ρ sets a trust radius instead, and that sets λ.
 //
 // Every stopping rule compares a cost with a cost, or a change of a value with another change of the same value. None
 // changes when variables or residuals get other units or another origin.
@@ -14,6 +14,8 @@
 #include "solve/graduation.hpp"
 #include "solve/options.hpp"
 #include "solve/report.hpp"
+#include "solve/trust_radius.hpp"
+#include "step/plan.hpp"
 #include "step/step.hpp"
 
 namespace lsq {
@@ -30,8 +32,8 @@ template <class T>
 class LevenbergMarquardt {
  public:
   // `step` is null where nothing is free.
-  LevenbergMarquardt(Objective<T>& objective, Step<T>* step, Search<T>& search, const Options& options,
-                     const Stopwatch& clock, Report& report);
+  LevenbergMarquardt(Objective<T>& objective, Step<T>* step, const Plan& plan, Search<T>& search,
+                     const Options& options, const Stopwatch& clock, Report& report);
 
   // Starts at the problem's values and leaves the best point in search.current.
   void run();
@@ -40,6 +42,7 @@ class LevenbergMarquardt {
   void start();
   void iterate();
   std::optional<Prediction> propose();
+  std::optional<Prediction> solve_step();
   void judge(const Prediction& prediction, Iteration& iteration);
   void shorten(const Prediction& prediction, Cost& trial);
   void accept(const Cost& trial);
@@ -48,6 +51,7 @@ class LevenbergMarquardt {
   bool barely_moved() const;
   void lower_damping(double factor);
   void raise_damping();
+  double least_damping() const;
   void record(Iteration iteration);
   void stop(Termination termination, std::string message);
 
@@ -58,6 +62,8 @@ class LevenbergMarquardt {
   const Stopwatch& clock_;
   Report& report_;
   Scaling scaling_;
+  bool is_graph_;
+  std::optional<TrustRadius<T>> radius_;
   ActiveBounds<T> bounds_;
   Graduation graduation_;
   double cost_ = 0;  // under the present losses

@@ -3,6 +3,7 @@
 #include "base/error.hpp"
 #include "base/text.hpp"
 #include "solve/definite_system.hpp"
+#include "solve/least_squares_system.hpp"
 
 namespace lsq {
 namespace {
@@ -18,23 +19,25 @@ const Value& look_up(const std::map<std::string, Value>& fields, const std::stri
 
 }  // namespace
 
-std::unique_ptr<LinearSystem> LinearSystem::make(const Matrix& matrix, const Options& options) {
-  const bool single = options.precision == "auto" ? matrix.is_single() : options.precision == "f32";
-  if (options.solver == "qr") fail(Fault::unsupported, "a factorization takes solver=cholesky or cg");
+std::unique_ptr<LinearSystem> LinearSystem::make(const Matrix& matrix, const Options& options,
+                                                 std::optional<std::string_view> qr_structure) {
+  const bool single = options.precision == "auto" ? matrix.is_single() : options.precision != "f64";
+  const bool qr =
+      qr_structure || options.solver == "qr" || (options.solver == "auto" && matrix.rows() != matrix.columns());
   std::unique_ptr<LinearSystem> system =
-      single ? make_definite_system<float>(matrix, options) : make_definite_system<double>(matrix, options);
+      qr       ? LeastSquaresSystem::make(matrix, options,
+                                          qr_structure.value_or(options.factorization == "dense" ? "dense" : "auto"), single)
+      : single ? make_definite_system<float>(matrix, options)
+               : make_definite_system<double>(matrix, options);
   system->texts_["precision"] = single ? "f32" : "f64";
   system->factor(matrix);
   return system;
 }
 
 LinearSystem::LinearSystem(const Matrix& matrix)
-    : numbers_{{"rows", matrix.rows()},
-               {"columns", matrix.columns()},
-               {"flops", 0},
-               {"factor_entries", 0},
-               {"cg_iterations", 0}},
-      texts_{{"factorization", "none"}, {"ordering", "none"}, {"preconditioner", "none"}},
+    : numbers_{{"rows", matrix.rows()}, {"columns", matrix.columns()}, {"rank", matrix.columns()}, {"flops", 0},
+               {"factor_entries", 0},   {"cg_iterations", 0}},
+      texts_{{"factorization", "none"}, {"ordering", "none"}, {"preconditioner", "none"}, {"structure", "none"}},
       pattern_(matrix.shared_pattern()) {}
 
 void LinearSystem::refactor(const Matrix& matrix) {

@@ -12,7 +12,8 @@ namespace lsq {
 
 class LinearSystem {
  public:
-  static std::unique_ptr<LinearSystem> make(const Matrix& matrix, const Options& options);
+  static std::unique_ptr<LinearSystem> make(const Matrix& matrix, const Options& options,
+                                            std::optional<std::string_view> qr_structure);
   virtual ~LinearSystem() = default;
 
   size_t rows() const { return pattern_->rows().scalars(); }

@@ -17,7 +17,7 @@ struct Report;
 struct Options : PlanChoices {
   Options();  // the defaults of the table
 
-  std::string method, precision, device, cpu, evaluator, scaling, acceleration;
+  std::string precision, device, cpu, evaluator, scaling, acceleration;
   double threads{}, max_iterations{}, time_limit{}, target_cost{};
   double cost_tolerance{}, step_tolerance{}, initial_damping{}, graduate{};
   double cg_tolerance{}, cg_residual{}, cg_iterations{};

@@ -78,7 +78,7 @@ constexpr std::array kTexts = std::to_array<Field<Report, const char*>>({
     {"factorization", choice_at<&PlanChoices::factorization>},
     {"ordering", choice_at<&PlanChoices::ordering>},
     {"preconditioner", choice_at<&PlanChoices::preconditioner>},
-    {"method", text_at<&Report::method>},
+    {"method", choice_at<&PlanChoices::method>},
     {"precision", text_at<&Report::precision>},
     {"device", text_at<&Report::device>},
     {"cpu", text_at<&Report::cpu>},

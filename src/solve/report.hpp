@@ -29,7 +29,7 @@ struct Report {
   std::vector<std::string> warnings;
 
   PlanChoices chosen;
-  std::string method, precision, device, cpu, plan, plan_reason, explanation, kernels;
+  std::string precision, device, cpu, plan, plan_reason, explanation, kernels;
   size_t threads = 1;
   size_t residuals = 0, unknowns = 0, reduced_unknowns = 0;
   size_t degenerate_factors = 0, undetermined_variables = 0;

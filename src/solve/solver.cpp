@@ -4,10 +4,8 @@
 
 #include "solve/levenberg_marquardt.hpp"
 #include "solve/undetermined.hpp"
-#include "step/normal/hessian.hpp"
-#include "step/normal/normal_step.hpp"
-#include "step/qr_step.hpp"
-#include "step/schur/reduced_system.hpp"
+#include "step/make_step.hpp"
+#include "step/mixed_step.hpp"
 
 namespace lsq {
 namespace {
@@ -20,6 +18,13 @@ auto analysis_key(const Problem& problem, const Options& options) {
 Evaluator evaluator_of(const Options& options) {
   if (options.evaluator == "auto") return Evaluator::automatic;
   return options.evaluator == "native" ? Evaluator::native : Evaluator::interpreter;
+}
+
+std::vector<LaneOrder> copies_of(const std::vector<LaneOrder>& orders) {
+  std::vector<LaneOrder> copies;
+  copies.reserve(orders.size());
+  for (const LaneOrder& order : orders) std::ranges::copy(order, copies.emplace_back(order.size()).data());
+  return copies;
 }
 
 // Waking a second thread costs more than it saves where an iteration takes well under a millisecond.
@@ -49,37 +54,42 @@ class Solver::Engine {
 
 namespace {
 
-template <class T>
+// The state and the costs are in T, and the steps in S.
+template <class T, class S>
 class EngineFor final : public Solver::Engine {
  public:
   EngineFor(Problem& problem, const Options& options)
       : Engine(analysis_key(problem, options)),
         problem_(problem),
         graph_(type_graph(problem)),
-        plan_(make_plan(problem, graph_, options, sizeof(T))),
+        plan_(make_plan(problem, graph_, options, sizeof(S))),
         threads_(thread_limit(problem, plan_, options)) {
     const Target target{choose_isa(options.cpu), evaluator_of(options)};
-    const bool packed = !plan_.elimination.sets.empty() || plan_.is_implicit();
-    Packs packs = packed ? make_packs(problem, graph_, plan_, kLanes<T>, threads_) : Packs();
-    objective_.emplace(problem, std::move(packs.orders), target, threads_);
+    const bool may_move_to_qr = std::is_same_v<S, float> && options.solver == "auto" && options.eliminate != "schur" &&
+                                options.factorization == "auto";
+    auto [packs, orders] = lay_out_factors(problem, graph_, plan_, kLanes<S>, threads_);
+    if constexpr (!std::is_same_v<T, S>) narrow_.emplace(problem, copies_of(orders), target, threads_);
+    objective_.emplace(problem, std::move(orders), target, threads_);
     if (plan_.unknowns == 0) return;
-    if (plan_.solver == LinearSolver::qr) {
-      require_memory(DampedQr<T>::bytes_needed(problem.residual_offsets().back(), plan_.unknowns),
-                     fmt::format("a dense QR factorization of {} unknowns", plan_.unknowns));
-      step_ = std::make_unique<QrStep<T>>(*objective_, plan_.elimination.columns);
-    } else if (packed) {
-      step_ = std::make_unique<NormalStep<T>>(std::make_unique<ReducedSystem<T>>(*objective_, plan_, std::move(packs)),
-                                              plan_, threads_);
+    if constexpr (std::is_same_v<T, S>) {
+      step_ = make_step(*objective_, graph_, plan_, std::move(packs), may_move_to_qr);
     } else {
-      step_ = std::make_unique<NormalStep<T>>(std::make_unique<Hessian<T>>(*objective_, plan_), plan_, threads_);
+      narrow_->follow(*objective_);
+      step_ = std::make_unique<MixedStep>(make_step(*narrow_, graph_, plan_, std::move(packs), may_move_to_qr),
+                                          objective_->tangent_offsets().back());
     }
     search_.step = Buffer<T>(objective_->tangent_offsets().back(), 0);
   }
 
   void solve(const Options& options, const Stopwatch& clock, Report& report) override {
     describe(report);
-    LevenbergMarquardt<T>(*objective_, step_.get(), search_, options, clock, report).run();
+    LevenbergMarquardt<T>(*objective_, step_.get(), plan_, search_, options, clock, report).run();
     report_undetermined(*objective_, graph_, search_.current, search_.has_step ? search_.step.data() : nullptr, report);
+    if (report.effort.moved_to_qr) {
+      report.chosen.solver = "qr";
+      report.plan = report.chosen.eliminate + "+qr";
+      report.plan_reason += "; then QR, since Cholesky broke down in single precision";
+    }
     store_values();
   }
 
@@ -89,8 +99,8 @@ class EngineFor final : public Solver::Engine {
     report.plan = plan_.chosen.eliminate + "+" + plan_.chosen.solver;
     report.explanation = plan_.explanation;
     report.plan_reason = plan_.reason;
-    report.method = "lm";
-    report.precision = std::is_same_v<T, float> ? "f32" : "f64";
+
+    report.precision = std::is_same_v<T, float> ? "f32" : std::is_same_v<S, float> ? "mixed" : "f64";
     report.device = "cpu";
     report.cpu = name_of(objective_->isa());
     report.kernels = step_ ? step_->kernels() : "";
@@ -124,6 +134,7 @@ class EngineFor final : public Solver::Engine {
   Plan plan_;
   Threads threads_;
   std::optional<Objective<T>> objective_;
+  std::optional<Objective<S>> narrow_;  // in mixed precision
   std::unique_ptr<Step<T>> step_;
   Search<T> search_;
 };
@@ -142,9 +153,11 @@ Report Solver::solve(const Options& options) {
   if (!report.analysis_reused) {
     engine_.reset();
     if (options.precision == "f32") {
-      engine_ = std::make_unique<EngineFor<float>>(problem_, options);
+      engine_ = std::make_unique<EngineFor<float, float>>(problem_, options);
+    } else if (options.precision == "mixed") {
+      engine_ = std::make_unique<EngineFor<double, float>>(problem_, options);
     } else {
-      engine_ = std::make_unique<EngineFor<double>>(problem_, options);
+      engine_ = std::make_unique<EngineFor<double, double>>(problem_, options);
     }
   }
   report.effort.analysis = clock.seconds();

@@ -26,6 +26,7 @@ constexpr double kPerPairScalar = 0.2e-9;
 constexpr double kPerFlop = 1 / 30e9;
 constexpr double kPerFactorScalar = 10e-9;
 constexpr double kPerProductScalar = 1.5e-9;
+constexpr double kQrOverCholesky = 4;
 constexpr double kInexactSteps = 2;  // per exact one
 
 double seconds_to_form(const Elimination& elimination) {
@@ -45,10 +46,11 @@ PlanChoices completed(PlanChoices choices) {
     choices.solver = solver;
   };
   imply(choices.system == "implicit", "system=implicit", "cg");
-  imply(choices.factorization != "auto", "factorization=" + choices.factorization, "cholesky");
+  imply(choices.factorization != "auto" && (choices.factorization != "dense" || choices.solver != "qr"),
+        "factorization=" + choices.factorization, "cholesky");
   if (choices.eliminate == "schur" && choices.solver == "qr") {
     fail(Fault::unsupported,
-         "eliminate=schur leaves normal equations, which solver=qr cannot use; choose cholesky or cg");
+         "eliminate=schur leaves normal equations, which solver=qr cannot use; choose eliminate=nullspace");
   }
   return choices;
 }
@@ -67,6 +69,7 @@ class SystemPlanner {
   Plan plan() && {
     const auto size = static_cast<double>(blocks().scalars());
     const bool cholesky = choices_.solver != "cg";
+    if (choices_.solver == "qr") return choose_qr();
     const bool negligible = kPerFlop * size * size * size / 3 < 0.25 * forming_ && size * size < most_scalars_;
     if (choices_.factorization == "dense" ||
         (cholesky && choices_.factorization == "auto" && choices_.ordering == "auto" && negligible)) {
@@ -94,6 +97,16 @@ class SystemPlanner {
     return true;
   }
 
+  Plan choose_qr() {
+    find_pattern();
+    plan_.solver = LinearSolver::qr;
+    plan_.tree = elimination_tree(*plan_.pattern, ordering_named(choices_.ordering));
+    const EliminationTree& tree = plan_.tree;
+    weigh("sparse QR", kQrOverCholesky * (forming_ + kPerFlop * tree.flops + kPerFactorScalar * tree.scalars),
+          tree.scalars, fmt::format("{} entries in R, in the order of {}", tree.scalars, name_of(tree.ordering)));
+    return std::move(plan_);
+  }
+
   void choose_dense(double size) {
     require_memory(size * size * scalar_bytes_, fmt::format("a dense Cholesky factorization of {} unknowns", size));
     plan_.pattern = std::make_shared<BlockPattern>(BlockPattern::full_symmetric(blocks()));
@@ -108,7 +121,7 @@ class SystemPlanner {
       plan_.pattern = std::make_shared<BlockPattern>(std::move(*pattern));
       plan_.explanation +=
           fmt::format("  the system has {} blocks in its upper triangle\n", plan_.pattern->cell_count());
-    } else if (choices_.solver == "cholesky" || choices_.system == "explicit") {
+    } else if (choices_.solver == "cholesky" || choices_.solver == "qr" || choices_.system == "explicit") {
       fail(Fault::memory,
            "the normal equations of {} unknowns would need more than {:.1f} GiB of memory; system=implicit does "
            "without them",
@@ -170,6 +183,9 @@ class Planner {
   Plan plan() {
     Plan plan = choose();
     plan.unknowns = unknowns_;
+    plan.two_stage = plan.solver == LinearSolver::qr && plan.elimination.sets.empty() && choices_.method == "more";
+    plan.nullspace = choices_.eliminate == "nullspace" || plan.solver == LinearSolver::qr ||
+                     (choices_.eliminate == "auto" && scalar_bytes_ == sizeof(float));
     name_choices(plan);
     plan.explanation = fmt::format("{}{}chosen: {}+{}: {}\n", mixed_.describe(), explanation_, plan.chosen.eliminate,
                                    plan.chosen.solver, plan.reason);
@@ -181,21 +197,28 @@ class Planner {
     if (unknowns_ == 0)
       return {.elimination = {problem_, graph_, {}}, .reason = "no factor depends on a free variable"};
     const bool small = unknowns_ <= kQrUnknowns && unknowns_ * problem_.residual_offsets().back() <= kQrEntries;
-    if (choices_.solver == "qr" ||
-        (choices_.solver == "auto" && choices_.eliminate != "schur" && choices_.system == "auto" && small)) {
+    const bool forced = choices_.eliminate == "schur" || choices_.eliminate == "nullspace";
+    const bool asked = choices_.solver == "qr" && choices_.factorization == "dense";
+    if (asked && forced)
+      fail(Fault::unsupported, "a dense QR takes the whole Jacobian, and cannot follow eliminate={}",
+           choices_.eliminate);
+    if (asked ||
+        (small && !forced && (choices_.solver == "qr" || (choices_.solver == "auto" && choices_.system == "auto")))) {
       return {.elimination = {problem_, graph_, {}},
               .solver = LinearSolver::qr,
-              .reason = choices_.solver == "qr"
-                            ? "QR was asked for"
-                            : fmt::format("{} unknowns are few enough for QR, the most accurate", unknowns_)};
+              .dense = true,
+              .reason = asked ? "a dense QR was asked for"
+                              : fmt::format("{} unknowns are few enough for a dense QR, the most accurate", unknowns_)};
     }
     if (choices_.eliminate == "none") return without_elimination("elimination was switched off");
 
-    const bool forced = choices_.eliminate == "schur";
+    if (!forced && choices_.solver == "qr" && choices_.method == "more")
+      return without_elimination("the first QR of J must not depend on the damping");
     std::vector<size_t> sets = mixed_.schur_candidates(forced ? kInfinity : kDearestInversion);
     if (!forced) std::erase_if(sets, [&](size_t set) { return graph_[set].live_variables == 1; });
     if (sets.empty() && forced)
-      fail(Fault::unsupported, "eliminate=schur needs a set of free variables in which no two share a factor");
+      fail(Fault::unsupported, "eliminate={} needs a set of free variables in which no two share a factor",
+           choices_.eliminate);
     if (sets.empty()) return without_elimination("no set is cheap to invert");
 
     Elimination elimination(problem_, graph_, std::move(sets));
@@ -203,7 +226,7 @@ class Planner {
     const size_t left = elimination.columns.size();
     if (left > kSmallSystem && 3 * left > unknowns_) {
       Plan plain = without_elimination("elimination would leave much of the system, so the ordering decides");
-      if (plain.solver == LinearSolver::cholesky) return plain;
+      if (plain.solver != LinearSolver::cg) return plain;
       return faster(std::move(plain), with(std::move(elimination)));
     }
 
@@ -242,18 +265,22 @@ class Planner {
   void name_choices(Plan& plan) const {
     const bool cholesky = plan.solver == LinearSolver::cholesky && plan.pattern;
     const bool cg = plan.solver == LinearSolver::cg;
-    plan.chosen = {.eliminate = plan.elimination.sets.empty() ? "none" : "schur",
+    plan.chosen = {.eliminate = plan.elimination.sets.empty() ? "none"
+                                : plan.nullspace              ? "nullspace"
+                                                              : "schur",
                    .solver = std::array{"cholesky", "qr", "cg"}[static_cast<size_t>(plan.solver)],
-                   .system = !plan.pattern        ? "none"
+                   .system = !cholesky && !cg     ? "none"
                              : plan.is_implicit() ? "implicit"
                                                   : "explicit",
-                   .factorization = std::string(!cholesky    ? "none"
-                                                : plan.dense ? "dense"
-                                                             : name_of(plan.factorization)),
-                   .ordering = std::string(cholesky ? name_of(plan.tree.ordering) : "none"),
+                   .factorization = std::string(plan.dense            ? "dense"
+                                                : cholesky            ? name_of(plan.factorization)
+                                                : plan.pattern && !cg ? "multifrontal"
+                                                                      : "none"),
+                   .ordering = std::string(plan.pattern && !cg ? name_of(plan.tree.ordering) : "none"),
                    .preconditioner = !cg                                 ? "none"
                                      : choices_.preconditioner == "auto" ? "block-jacobi"
-                                                                         : choices_.preconditioner};
+                                                                         : choices_.preconditioner,
+                   .method = choices_.method == "more" ? "more" : "lm"};
   }
 
   const Problem& problem_;

@@ -20,9 +20,11 @@ struct Plan {
   // Of the normal equations that are formed. It is diagonal where CG knows the system only by its products.
   std::shared_ptr<const BlockPattern> pattern;
 
-  EliminationTree tree;  // for Cholesky
+  EliminationTree tree;  // for Cholesky and sparse QR
   Factorization factorization = Factorization::supernodal;
   bool dense = false;
+  bool nullspace = false;  // else elimination is by the Schur complement
+  bool two_stage = false;  // QR of J once, and of [R; √λ D] for each damping
 
   size_t unknowns = 0;
   double seconds = 0;  // per step, as estimated for one thread
@@ -30,6 +32,7 @@ struct Plan {
   std::string reason;
   std::string explanation;  // in lines
 
+  bool is_graph() const { return elimination.sets.empty() && !dense; }
   bool is_implicit() const { return pattern && pattern->form() == Form::diagonal; }
 };
 

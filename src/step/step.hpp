@@ -4,6 +4,7 @@
 // damping.
 #pragma once
 
+#include <limits>
 #include <optional>
 #include <string>
 
@@ -37,7 +38,7 @@ struct Prediction {
   double decrease() const { return -slope - curvature / 2; }
 };
 
-// The seconds in each phase, and the iterations of CG.
+// The seconds in each phase, and what else the steps took.
 struct Effort {
   double analysis = 0;
   double evaluation = 0;  // costs, and Jacobians that are stored
@@ -45,12 +46,16 @@ struct Effort {
   double factorization = 0;
   double substitution = 0;
   size_t cg_iterations = 0;
+  bool moved_to_qr = false;
 };
 
 struct StepSettings {
   double cg_tolerance, cg_residual;
   size_t cg_iterations;  // 0 for the default
 };
+
+template <class T>
+inline constexpr double kLeastQrDamping = 1e4 * std::numeric_limits<T>::epsilon() * std::numeric_limits<T>::epsilon();
 
 template <class T>
 class Step {
@@ -72,12 +77,6 @@ class Step {
 
   // A damping below this is lost in rounding, relative to Marquardt's scaling.
   virtual double least_damping() const = 0;
-
-  // What suits most problems that get this solver.
-  virtual double first_damping() const { return 1e-4; }
-
-  // Whether a step costs so much more than an evaluation that a poor one is worth shortening.
-  virtual bool is_dear() const { return false; }
 
   // Which block kernels run, for the report.
   virtual std::string kernels() const = 0;

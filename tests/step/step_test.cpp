@@ -9,7 +9,7 @@ constexpr double kDamping = 0.1;
 
 // On a linear problem the predicted decrease is exact, up to the rounding of the cost.
 void check_step(const LinearProblem& linear, const Vector& expected, const Settings& settings) {
-  const bool single = settings.contains("precision") && settings.at("precision") == "f32";
+  const bool single = settings.contains("precision") && settings.at("precision") != "f64";
   Owned<lsq_report> report;
   CHECK(relative_error(linear.step(kDamping, settings, &report), expected) < (single ? 2e-4 : 1e-11));
   if (number(report.get(), "iterations") == 0) return;
@@ -21,8 +21,13 @@ void check_step(const LinearProblem& linear, const Vector& expected, const Setti
 }  // namespace
 
 TEST_CASE("every plan gives the dense step on random structures") {
-  std::vector<Settings> plans = {{}, {{"solver", "qr"}}};
-  for (const char* eliminate : {"none", "schur"}) {
+  std::vector<Settings> plans = {{}, {{"solver", "qr"}, {"factorization", "dense"}}};
+  for (const char* eliminate : {"none", "schur", "nullspace"}) {
+    for (const char* method : {"lm", "more"}) {
+      plans.push_back({{"eliminate", eliminate},
+                       {"solver", eliminate == std::string("schur") ? "cholesky" : "qr"},
+                       {"method", method}});
+    }
     for (const char* kind : {"dense", "simplicial", "supernodal"})
       plans.push_back({{"eliminate", eliminate}, {"factorization", kind}});
     for (const char* system : {"explicit", "implicit"}) {
@@ -37,8 +42,8 @@ TEST_CASE("every plan gives the dense step on random structures") {
     const auto probe = make_options({{"eliminate", "schur"}, {"max_iterations", "0"}});
     const bool can_eliminate = lsq_problem_solve(linear.problem().get(), probe.get(), nullptr) == LSQ_OK;
     eliminating += can_eliminate ? 1 : 0;
-    for (size_t plan = 0; plan < (can_eliminate ? plans.size() : 7); ++plan) {
-      for (const char* precision : {"f64", "f32"}) {
+    for (size_t plan = 0; plan < (can_eliminate ? plans.size() : 9); ++plan) {
+      for (const char* precision : {"f64", "f32", "mixed"}) {
         for (const std::string& cpu : instruction_sets()) {
           Settings settings = plans[plan];
           settings.insert({{"precision", precision},
@@ -55,7 +60,7 @@ TEST_CASE("every plan gives the dense step on random structures") {
   CHECK(eliminating >= 30);
 }
 
-TEST_CASE("Schur kernels of every size give the dense step on every instruction set") {
+TEST_CASE("elimination kernels of every size give the dense step on every instruction set") {
   for (size_t rows = 1; rows <= 5; ++rows) {
     for (const size_t kept : {1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 16, 17}) {
       const size_t eliminated = 1 + (rows + kept) % 7;
@@ -64,17 +69,30 @@ TEST_CASE("Schur kernels of every size give the dense step on every instruction 
       for (const std::string& cpu : instruction_sets()) {
         for (const char* precision : {"f64", "f32"}) {
           CAPTURE(rows, kept, eliminated, cpu, precision);
-          check_step(linear, expected, {{"eliminate", "schur"}, {"cpu", cpu}, {"precision", precision}});
+          for (const auto& [eliminate, solver] :
+               {std::pair("schur", "cholesky"), {"nullspace", "cholesky"}, {"nullspace", "qr"}}) {
+            check_step(linear, expected,
+                       {{"eliminate", eliminate}, {"solver", solver}, {"cpu", cpu}, {"precision", precision}});
+          }
         }
       }
     }
   }
 }
 
+TEST_CASE("QR gives the dense step where all factors share their kept variables") {
+  const LinearProblem linear({{{5, 1}, {2, 60}, {3, 1}}, {{3, 45, {0, 1, 2}}, {2, 21, {2, 0}}}, true}, 4);
+  for (const char* precision : {"f64", "f32"}) {
+    check_step(linear, linear.dense_step(kDamping),
+               {{"eliminate", "nullspace"}, {"solver", "qr"}, {"precision", precision}});
+  }
+}
+
 TEST_CASE("a QR wide enough for LAPACK gives the dense step") {
   const LinearProblem linear({{{6, 30}}, {{6, 100, {0, 0}}}}, 1);
   for (const char* precision : {"f64", "f32"}) {
-    check_step(linear, linear.dense_step(kDamping), {{"solver", "qr"}, {"precision", precision}});
+    check_step(linear, linear.dense_step(kDamping),
+               {{"solver", "qr"}, {"factorization", "dense"}, {"precision", precision}});
   }
 }
 
@@ -85,7 +103,7 @@ TEST_CASE("a dense solver asked of a huge problem says what it would need") {
   std::iota(indices.begin(), indices.end(), 0);
   problem.add(
       1, [](const auto& x, const double*, double* r) { r[0] = x[0][0]; }, {problem.add(1, Vector(kCount, 1))}, indices);
-  const auto options = make_options({{"solver", "qr"}});
+  const auto options = make_options({{"solver", "qr"}, {"factorization", "dense"}});
   CHECK_THAT(refusal(lsq_problem_solve(problem.get(), options.get(), nullptr), LSQ_ERROR_MEMORY), has("GiB"));
 }
 

@@ -32,13 +32,9 @@ class MeshText {
     return found;
   }
 
-  int64_t integer(std::string_view text, std::string_view what, int64_t least, int64_t most) const {
-    const std::optional<int64_t> value = to_integer(text);
-    if (!value || *value < least || *value > most)
-      lines.refuse("expected {} from {} to {}, found '{}'", what, least, most, excerpt(text));
-    return *value;
+  int64_t integer(std::string_view what, int64_t least, int64_t most) {
+    return lines.integer(word(what), what, least, most);
   }
-  int64_t integer(std::string_view what, int64_t least, int64_t most) { return integer(word(what), what, least, most); }
 
   // Takes the next word as that entry of mesh.positions.
   void coordinate(size_t entry) {

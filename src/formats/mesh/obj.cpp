@@ -15,7 +15,7 @@ Mesh read_obj(LineReader& lines) {
     if (tag != "f") continue;
     const auto so_far = static_cast<int64_t>(mesh.vertex_count());
     for (std::string_view corner = text.word(); !corner.empty(); corner = text.word()) {
-      const int64_t index = text.integer(corner.substr(0, corner.find('/')), "a vertex", -so_far, INT32_MAX);
+      const int64_t index = lines.integer(corner.substr(0, corner.find('/')), "a vertex", -so_far, INT32_MAX);
       if (index == 0) lines.refuse("there is no vertex 0: OBJ counts from 1");
       if (index > highest) highest_line = lines.line_number();
       highest = std::max(highest, index);

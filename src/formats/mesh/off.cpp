@@ -16,7 +16,7 @@ Mesh read_off(LineReader& lines) {
   std::string_view first = text.word();
   if (lower_case(first) == "binary") lines.refuse("binary OFF is not supported");
   if (first.empty() && text.next_line()) first = text.word();
-  const int64_t vertices = text.integer(first, "the number of vertices", 0, INT32_MAX);
+  const int64_t vertices = lines.integer(first, "the number of vertices", 0, INT32_MAX);
   const int64_t faces = text.integer("the number of faces", 0, INT32_MAX);
   for (int64_t i = 0; i < vertices; ++i) {
     text.expect_line(i, vertices, "vertices");

@@ -15,6 +15,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/buffer.hpp"
 #include "linalg/blocks/shapes.hpp"
 #include "linalg/blocks/small_product-inl.hpp"
 
@@ -60,6 +61,7 @@ HWY_INLINE void multiply_vector(const Shape& shape, const T* a, const T* x, T* y
       if constexpr (kInRegisters) copy_small<kHeight>(y + i * kHeight, sums);
       for (size_t k = shape.begin(i), end = shape.end(i); k < end; ++k) {
         const auto cell = shape.cell(i, k);
+        if (kHeight >= 5) prefetch(a + cell.offset + 4 * cell.shape.size(), cell.shape.size() - 1);
         const bool mirrored = Shape::kForm == Form::symmetric && cell.row != cell.column;
         if (!Transpose || mirrored)
           multiply_vector<kHow, false>(cell.shape, a + cell.offset, x + cell.column,

@@ -32,12 +32,7 @@ std::unique_ptr<Cholesky<T>> Cholesky<T>::make(const BlockPattern& pattern, cons
 
 template <class T>
 Cholesky<T>::Cholesky(const BlockPattern& pattern, const EliminationTree& tree)
-    : widest_(std::max(kWidestSupernode, tree.blocks.largest())), sources_(tree.blocks.scalars()) {
-  for (size_t node = 0; node < tree.count(); ++node) {
-    uint32_t* first = &sources_[tree.blocks.start(node)];
-    std::iota(first, first + tree.blocks.size(node), pattern.rows().start(tree.order[node]));
-  }
-}
+    : widest_(std::max(kWidestSupernode, tree.blocks.largest())), sources_(source_columns(pattern, tree)) {}
 
 template <class T>
 void Cholesky<T>::solve(T* b, Buffer<T>& scratch) const {

@@ -104,6 +104,15 @@ EliminationTree tree_for(const Lists<>& graph, const Blocking& blocks, Ordering 
 
 }  // namespace
 
+std::vector<uint32_t> source_columns(const BlockPattern& pattern, const EliminationTree& tree) {
+  std::vector<uint32_t> sources(tree.blocks.scalars());
+  for (size_t node = 0; node < tree.count(); ++node) {
+    uint32_t* first = &sources[tree.blocks.start(node)];
+    std::iota(first, first + tree.blocks.size(node), pattern.rows().start(tree.order[node]));
+  }
+  return sources;
+}
+
 EliminationTree elimination_tree(const BlockPattern& pattern, std::optional<Ordering> ordering) {
   const Lists<> graph = adjacency(pattern);
   EliminationTree tree = tree_for(graph, pattern.rows(), ordering.value_or(Ordering::amd));

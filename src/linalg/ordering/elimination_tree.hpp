@@ -28,6 +28,9 @@ struct EliminationTree {
   size_t count() const { return order.size(); }
 };
 
+// The column of the pattern for each scalar column in the order of the tree.
+std::vector<uint32_t> source_columns(const BlockPattern& pattern, const EliminationTree& tree);
+
 // Without an ordering: AMD, and then METIS where the factorization is dear enough to pay for it and it does better.
 EliminationTree elimination_tree(const BlockPattern& pattern, std::optional<Ordering> ordering);
 

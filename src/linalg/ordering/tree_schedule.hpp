@@ -15,7 +15,7 @@ namespace lsq {
 class TreeSchedule {
  public:
   struct Node {
-    uint32_t parent;  // kNone for a root; subtrees are contiguous
+    uint32_t parent;  // a later node, or kNone
     uint32_t pieces;  // which may run at once; the others must wait for the first before they end
     double flops;
   };
@@ -23,7 +23,7 @@ class TreeSchedule {
   TreeSchedule() = default;
   explicit TreeSchedule(std::vector<Node> nodes) : nodes_(std::move(nodes)) {}
 
-  // Calls body(node, piece, worker), which must not throw, until one returns false. Returns whether none did.
+  // Calls body(node, piece, worker) until one returns false. Returns whether none did.
   template <class Body>
   bool run(Threads& threads, const Body& body) {
     if (!prepare(threads)) {
@@ -35,9 +35,14 @@ class TreeSchedule {
       return true;
     }
     threads.run(tasks_.count(), [&](size_t task, size_t worker) {
-      for (const auto [node, piece] : tasks_[task]) {
-        if (failed() || !body(node, piece, worker)) return progress_.back().store(1);
-        progress_[node].fetch_add(1, std::memory_order_release);
+      try {
+        for (const auto [node, piece] : tasks_[task]) {
+          if (failed() || !body(node, piece, worker)) return progress_.back().store(1);
+          progress_[node].fetch_add(1, std::memory_order_release);
+        }
+      } catch (...) {
+        progress_.back().store(1);  // or others would wait for ever
+        throw;
       }
     });
     return !failed();

@@ -20,13 +20,6 @@ NormalStep<T>::NormalStep(std::unique_ptr<NormalEquations<T>> equations, const P
   }
 }
 
-// A long graph bends at little cost. Its weakest curvatures are so far below the diagonal that the usual damping would
-// hold it back for many steps.
-template <class T>
-double NormalStep<T>::first_damping() const {
-  return is_graph() ? std::max(1e-7, least_damping()) : Step<T>::first_damping();
-}
-
 template <class T>
 std::string NormalStep<T>::kernels() const {
   const bool fixed = cholesky_ ? cholesky_->has_fixed_size() : equations_->matrix().has_fixed_size();

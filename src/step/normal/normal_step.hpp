@@ -17,12 +17,10 @@ class NormalStep final : public Step<T> {
   void linearize(Effort& effort) override;
   std::optional<Prediction> solve(const Damping<T>& damping, T* step, Effort& effort) override;
   double least_damping() const override { return std::numeric_limits<T>::epsilon(); }
-  double first_damping() const override;
-  bool is_dear() const override { return is_graph(); }
+
   std::string kernels() const override;
 
  private:
-  bool is_graph() const { return plan_.elimination.sets.empty() && !plan_.dense; }
   bool solve_directly();
   bool solve_iteratively(const Damping<T>& damping, T* step, Effort& effort);
 

@@ -26,6 +26,9 @@ class LaneSystem {
   HWY_INLINE V& lower(size_t row, size_t column) { return storage()[2 * size() + row * (row + 1) / 2 + column]; }
   HWY_INLINE V* gradient() { return storage(); }
   HWY_INLINE V* row() { return storage() + size(); }
+  HWY_INLINE V& wy(size_t row, size_t column) {
+    return storage()[size() * (size() + 5) / 2 + column * (column + 1) / 2 + row];
+  }  // T
 
   HWY_INLINE void load_row(const T* lines) {
     for (size_t i = 0; i < size(); ++i) row()[i] = hn::Load(d, lines + i * kLanes<T>);
@@ -39,7 +42,7 @@ class LaneSystem {
 
   // Sums EᵀE and Eᵀ times the right side, plus F x if `WithKeptStep`.
   template <bool WithKeptStep>
-  HWY_INLINE void assemble(const PackSlot<T>* slots, size_t count, size_t lane, bool of_step = false) {
+  HWY_INLINE void assemble(const PackSlot<T>* slots, size_t count, size_t lane, bool of_step) {
     for (size_t i = 0; i < size() * (size() + 5) / 2; ++i) storage()[i] = hn::Zero(d);
     for (const PackSlot<T>* slot = slots; slot != slots + count; ++slot) {
       for (size_t k = 0; k < slot->rows; ++k) {
@@ -74,6 +77,47 @@ class LaneSystem {
     }
   }
 
+  // Finds L, and in gradient() Qᵀ times the right side.
+  template <bool WithKeptStep, bool Nullspace>
+  HWY_INLINE void decompose(const PackSlot<T>* slots, size_t count, size_t lane, const Damping<T>& damping,
+                            bool of_step) {
+    if constexpr (Nullspace) return reflect<WithKeptStep>(slots, count, lane, damping, of_step);
+    assemble<WithKeptStep>(slots, count, lane, of_step);
+    factor(damping);
+    forward(gradient());
+  }
+
+  template <bool WithKeptStep>
+  HWY_INLINE void reflect(const PackSlot<T>* slots, size_t count, size_t lane, const Damping<T>& damping,
+                          bool of_step) {
+    const size_t pitch = (size() + 1) * kLanes<T>;
+    for (size_t i = 0; i < size(); ++i) gradient()[i] = hn::Zero(d);  // for now, the squared norms of E's columns
+    for (const PackSlot<T>* slot = slots; slot != slots + count; ++slot) {
+      for (size_t k = 0; k < slot->rows; ++k) {
+        T* out = slot->reflected + k * pitch + lane;
+        load_row(slot->jacobian + (k * slot->row_length + slot->eliminated_column) * kLanes<T> + lane);
+        for (size_t i = 0; i < size(); ++i) {
+          gradient()[i] = hn::MulAdd(row()[i], row()[i], gradient()[i]);
+          hn::Store(row()[i], d, out + i * kLanes<T>);
+        }
+        V residual = hn::Load(d, right_side(*slot, k, of_step) + lane);
+        if (WithKeptStep) residual = residual + hn::Load(d, right_side(*slot, k, true) + lane);
+        hn::Store(residual, d, out + size() * kLanes<T>);
+      }
+    }
+    for (size_t j = 0; j < size(); ++j) reflect_column(slots, count, lane, j, damping);
+  }
+
+  // row() ← −row() T, which turns a row of V into one of Q.
+  HWY_INLINE void to_basis() {
+    for (size_t done = 0; done < size(); ++done) {
+      const size_t j = size() - 1 - done;
+      V sum = hn::Zero(d);
+      for (size_t i = 0; i <= j; ++i) sum = hn::NegMulAdd(row()[i], wy(i, j), sum);
+      row()[j] = sum;
+    }
+  }
+
   // x ← L⁻¹ x.
   HWY_INLINE void forward(V* x) {
     for (size_t i = 0; i < size(); ++i) {
@@ -92,29 +136,74 @@ class LaneSystem {
   }
 
  private:
+  // The pivot is in the column's own row of √λ D, which no earlier reflection has touched.
+  HWY_INLINE void reflect_column(const PackSlot<T>* slots, size_t count, size_t lane, size_t j,
+                                 const Damping<T>& damping) {
+    const size_t pitch = (size() + 1) * kLanes<T>;
+    V* along = row();
+    V along_right = hn::Zero(d);
+    for (size_t i = 0; i < size(); ++i) along[i] = hn::Zero(d);
+    for (const PackSlot<T>* slot = slots; slot != slots + count; ++slot) {
+      for (const T *lines = slot->reflected + lane, *end = lines + slot->rows * pitch; lines != end; lines += pitch) {
+        const V x = hn::Load(d, lines + j * kLanes<T>);
+        for (size_t i = 0; i < size(); ++i) along[i] = hn::MulAdd(x, hn::Load(d, lines + i * kLanes<T>), along[i]);
+        along_right = hn::MulAdd(x, hn::Load(d, lines + size() * kLanes<T>), along_right);
+      }
+    }
+    const V one = hn::Set(d, 1);
+    const V lambda = hn::Set(d, damping.lambda);
+    V pivot2 = damping.scaling == Scaling::identity ? lambda : lambda * gradient()[j];
+    pivot2 = hn::IfThenElse(pivot2 + along[j] > hn::Set(d, std::numeric_limits<T>::min()), pivot2, one);
+    const V norm = hn::Sqrt(pivot2 + along[j]);
+    const V scale = one / (hn::Sqrt(pivot2) + norm);
+    const V inverse = one / norm;  // also τ times the scale
+    const V tau = inverse * (hn::Sqrt(pivot2) + norm);
+    lower(j, j) = hn::Neg(inverse);
+    wy(j, j) = tau;
+    for (size_t i = 0; i < j; ++i) {
+      V sum = hn::Zero(d);
+      for (size_t k = i; k < j; ++k) sum = hn::NegMulAdd(wy(i, k), along[k], sum);
+      wy(i, j) = sum * inverse;
+    }
+    for (size_t i = j + 1; i < size(); ++i) lower(i, j) = hn::Neg(along[i] * inverse);
+    gradient()[j] = hn::Neg(along_right * inverse);
+    for (const PackSlot<T>* slot = slots; slot != slots + count; ++slot) {
+      for (T *lines = slot->reflected + lane, *end = lines + slot->rows * pitch; lines != end; lines += pitch) {
+        const V v = hn::Load(d, lines + j * kLanes<T>) * scale;
+        hn::Store(v, d, lines + j * kLanes<T>);
+        for (size_t i = j + 1; i <= size(); ++i) {
+          hn::Store(hn::MulAdd(v, i < size() ? lower(i, j) : gradient()[j], hn::Load(d, lines + i * kLanes<T>)), d,
+                    lines + i * kLanes<T>);
+        }
+      }
+    }
+  }
+
   HWY_INLINE V* storage() { return Size == kDynamic ? scratch_ : registers_; }
 
   static constexpr Wide<T> d{};
   size_t size_;
   V* scratch_;
-  V registers_[Size == kDynamic ? 1 : Size * (Size + 5) / 2];
+  V registers_[Size == kDynamic ? 1 : Size * (Size + 3)];
 };
 
-template <class T, size_t Size>
+template <class T, size_t Size, bool Nullspace>
 void project(const PackSlot<T>* slots, size_t count, size_t size, const Damping<T>& damping, bool of_step, T* scratch) {
   constexpr Wide<T> d;
   for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
     LaneSystem<T, Size> system(size, scratch);
-    system.template assemble<false>(slots, count, lane, of_step);
-    system.factor(damping);
-    system.forward(system.gradient());
+    system.template decompose<false, Nullspace>(slots, count, lane, damping, of_step);
     for (size_t s = 0; s < count; ++s) {
       const PackSlot<T> slot = slots[s];
       for (size_t k = 0; k < slot.rows; ++k) {
-        const T* lines = slot.jacobian + k * slot.row_length * kLanes<T> + lane;
         T* out = slot.derived + k * (system.size() + 1) * kLanes<T> + lane;
-        system.load_row(lines + slot.eliminated_column * kLanes<T>);
-        system.forward(system.row());
+        if constexpr (Nullspace) {
+          system.load_row(slot.reflected + (out - slot.derived));
+          system.to_basis();
+        } else {
+          system.load_row(slot.jacobian + (k * slot.row_length + slot.eliminated_column) * kLanes<T> + lane);
+          system.forward(system.row());
+        }
         auto residual = hn::Load(d, system.right_side(slot, k, of_step) + lane);
         for (size_t i = 0; i < system.size(); ++i) {
           residual = hn::NegMulAdd(system.row()[i], system.gradient()[i], residual);
@@ -126,16 +215,14 @@ void project(const PackSlot<T>* slots, size_t count, size_t size, const Damping<
   }
 }
 
-template <class T, size_t Size>
+template <class T, size_t Size, bool Nullspace>
 void substitute(const PackSlot<T>* slots, size_t count, size_t size, const Damping<T>& damping, T* scratch, T* steps,
                 T* prediction) {
   constexpr Wide<T> d;
   for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
     LaneSystem<T, Size> system(size, scratch);
-    system.template assemble<true>(slots, count, lane);
-    system.factor(damping);
+    system.template decompose<true, Nullspace>(slots, count, lane, damping, false);
     auto* ascent = system.gradient();
-    system.forward(ascent);
     system.backward(ascent);
     auto slope = hn::Load(d, prediction + lane);
     auto curvature = hn::Load(d, prediction + kLanes<T> + lane);
@@ -173,19 +260,21 @@ void apply(const PackEntry<T>& view, size_t eliminated_size, const T* kept_steps
   }
 }
 
-template <class T, size_t... Sizes>
+template <class T, bool Nullspace, size_t... Sizes>
 EliminationKernels<T> look_up_elimination([[maybe_unused]] size_t size) {
-  EliminationKernels<T> found{project<T, kDynamic>, substitute<T, kDynamic>, apply<T>, false};
+  EliminationKernels<T> found{project<T, kDynamic, Nullspace>, substitute<T, kDynamic, Nullspace>, apply<T>, false};
   if constexpr (kFixedSizes)
-    ((found = size == Sizes ? EliminationKernels<T>{project<T, Sizes>, substitute<T, Sizes>, apply<T>, true} : found),
+    ((found = size == Sizes
+                  ? EliminationKernels<T>{project<T, Sizes, Nullspace>, substitute<T, Sizes, Nullspace>, apply<T>, true}
+                  : found),
      ...);
   return found;
 }
 
 // Inverse depths, planar and spatial points, lines, poses.
 template <class T>
-EliminationKernels<T> choose_elimination(size_t size) {
-  return look_up_elimination<T, 1, 2, 3, 4, 6>(size);
+EliminationKernels<T> choose_elimination(size_t size, bool nullspace) {
+  return nullspace ? look_up_elimination<T, true, 1, 2, 3>(size) : look_up_elimination<T, false, 1, 2, 3, 4, 6>(size);
 }
 
 }  // namespace lsq::HWY_NAMESPACE
@@ -195,12 +284,12 @@ HWY_AFTER_NAMESPACE();
 namespace lsq {
 
 template <class T>
-EliminationKernels<T> elimination_kernels(Isa isa, size_t size) {
-  return LSQ_FOR_ISA(isa, choose_elimination<T>)(size);
+EliminationKernels<T> elimination_kernels(Isa isa, size_t size, bool nullspace) {
+  return LSQ_FOR_ISA(isa, choose_elimination<T>)(size, nullspace);
 }
 
-template EliminationKernels<float> elimination_kernels(Isa, size_t);
-template EliminationKernels<double> elimination_kernels(Isa, size_t);
+template EliminationKernels<float> elimination_kernels(Isa, size_t, bool);
+template EliminationKernels<double> elimination_kernels(Isa, size_t, bool);
 
 }  // namespace lsq
 #endif

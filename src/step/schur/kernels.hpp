@@ -8,6 +8,10 @@
 // The bracket is as small as a residual, 2×2 for a camera, and is formed lane-wise. So each block takes an update of
 // rank two where the textbook's FᵀF − (FᵀE)(EᵀE)⁻¹(EᵀF) takes three, and five on the diagonal; and the cancellation
 // happens per factor, before any long sum.
+//
+// *Nullspace* elimination never forms EᵀE. It gets L and Q from Householder reflections I − Y T Yᵀ of [√λ D; E], with
+// Y = [I; V] and Q = −V T. They turn the variable's rows into (I + V Qᵀ) [F | r], which no longer depend on it, and
+// whose normal equations are those above.
 #pragma once
 
 #include <cstddef>
@@ -24,6 +28,7 @@ template <class T>
 struct PackSlot {
   const T* jacobian;  // `rows` rows of `row_length` lines, the residual last
   T* derived;         // `rows` rows of e + 1 lines, where e is the size of the eliminated variable
+  T* reflected;       // likewise, for nullspace elimination: [V | (I + V Qᵀ) r]
   uint32_t rows;
   uint32_t row_length;
   uint32_t eliminated_column;
@@ -76,12 +81,12 @@ struct EntryShape {
 
 // Lines of scratch that the kernels for run-time sizes need.
 constexpr size_t scratch_lines(size_t eliminated_size, size_t most_rows) {
-  return eliminated_size * (eliminated_size + 3) + most_rows * (most_rows + 1) + 1;
+  return eliminated_size * (eliminated_size + 4) + 1 + most_rows * (most_rows + 1) + 1;
 }
 
 // Each looks its sizes up in a table of compiled kernels, and falls back to ones for any size.
 template <class T>
-EliminationKernels<T> elimination_kernels(Isa isa, size_t size);
+EliminationKernels<T> elimination_kernels(Isa isa, size_t size, bool nullspace);
 template <class T>
 BlockKernels<T> block_kernels(Isa isa, EntryShape a, EntryShape b);
 

@@ -123,12 +123,12 @@ class Packer {
       neighbour_bits_ =
           std::max<unsigned>(neighbour_bits_, std::bit_width(std::max<size_t>(graph[set].residuals.size(), 1) - 1));
     }
-    packs_.orders.resize(roles_.size());
+    orders_.resize(roles_.size());
     for (const size_t set : plan.elimination.sets) pack_eliminated(set);
     pack_the_rest();
   }
 
-  Packs take() { return std::move(packs_); }
+  std::pair<Packs, std::vector<LaneOrder>> take() { return {std::move(packs_), std::move(orders_)}; }
 
  private:
   void pack_eliminated(size_t eliminated) {
@@ -152,7 +152,7 @@ class Packer {
 
     packs_.eliminated.resize(packs_.partitions(), eliminated);
     for (size_t set = 0; set < roles_.size(); ++set) {
-      if (incidence.covers(set)) packs_.orders[set] = LaneOrder(slots_[set] * lanes_);
+      if (incidence.covers(set)) orders_[set] = LaneOrder(slots_[set] * lanes_);
     }
     threads_.run(packs_.partitions() - earlier, [&](size_t task, size_t /*worker*/) {
       const size_t partition = earlier + task;
@@ -224,7 +224,7 @@ class Packer {
       for (const Segment& segment : packs_.segments_of(pack)) {
         const std::span<uint32_t> factors = incidence.take_set(rest, segment.factor_set);
         const uint32_t first_factor = incidence.first_factor(segment.factor_set);
-        uint32_t* out = &packs_.orders[segment.factor_set][segment.first_slot * lanes_ + lane];
+        uint32_t* out = &orders_[segment.factor_set][segment.first_slot * lanes_ + lane];
         for (size_t slot = 0; slot < segment.slots; ++slot) {
           out[slot * lanes_] = slot < factors.size() ? factors[slot] - first_factor : kNone;
         }
@@ -238,7 +238,7 @@ class Packer {
     for (size_t set = 0; set < roles_.size(); ++set) {
       if (roles_[set].eliminated) continue;
       const size_t factors = problem_.factor_sets()[set].count();
-      packs_.orders[set] = natural_order(factors, lanes_);
+      orders_[set] = natural_order(factors, lanes_);
       work += static_cast<double>(factors) * work_of(static_cast<double>(roles_[set].kept.size()));
       while (!roles_[set].kept.empty() && slots_[set] * lanes_ < factors) {
         add_segment(set, 1);
@@ -259,11 +259,13 @@ class Packer {
   double blocks_;                 // of the reduced system
   unsigned neighbour_bits_ = 1;
   Packs packs_;
+  std::vector<LaneOrder> orders_;
 };
 
 }  // namespace
 
-Packs make_packs(const Problem& problem, const TypeGraph& graph, const Plan& plan, size_t lanes, Threads& threads) {
+std::pair<Packs, std::vector<LaneOrder>> make_packs(const Problem& problem, const TypeGraph& graph, const Plan& plan,
+                                                    size_t lanes, Threads& threads) {
   return Packer(problem, graph, plan, lanes, threads).take();
 }
 

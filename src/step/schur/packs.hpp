@@ -35,7 +35,6 @@ struct Packs {
   std::vector<uint32_t> first_pack{0};     // per partition, then the end
   std::vector<uint32_t> variables;         // per pack and lane, or kNone; the packs that eliminate come first
   std::vector<size_t> eliminated;          // the set of each partition that eliminates
-  std::vector<LaneOrder> orders;           // per factor set
 
   size_t count() const { return first_segment.size() - 1; }
   size_t partitions() const { return first_pack.size() - 1; }
@@ -44,6 +43,8 @@ struct Packs {
   }
 };
 
-Packs make_packs(const Problem& problem, const TypeGraph& graph, const Plan& plan, size_t lanes, Threads& threads);
+// And the order of each factor set that goes with them. Without elimination that is the natural one.
+std::pair<Packs, std::vector<LaneOrder>> make_packs(const Problem& problem, const TypeGraph& graph, const Plan& plan,
+                                                    size_t lanes, Threads& threads);
 
 }  // namespace lsq

@@ -14,6 +14,7 @@ Reducer<T>::Reducer(Objective<T>& objective, const Plan& plan, Packs packs)
     : objective_(objective),
       packs_(std::move(packs)),
       implicit_(plan.is_implicit()),
+      nullspace_(plan.nullspace || plan.solver == LinearSolver::qr),
       lanes_(lane_kernels<T>(objective.isa())),
       routes_(packs_.partitions()),
       predictions_(routes_.size()),
@@ -23,10 +24,11 @@ Reducer<T>::Reducer(Objective<T>& objective, const Plan& plan, Packs packs)
   size_t most_eliminated = 0;
   for (const size_t set : packs_.eliminated) {
     const size_t size = objective.problem().variable_sets()[set].type().tangent_size();
-    eliminated_.push_back({size, objective.tangent_offsets()[set], elimination_kernels<T>(objective.isa(), size)});
+    eliminated_.push_back(
+        {size, objective.tangent_offsets()[set], elimination_kernels<T>(objective.isa(), size, nullspace_)});
     most_eliminated = std::max(most_eliminated, size);
   }
-  eliminated_.resize(routes_.size(), {0, 0, elimination_kernels<T>(objective.isa(), 0)});
+  eliminated_.resize(routes_.size(), {0, 0, elimination_kernels<T>(objective.isa(), 0, nullspace_)});
   size_t most_rows = 0;
   size_t most_columns = most_eliminated;
   for (const EntryShape& a : shapes_) {
@@ -38,6 +40,7 @@ Reducer<T>::Reducer(Objective<T>& objective, const Plan& plan, Packs packs)
     workspace.scratch = Buffer<T>(scratch_lines(most_eliminated, most_rows) * kLanes<T>);
     workspace.steps = Buffer<T>((most_columns + kGatherSpill<T>)*kLanes<T>);
   }
+  if (plan.solver == LinearSolver::qr) return;
   objective.threads().run(routes_.size(),
                           [&](size_t partition, size_t /*worker*/) { routes_[partition] = route(partition, plan); });
   for (size_t i = 0; i < shares_.size(); ++i) {
@@ -62,10 +65,12 @@ void Reducer<T>::lay_out_sets(const Plan& plan) {
     SetLayout& layout = sets_.emplace_back();
     layout.slot = {.jacobian = nullptr,
                    .derived = nullptr,
+                   .reflected = nullptr,
                    .rows = static_cast<uint32_t>(rows),
                    .row_length = static_cast<uint32_t>(signature.row_length(Want::jacobians)),
                    .eliminated_column = static_cast<uint32_t>(signature.column_of(roles.eliminated.value_or(0)))};
-    size_t lines_per_row = layout.slot.row_length + (roles.eliminated ? size_of(*roles.eliminated) : 0) + 1;
+    size_t lines_per_row =
+        layout.slot.row_length + ((roles.eliminated ? size_of(*roles.eliminated) : 0) + 1) * (nullspace_ ? 2 : 1);
     for (const size_t k : roles.kept) {
       const EntryShape shape{rows, size_of(k)};
       const auto index = static_cast<size_t>(std::ranges::find(shapes_, shape) - shapes_.begin());
@@ -138,6 +143,7 @@ void Reducer<T>::load(size_t pack, size_t eliminated_size, size_t worker) {
                                          take(segment.slots * slot_length), worker);
     for (size_t s = 0; s < segment.slots; ++s, slot.jacobian += slot_length * kLanes<T>) {
       slot.derived = take(slot.rows * derived_length);
+      slot.reflected = take(nullspace_ ? slot.rows * derived_length : 0);
       workspace.slots[slots++] = slot;
       for (const KeptArgument& kept : layout.kept) {
         workspace.arguments[entries] = &kept;
@@ -226,6 +232,21 @@ void Reducer<T>::reduce(const Damping<T>& damping, const T* step,
 }
 
 template <class T>
+void Reducer<T>::project(const Damping<T>& damping,
+                         const std::function<void(size_t, std::span<const PackSlot<T>>)>& body) {
+  objective_.threads().run(packs_.partitions(), [&](size_t partition, size_t worker) {
+    Workspace& workspace = workspaces_[worker];
+    const Eliminated& eliminated = eliminated_[partition];
+    for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
+      load(pack, eliminated.size, worker);
+      eliminated.kernels.project(workspace.slots.data(), workspace.slots.size(), eliminated.size, damping, false,
+                                 workspace.scratch.data());
+      body(pack, workspace.slots);
+    }
+  });
+}
+
+template <class T>
 Prediction Reducer<T>::substitute(const Damping<T>& damping, T* step) {
   objective_.threads().run(
       routes_.size(), [&](size_t partition, size_t worker) { substitute_partition(partition, worker, damping, step); });
@@ -245,7 +266,7 @@ std::string Reducer<T>::describe_kernels() const {
     const std::string part = fmt::format("eliminate {} {}", eliminated.size, kind(eliminated.kernels.fixed_size));
     if (eliminated.size > 0 && (parts.empty() || parts.back() != part)) parts.push_back(part);
   }
-  for (size_t i = 0; i < shapes_.size(); ++i) {
+  for (size_t i = 0; i < shapes_.size() && !routes_.empty() && !routes_[0].words.empty(); ++i) {
     parts.push_back(fmt::format("block {}x{} {}", shapes_[i].rows, shapes_[i].size,
                                 kind(blocks_[i * (shapes_.size() + 1)].fixed_size)));
   }

@@ -35,6 +35,10 @@ class Reducer {
   // Given a `step` that holds x, with an implicit plan, the shares have S x in the place of g and nothing else.
   void reduce(const Damping<T>& damping, const T* step, const std::function<void(std::span<const Share>)>& take);
 
+  // Eliminates, and hands each pack's slots to body(pack, slots), on any thread.
+  void project(const Damping<T>& damping, const std::function<void(size_t, std::span<const PackSlot<T>>)>& body);
+  const Packs& packs() const { return packs_; }
+
   // Completes `step`, which holds x, with y.
   Prediction substitute(const Damping<T>& damping, T* step);
 
@@ -75,7 +79,7 @@ class Reducer {
 
   Objective<T>& objective_;
   Packs packs_;
-  bool implicit_;
+  bool implicit_, nullspace_;
   std::vector<Eliminated> eliminated_;  // per partition
   std::vector<SetLayout> sets_;
   std::vector<EntryShape> shapes_;

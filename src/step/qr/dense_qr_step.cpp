@@ -1,4 +1,4 @@
-#include "step/qr_step.hpp"
+#include "step/qr/dense_qr_step.hpp"
 
 #include <cmath>
 
@@ -7,7 +7,7 @@
 namespace lsq {
 
 template <class T>
-QrStep<T>::QrStep(Objective<T>& objective, const Columns& columns)
+DenseQrStep<T>::DenseQrStep(Objective<T>& objective, const Columns& columns)
     : objective_(objective),
       columns_(columns),
       first_rows_(objective.problem().residual_offsets()),
@@ -18,7 +18,7 @@ QrStep<T>::QrStep(Objective<T>& objective, const Columns& columns)
       peaks_(columns_.size(), 0) {}
 
 template <class T>
-void QrStep<T>::linearize(Effort& effort) {
+void DenseQrStep<T>::linearize(Effort& effort) {
   Stopwatch watch;
   qr_.plain().set_zero();
   target_.fill(0);
@@ -40,7 +40,7 @@ void QrStep<T>::linearize(Effort& effort) {
 }
 
 template <class T>
-std::optional<Prediction> QrStep<T>::solve(const Damping<T>& damping, T* step, Effort& effort) {
+std::optional<Prediction> DenseQrStep<T>::solve(const Damping<T>& damping, T* step, Effort& effort) {
   Stopwatch watch;
   // In double, where squaring a column's norm cannot overflow.
   const Damping<double> wide{damping.lambda, damping.scaling};
@@ -66,7 +66,7 @@ std::optional<Prediction> QrStep<T>::solve(const Damping<T>& damping, T* step, E
 
 // Whether some value moves by enough of its digits for a second difference to mean anything.
 template <class T>
-bool QrStep<T>::is_above_rounding(const State<T>& state, const State<T>& probe) const {
+bool DenseQrStep<T>::is_above_rounding(const State<T>& state, const State<T>& probe) const {
   const T least = std::cbrt(std::numeric_limits<T>::epsilon());
   const std::span<const VariableSet> sets = objective_.problem().variable_sets();
   for (size_t set = 0; set < sets.size(); ++set) {
@@ -80,7 +80,7 @@ bool QrStep<T>::is_above_rounding(const State<T>& state, const State<T>& probe) 
 // Geodesic acceleration (Transtrum and Sethna, 2012). With r″ the second derivative of the residuals along δ, from one
 // more evaluation, the same damped system gives a from r″ as it gave δ from r, and the step becomes δ + a / 2.
 template <class T>
-bool QrStep<T>::accelerate(const State<T>& state, State<T>& probe, T* step) {
+bool DenseQrStep<T>::accelerate(const State<T>& state, State<T>& probe, T* step) {
   constexpr T kProbe = 0.1;
   constexpr double kMostBend = 0.75;
   const Problem& problem = objective_.problem();
@@ -123,7 +123,7 @@ bool QrStep<T>::accelerate(const State<T>& state, State<T>& probe, T* step) {
   return bend <= kMostBend * length;
 }
 
-template class QrStep<float>;
-template class QrStep<double>;
+template class DenseQrStep<float>;
+template class DenseQrStep<double>;
 
 }  // namespace lsq

@@ -12,17 +12,15 @@
 namespace lsq {
 
 template <class T>
-class QrStep final : public Step<T> {
+class DenseQrStep final : public Step<T> {
  public:
-  QrStep(Objective<T>& objective, const Columns& columns);
+  DenseQrStep(Objective<T>& objective, const Columns& columns);
 
   void reset(const StepSettings& /*settings*/) override { peaks_.fill(0); }
   bool accelerate(const State<T>& state, State<T>& probe, T* step) override;
   void linearize(Effort& effort) override;
   std::optional<Prediction> solve(const Damping<T>& damping, T* step, Effort& effort) override;
-  double least_damping() const override {
-    return double{std::numeric_limits<T>::epsilon()} * std::numeric_limits<T>::epsilon() * 1e4;
-  }
+  double least_damping() const override { return kLeastQrDamping<T>; }
   std::string kernels() const override { return "dense"; }
 
  private:

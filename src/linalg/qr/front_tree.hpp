@@ -1,0 +1,62 @@
+// The structure of a sparse QR: a tree of fronts (linalg/qr/front.hpp), on the elimination tree of AᵀA.
+//
+// A front takes the rows that start in its *pivot* columns, and what its children leave over. It gives the rows of R
+// for those columns, and leaves a triangle over for its parent. Each solver of the QR kit (Svoboda, Cashman and
+// Fitzgibbon) is such a tree:
+//
+//     dense             one front
+//     block diagonal    a front per block, side by side
+//     banded            a chain
+//     horzcat(A, B)     the tree of A below that of B
+//     vertcat(A, B)     the rows of both, interleaved by their first columns
+//
+// Fronts without pivots come between, where they turn many rows with few columns into a small triangle.
+#pragma once
+
+#include "linalg/ordering/elimination_tree.hpp"
+
+namespace lsq {
+
+// The rows of a matrix, in *groups* that have entries in the same blocks of columns.
+struct RowGroups {
+  Lists<> blocks;                     // per group, in any order
+  std::vector<size_t> first_rows{0};  // per group, then the end
+
+  size_t count() const { return blocks.count(); }
+  size_t height(size_t group) const { return first_rows[group + 1] - first_rows[group]; }
+  void close(size_t height) {
+    blocks.close();
+    first_rows.push_back(first_rows.back() + height);
+  }
+};
+
+struct FrontTree {
+  // `pattern` has the same Cholesky factor as AᵀA in the order of `tree`.
+  FrontTree(RowGroups row_groups, const BlockPattern& pattern, const EliminationTree& tree);
+
+  struct Input {
+    uint32_t index;
+    bool is_front;  // else a group
+  };
+  struct Size {
+    uint32_t pivots, columns;  // in scalars; the pivots come first
+    uint32_t parent;
+    float flops;
+  };
+
+  size_t count() const { return sizes.size(); }
+
+  RowGroups groups;
+  std::vector<uint32_t> order;    // the block of each node
+  Blocking blocks;                // by node
+  std::vector<uint32_t> sources;  // the column of A for each column of R
+  Lists<> nodes;                  // per front, ascending
+  Lists<Input> inputs;            // per front; children have lower numbers
+  std::vector<Size> sizes;
+  double flops = 0, scalars = 0;  // of the factorization, and in R
+};
+
+// A pattern for the natural order. It joins each group's first block to its others, and not all of them to each other.
+BlockPattern pattern_in_natural_order(const Blocking& blocks, const RowGroups& groups);
+
+}  // namespace lsq

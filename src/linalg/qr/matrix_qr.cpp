@@ -1,0 +1,285 @@
+#include "linalg/qr/matrix_qr.hpp"
+
+#include <cmath>
+#include <limits>
+
+#include "base/error.hpp"
+#include "linalg/qr/column_pivoting.hpp"
+
+namespace lsq {
+namespace {
+
+constexpr size_t kTallestGroup = 64;
+
+// Adjacent rows with the same columns form a group, and adjacent columns in the same groups a block.
+std::pair<RowGroups, Blocking> find_groups(const Lists<>& rows, size_t columns) {
+  RowGroups groups;
+  std::vector<bool> starts_block(columns + 1);
+  for (size_t first = 0, end = 1; first < rows.count(); first = end++) {
+    while (end < std::min(rows.count(), first + kTallestGroup) && std::ranges::equal(rows[end], rows[first])) ++end;
+    groups.first_rows.push_back(end);
+    const std::span<const uint32_t> row = rows[first];
+    for (size_t k = 0; k < row.size(); ++k) {
+      if (k == 0 || row[k - 1] + 1 != row[k]) starts_block[row[k]] = true;
+      if (k + 1 == row.size() || row[k] + 1 != row[k + 1]) starts_block[row[k] + 1] = true;
+    }
+  }
+  Blocking blocks;
+  std::vector<uint32_t> block_at(columns, kNone);
+  for (size_t first = 0, end = 1; first < columns; first = end++) {
+    while (end < columns && !starts_block[end]) ++end;
+    block_at[first] = static_cast<uint32_t>(blocks.count());
+    blocks.append(1, end - first);
+  }
+  for (size_t group = 0; group + 1 < groups.first_rows.size(); ++group) {
+    for (const uint32_t column : rows[groups.first_rows[group]]) {
+      if (block_at[column] != kNone) groups.blocks.items.push_back(block_at[column]);
+    }
+    groups.blocks.close();
+  }
+  return {std::move(groups), std::move(blocks)};
+}
+
+// What a tree in the natural order looks like.
+std::string name_of(const EliminationTree& tree) {
+  const auto roots = static_cast<size_t>(std::ranges::count(tree.parents, kNone));
+  size_t branches = 0;
+  for (size_t node = 0; node < tree.count(); ++node)
+    branches += tree.parents[node] != kNone && tree.parents[node] != node + 1 ? 1 : 0;
+  if (roots > 1) return "block_diagonal";
+  if (branches > 0) return "horzcat(block_diagonal, dense)";
+  return 2 * tree.scalars >= std::pow(tree.blocks.scalars(), 2) ? "dense" : "banded";
+}
+
+template <class T>
+class ScalarRows final : public RowSource<T> {
+ public:
+  ScalarRows(const CompressedRows<T>& matrix, const RowGroups& groups, const Blocking& blocks)
+      : matrix_(matrix), groups_(groups), blocks_(blocks) {}
+
+  void write(size_t group, const RowTarget<T>& target) const override {
+    const T* value = &matrix_.values[matrix_.indices.starts[groups_.first_rows[group]]];
+    for (size_t row = 0; row < groups_.height(group); ++row) {
+      for (const uint32_t block : groups_.blocks[group]) {
+        T* out = target.rows + row * target.pitch + target.places[block];
+        for (size_t c = 0; c < blocks_.size(block); ++c) out[c] = *value++;
+      }
+    }
+  }
+
+ private:
+  const CompressedRows<T>& matrix_;
+  const RowGroups& groups_;
+  const Blocking& blocks_;
+};
+
+// Scales the columns in place, and returns what each was divided by.
+template <class T>
+std::vector<double> equilibrate(CompressedRows<T>& matrix) {
+  const std::vector<uint32_t>& columns = matrix.indices.items;
+  std::vector<double> scales(matrix.columns, 1), squares(matrix.columns);
+  const auto sum_squares = [&] {
+    std::ranges::fill(squares, 0);
+    for (size_t k = 0; k < columns.size(); ++k)
+      squares[columns[k]] += std::pow(matrix.values[k] * scales[columns[k]], 2);
+  };
+  sum_squares();
+  if (!std::ranges::all_of(squares, [](double square) { return std::isnormal(square); })) {
+    for (size_t c = 0; c < matrix.columns; ++c)
+      scales[c] = std::isnormal(squares[c]) ? 1 : squares[c] > 1 ? 0x1p-600 : 0x1p600;
+    sum_squares();
+  }
+  for (size_t c = 0; c < matrix.columns; ++c) {
+    const int exponent = squares[c] == 0 ? 0 : std::ilogb(squares[c]) / 2 - std::ilogb(scales[c]);
+    scales[c] = std::ldexp(1.0, std::clamp(exponent, -1022, 1022));
+    squares[c] = 1 / scales[c];
+  }
+  for (size_t k = 0; k < columns.size(); ++k) matrix.values[k] = static_cast<T>(matrix.values[k] * squares[columns[k]]);
+  return scales;
+}
+
+template <class T>
+CompressedRows<T> transposed(const CompressedRows<T>& matrix) {
+  CompressedRows<T> result{matrix.indices.count(), transposed(matrix.indices, matrix.columns), matrix.values};
+  std::vector<size_t> next = result.indices.starts;
+  for (size_t k = 0; k < matrix.values.size(); ++k) result.values[next[matrix.indices.items[k]]++] = matrix.values[k];
+  return result;
+}
+
+}  // namespace
+
+template <class T>
+MatrixQr<T>::MatrixQr(const Lists<>& indices, size_t columns, const Structure& structure,
+                      std::optional<Ordering> ordering, Isa isa)
+    : columns_(columns), isa_(isa), structure_(structure.text) {
+  constexpr size_t kSmall = 4096;  // entries
+  structure.check(indices, columns);
+  const size_t entries = indices.count() * columns;
+  if (structure_ == "auto" && !ordering && (entries <= kSmall || entries <= 2 * indices.items.size()))
+    structure_ = "dense";
+  analyze(indices, structure_ != "dense" && structure.reorders(), ordering);
+}
+
+// The given order is kept where it makes R no larger than the matrix.
+template <class T>
+void MatrixQr<T>::analyze(const Lists<>& indices, bool reorder, std::optional<Ordering> ordering) {
+  auto [groups, blocks] = find_groups(indices, columns_);
+  BlockPattern pattern = pattern_in_natural_order(blocks, groups);
+  EliminationTree tree = elimination_tree(pattern, Ordering::natural);
+  const bool fits =
+      structure_ == "auto" && !ordering && tree.scalars <= 1.5 * static_cast<double>(indices.items.size() + columns_);
+  if (structure_ == "auto") structure_ = fits ? name_of(tree) : "sparse";
+  if (reorder && !fits) {
+    std::optional<BlockPattern> cliques = pattern_of_cliques(blocks, groups.blocks, installed_memory() / sizeof(T));
+    if (!cliques)
+      fail(Fault::memory, "R would need more than the {:.1f} GiB of memory that this machine has",
+           installed_memory() / (1 << 30));
+    pattern = std::move(*cliques);
+    tree = elimination_tree(pattern, ordering);
+  }
+  ordering_ = tree.ordering;
+  blocking_ = std::move(blocks);
+  qr_.emplace(std::make_shared<FrontTree>(std::move(groups), pattern, tree), Keep::reflectors, isa_);
+}
+
+template <class T>
+void MatrixQr<T>::factor_scaled(const CompressedRows<T>& matrix, Threads& threads) {
+  constexpr double kEpsilon = std::numeric_limits<T>::epsilon();
+  const double negligible =
+      std::min(20 * kEpsilon * static_cast<double>(matrix.indices.count() + columns_), std::pow(kEpsilon, 0.7));
+  qr_->factor(ScalarRows<T>(matrix, tree().groups, blocking_), nullptr, static_cast<T>(keeps_all_ ? 0 : negligible),
+              threads);
+  row_order_ = qr_->row_order();
+  pivots_.clear();
+  least_pivot_ = 1;
+  qr_->for_each_row([&](size_t front, size_t lead, const T* entries) {
+    pivots_.push_back(static_cast<uint32_t>(qr_->first_column(front) + lead));
+    least_pivot_ = std::min<double>(least_pivot_, std::abs(entries[0]));
+  });
+}
+
+// Factors again as a full matrix, with the columns in the order that pivoting takes them.
+template <class T>
+void MatrixQr<T>::pivot(CompressedRows<T> matrix, Threads& threads) {
+  const size_t rows = matrix.indices.count();
+  require_memory(3.0 * static_cast<double>(rows * columns_) * sizeof(double), "a dense QR with pivoting");
+  std::vector<double> dense(rows * columns_);
+  for (size_t row = 0, k = 0; row < rows; ++row) {
+    for (const uint32_t column : matrix.indices[row]) dense[column * rows + row] = matrix.values[k++];
+  }
+  pivoted_ = pivoting_order(dense, rows, columns_, isa_);
+  matrix = {columns_};
+  for (size_t row = 0; row < rows; ++row) {
+    for (uint32_t column = 0; column < columns_; ++column) {
+      matrix.indices.items.push_back(column);
+      matrix.values.push_back(static_cast<T>(dense[pivoted_[column] * rows + row]));
+    }
+    matrix.indices.close();
+  }
+  analyze(matrix.indices, false, std::nullopt);
+  factor_scaled(matrix, threads);
+}
+
+template <class T>
+void MatrixQr<T>::factor(CompressedRows<T>& matrix, Threads& threads) {
+  if (!std::exchange(pivoted_, {}).empty()) analyze(matrix.indices, false, std::nullopt);
+  of_r_.reset();
+  scales_ = equilibrate(matrix);
+  factor_scaled(matrix, threads);
+  const bool in_doubt = rank() < columns_ || least_pivot_ < std::cbrt(std::numeric_limits<T>::epsilon());
+  if (structure_ == "dense" && in_doubt && !keeps_all_) pivot(matrix, threads);
+}
+
+template <class T>
+std::vector<uint32_t> MatrixQr<T>::column_order() const {
+  std::vector<uint32_t> order = pivots_;
+  for (uint32_t column = 0, next = 0; column < columns_; ++column) {
+    if (next < rank() && pivots_[next] == column) {
+      ++next;
+    } else {
+      order.push_back(column);
+    }
+  }
+  for (uint32_t& column : order) column = pivoted_.empty() ? tree().sources[column] : pivoted_[tree().sources[column]];
+  return order;
+}
+
+template <class T>
+CompressedRows<T> MatrixQr<T>::r() const {
+  const std::vector<uint32_t> order = column_order();
+  std::vector<uint32_t> places(columns_);
+  for (uint32_t place = 0; place < columns_; ++place) places[order[place]] = place;
+  CompressedRows<T> r{columns_};
+  std::vector<std::pair<uint32_t, T>> row;
+  qr_->for_each_row([&](size_t front, size_t lead, const T* entries) {
+    row.clear();
+    size_t local = 0;
+    for (const uint32_t node : tree().nodes[front]) {
+      for (size_t c = tree().blocks.start(node); c < tree().blocks.start(node + 1); ++c, ++local) {
+        const uint32_t column = pivoted_.empty() ? tree().sources[c] : pivoted_[tree().sources[c]];
+        if (local >= lead && entries[local - lead] != 0)
+          row.emplace_back(places[column], static_cast<T>(entries[local - lead] * scales_[column]));
+      }
+    }
+    std::ranges::sort(row);
+    for (const auto& [column, value] : row) {
+      r.indices.items.push_back(column);
+      r.values.push_back(value);
+    }
+    r.indices.close();
+  });
+  return r;
+}
+
+template <class T>
+void MatrixQr<T>::apply_q(bool transpose, T* b) const {
+  std::vector<T> in_place(row_order_.size());
+  for (size_t i = 0; i < in_place.size(); ++i) in_place[row_order_[i]] = b[i];
+  qr_->reflect(transpose, in_place.data());
+  for (size_t i = 0; i < in_place.size(); ++i) b[i] = in_place[row_order_[i]];
+}
+
+// The shortest x with Aᵀ x = c is Pᵀ Q [R⁻ᵀ P′ᵀ c; 0].
+template <class T>
+void MatrixQr<T>::solve_transposed(const T* c, T* x) const {
+  const CompressedRows<T> triangle = r();
+  const std::vector<uint32_t> order = column_order();
+  std::vector<double> rest(columns_);
+  for (size_t i = 0; i < columns_; ++i) rest[i] = c[order[i]];
+  std::fill_n(x, row_order_.size(), T{0});
+  for (size_t row = 0; row < rank(); ++row) {
+    const size_t first = triangle.indices.starts[row];
+    const double solved = rest[row] / triangle.values[first];
+    for (size_t k = first + 1; k < triangle.indices.starts[row + 1]; ++k)
+      rest[triangle.indices.items[k]] -= solved * triangle.values[k];
+    x[row_order_[row]] = static_cast<T>(solved);
+  }
+  qr_->reflect(false, x);
+}
+
+template <class T>
+void MatrixQr<T>::solve(T* b, T* x, Threads& threads) {
+  qr_->reflect(true, b);
+  const std::vector<uint32_t> order = column_order();
+  std::vector<T> top(rank()), ordered(columns_);
+  for (size_t i = 0; i < rank(); ++i) ordered[pivots_[i]] = top[i] = b[row_order_[i]];
+  if (rank() == columns_) {
+    qr_->back_substitute(ordered.data());
+    for (size_t i = 0; i < columns_; ++i) x[order[i]] = static_cast<T>(ordered[i] / scales_[order[i]]);
+    return;
+  }
+  if (!of_r_) {
+    CompressedRows<T> tall = transposed(r());
+    auto second = std::make_unique<MatrixQr>(tall.indices, rank(), Structure::parse("auto"), std::nullopt, isa_);
+    second->keeps_all_ = true;
+    second->factor(tall, threads);
+    of_r_ = std::move(second);
+  }
+  of_r_->solve_transposed(top.data(), ordered.data());
+  for (size_t i = 0; i < columns_; ++i) x[order[i]] = ordered[i];
+}
+
+template class MatrixQr<float>;
+template class MatrixQr<double>;
+
+}  // namespace lsq

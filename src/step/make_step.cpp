@@ -1,0 +1,90 @@
+#include "step/make_step.hpp"
+
+#include "step/normal/hessian.hpp"
+#include "step/normal/normal_step.hpp"
+#include "step/qr/dense_qr_step.hpp"
+#include "step/qr/sparse_qr_step.hpp"
+#include "step/schur/reduced_system.hpp"
+
+namespace lsq {
+namespace {
+
+bool has_packs(const Plan& plan) {
+  return !plan.elimination.sets.empty() || plan.is_implicit() || (plan.solver == LinearSolver::qr && !plan.dense);
+}
+
+// Once Cholesky has broken down, QR takes over for the rest of the solve.
+template <class T>
+class RescuedStep final : public Step<T> {
+ public:
+  RescuedStep(std::unique_ptr<Step<T>> cholesky, Objective<T>& objective, const TypeGraph& graph, const Plan& plan)
+      : cholesky_(std::move(cholesky)), objective_(objective), graph_(graph), plan_(plan) {}
+
+  void reset(const StepSettings& settings) override {
+    cholesky_->reset(settings);
+    active_ = cholesky_.get();
+  }
+  void linearize(Effort& effort) override { active_->linearize(effort); }
+  double least_damping() const override { return active_->least_damping(); }
+  std::string kernels() const override { return cholesky_->kernels(); }
+
+  std::optional<Prediction> solve(const Damping<T>& damping, T* step, Effort& effort) override {
+    const std::optional<Prediction> prediction = active_->solve(damping, step, effort);
+    if (prediction || active_ != cholesky_.get()) return prediction;
+    if (!qr_) {
+      qr_plan_ = plan_;
+      qr_plan_.solver = LinearSolver::qr;
+      Packs packs = make_packs(objective_.problem(), graph_, qr_plan_, kLanes<T>, objective_.threads()).first;
+      qr_ = std::make_unique<SparseQrStep<T>>(objective_, qr_plan_, std::move(packs));
+    }
+    active_ = qr_.get();
+    effort.moved_to_qr = true;
+    active_->linearize(effort);
+    return active_->solve(damping, step, effort);
+  }
+
+ private:
+  std::unique_ptr<Step<T>> cholesky_;
+  Step<T>* active_ = cholesky_.get();
+  Objective<T>& objective_;
+  const TypeGraph& graph_;
+  const Plan& plan_;
+  Plan qr_plan_;
+  std::unique_ptr<Step<T>> qr_;
+};
+
+}  // namespace
+
+std::pair<Packs, std::vector<LaneOrder>> lay_out_factors(const Problem& problem, const TypeGraph& graph,
+                                                         const Plan& plan, size_t lanes, Threads& threads) {
+  if (has_packs(plan) && plan.unknowns > 0) return make_packs(problem, graph, plan, lanes, threads);
+  std::vector<LaneOrder> orders;
+  for (const FactorSet& factors : problem.factor_sets()) orders.push_back(natural_order(factors.count(), lanes));
+  return {Packs(), std::move(orders)};
+}
+
+template <class T>
+std::unique_ptr<Step<T>> make_step(Objective<T>& objective, const TypeGraph& graph, const Plan& plan, Packs packs,
+                                   bool may_move_to_qr) {
+  if (plan.solver == LinearSolver::qr && !plan.dense)
+    return std::make_unique<SparseQrStep<T>>(objective, plan, std::move(packs));
+  if (plan.solver == LinearSolver::qr) {
+    require_memory(DampedQr<T>::bytes_needed(objective.problem().residual_offsets().back(), plan.unknowns),
+                   fmt::format("a dense QR factorization of {} unknowns", plan.unknowns));
+    return std::make_unique<DenseQrStep<T>>(objective, plan.elimination.columns);
+  }
+  std::unique_ptr<NormalEquations<T>> equations;
+  if (has_packs(plan)) {
+    equations = std::make_unique<ReducedSystem<T>>(objective, plan, std::move(packs));
+  } else {
+    equations = std::make_unique<Hessian<T>>(objective, plan);
+  }
+  auto step = std::make_unique<NormalStep<T>>(std::move(equations), plan, objective.threads());
+  if (!may_move_to_qr || plan.solver != LinearSolver::cholesky) return step;
+  return std::make_unique<RescuedStep<T>>(std::move(step), objective, graph, plan);
+}
+
+template std::unique_ptr<Step<float>> make_step(Objective<float>&, const TypeGraph&, const Plan&, Packs, bool);
+template std::unique_ptr<Step<double>> make_step(Objective<double>&, const TypeGraph&, const Plan&, Packs, bool);
+
+}  // namespace lsq
