@@ -34,7 +34,7 @@ Lists<Spoke> cotangent_spokes(const Mesh& mesh) {
     for (size_t last = mesh.face_starts[face] + 2; last < mesh.face_starts[face + 1]; ++last) {
       std::array corners{mesh.corners[mesh.face_starts[face]], mesh.corners[last - 1], mesh.corners[last]};
       for (int side = 0; side < 3; ++side) {
-        std::ranges::rotate(corners, corners.begin() + 1);
+        corners = {corners[1], corners[2], corners[0]};
         const Vector3d a = point(mesh.positions, corners[0]) - point(mesh.positions, corners[2]);
         const Vector3d b = point(mesh.positions, corners[1]) - point(mesh.positions, corners[2]);
         const double cotangent = a.dot(b) / a.cross(b).norm();

@@ -24,7 +24,7 @@ std::pair<bool, bool> split_triangles(const BlockMatrix<S>& matrix, const BlockP
       const S* value = matrix.values() + pattern.offset(cell);
       for (size_t j = 0; j < width; ++j) {
         for (size_t i = 0; i < height; ++i, ++value) {
-          const auto side = std::pair(row, i) <=> std::pair(column, j);
+          const auto side = static_cast<ptrdiff_t>(row == column ? i - j : row - column);
           any_above |= side < 0 && *value != 0;
           any_below |= side > 0 && *value != 0;
           if (side <= 0) upper[offset + j * height + i] = static_cast<T>(*value);

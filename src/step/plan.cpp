@@ -214,7 +214,7 @@ class Planner {
 
     if (!forced && choices_.solver == "qr" && choices_.method == "more")
       return without_elimination("the first QR of J must not depend on the damping");
-    std::vector<size_t> sets = mixed_.schur_candidates(forced ? kInfinity : kDearestInversion);
+    std::vector<size_t> sets = mixed_.schur_candidates(forced ? std::numeric_limits<double>::max() : kDearestInversion);
     if (!forced) std::erase_if(sets, [&](size_t set) { return graph_[set].live_variables == 1; });
     if (sets.empty() && forced)
       fail(Fault::unsupported, "eliminate={} needs a set of free variables in which no two share a factor",

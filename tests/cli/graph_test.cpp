@@ -143,10 +143,10 @@ TEST_CASE("warnings name the lines and vertices of a graph") {
 
 TEST_CASE("the chordal start is exact for edges without noise") {
   Random random(1);
-  std::vector<Eigen::Isometry3d> poses;
-  for (int i = 0; i < 12; ++i) {
-    poses.emplace_back(Eigen::Translation3d(Eigen::Vector3d(normals(random, 3).data())) *
-                       Eigen::Quaterniond(normals(random, 4).data()).normalized());
+  std::vector<Eigen::Isometry3d> poses(12);
+  for (Eigen::Isometry3d& pose : poses) {
+    pose = Eigen::Isometry3d(Eigen::Translation3d(Eigen::Vector3d(normals(random, 3).data())) *
+                             Eigen::Quaterniond(normals(random, 4).data()).normalized());
   }
   std::string text = "EDGE_SE2 21 20 1 0 2 1 0 0 1 0 1\nEDGE_SE2_XY 21 22 3 4 1 0 1\n";
   for (size_t k = 0; k < 30; ++k) {

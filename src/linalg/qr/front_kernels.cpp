@@ -191,9 +191,9 @@ class PanelFactorization {
   template <size_t Vectors>
   HWY_INLINE static void clear(hn::Vec<Wide<T>> (&tile)[kGroup][Vectors]) {
     LSQ_UNROLL
-    for (size_t k = 0; k < kGroup; ++k) {
+    for (auto& row : tile) {
       LSQ_UNROLL
-      for (size_t i = 0; i < Vectors; ++i) tile[k][i] = hn::Zero(d);
+      for (auto& sum : row) sum = hn::Zero(d);
     }
   }
 

@@ -95,8 +95,8 @@ class TreeBuilder {
     const auto before = [&](FrontTree::Input one, FrontTree::Input other) {
       const std::span<const uint32_t> a = nodes_of(one);
       const std::span<const uint32_t> b = nodes_of(other);
-      const auto breadth = std::bit_width(a.size() - 1) <=> std::bit_width(b.size() - 1);
-      return breadth != 0 ? breadth < 0 : std::ranges::lexicographical_compare(a, b);
+      const auto breadth = [](std::span<const uint32_t> nodes) { return std::bit_width(nodes.size() - 1); };
+      return breadth(a) != breadth(b) ? breadth(a) < breadth(b) : std::ranges::lexicographical_compare(a, b);
     };
     if (!std::ranges::is_sorted(inputs, before)) std::ranges::stable_sort(inputs, before);
     std::vector<FrontTree::Input> kept;
