@@ -8,7 +8,9 @@ target_link_libraries(lsqkit PRIVATE lsqkit_core)
 target_precompile_headers(lsqkit PRIVATE handles.hpp)
 
 set(symbol_map ${CMAKE_CURRENT_SOURCE_DIR}/lsqkit.map)
-target_link_options(lsqkit PRIVATE LINKER:--version-script=${symbol_map} LINKER:--no-undefined LINKER:--gc-sections)
+target_link_options(lsqkit PRIVATE LINKER:--version-script=${symbol_map} LINKER:--no-undefined)
+# Sorted by name, each instruction set's kernels lie together, and the others are never paged in.
+target_link_options(lsqkit PRIVATE LINKER:--gc-sections LINKER:--sort-section=name)
 # The ABI only ever grows, so the soname stays whatever the release.
 set_target_properties(lsqkit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0 LINK_DEPENDS ${symbol_map})
 
