@@ -19,7 +19,17 @@ constexpr std::array<std::string_view, 3> kEdgeTags = {"EDGE_SE2", "EDGE_SE3:QUA
 // Records may come in any order, so ids are looked up once all have been read.
 class G2oReader {
  public:
-  G2oReader(LineReader& lines, bool skip_unknown) : lines_(lines), skip_unknown_(skip_unknown) {}
+  G2oReader(LineReader& lines, bool skip_unknown) : lines_(lines), skip_unknown_(skip_unknown) {
+    for (const Kind kind : PoseGraph::kKinds) {
+      const size_t values = PoseGraph::kValues[kind];
+      const size_t size = PoseGraph::kResiduals[kind];
+      vertex_records_[kind] = {lower_case(kVertexTags[kind]),
+                               fmt::format("{} needs an id and {} numbers", kVertexTags[kind], values)};
+      edge_records_[kind] = {lower_case(kEdgeTags[kind]),
+                             fmt::format("{} needs two ids, {} numbers and {} entries of information", kEdgeTags[kind],
+                                         values, size * (size + 1) / 2)};
+    }
+  }
 
   PoseGraph read() {
     while (const std::optional<std::string_view> line = lines_.next()) {
@@ -41,6 +51,9 @@ class G2oReader {
   }
 
  private:
+  struct Record {
+    std::string tag, expected;  // the tag in lower case
+  };
   struct Place {
     Kind kind;
     int32_t index;
@@ -49,8 +62,8 @@ class G2oReader {
   void record() {
     const std::string tag = lower_case(tag_);
     for (const Kind kind : PoseGraph::kKinds) {
-      if (tag == lower_case(kVertexTags[kind])) return vertex(kind);
-      if (tag == lower_case(kEdgeTags[kind])) return edge(kind);
+      if (tag == vertex_records_[kind].tag) return vertex(kind);
+      if (tag == edge_records_[kind].tag) return edge(kind);
     }
     if (tag == "fix") {
       expected_ = "FIX needs the ids of vertices";
@@ -63,7 +76,7 @@ class G2oReader {
   }
 
   void vertex(Kind kind) {
-    expected_ = fmt::format("{} needs an id and {} numbers", kVertexTags[kind], PoseGraph::kValues[kind]);
+    expected_ = vertex_records_[kind].expected;
     const int64_t own = id(field());
     if (const auto earlier = places_.find(own); earlier != places_.end()) {
       const auto [other, index] = earlier->second;
@@ -77,8 +90,7 @@ class G2oReader {
 
   void edge(Kind kind) {
     const size_t size = PoseGraph::kResiduals[kind];
-    expected_ = fmt::format("{} needs two ids, {} numbers and {} entries of information", kEdgeTags[kind],
-                            PoseGraph::kValues[kind], size * (size + 1) / 2);
+    expected_ = edge_records_[kind].expected;
     PoseGraph::Edges& edges = graph_.edges[kind];
     for (int end = 0; end < 2; ++end) ends_[kind].push_back(id(field()));
     edges.lines.push_back(lines_.line_number());
@@ -158,8 +170,8 @@ class G2oReader {
 
   LineReader& lines_;
   bool skip_unknown_;
-  std::string_view tag_, rest_;
-  std::string expected_;
+  std::array<Record, 3> vertex_records_, edge_records_;
+  std::string_view tag_, rest_, expected_;
   PoseGraph graph_;
   std::unordered_map<int64_t, Place> places_;
   std::array<std::vector<int64_t>, 3> ends_;

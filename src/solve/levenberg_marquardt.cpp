@@ -92,9 +92,8 @@ void LevenbergMarquardt<T>::start() {
 
 template <class T>
 void LevenbergMarquardt<T>::iterate() {
+  const std::optional<Prediction> prediction = propose();  // which may change λ
   Iteration iteration{.trial_cost = kNaN, .gain_ratio = kNaN, .damping = lambda_, .accepted = false};
-  const std::optional<Prediction> prediction = propose();
-  iteration.damping = lambda_;
   if (prediction) {
     if (options_.acceleration == "none" || step_->accelerate(search_.current, search_.trial, search_.step.data())) {
       judge(*prediction, iteration);

@@ -100,10 +100,9 @@ class SystemPlanner {
   Plan choose_qr() {
     find_pattern();
     plan_.solver = LinearSolver::qr;
-    plan_.tree = elimination_tree(*plan_.pattern, ordering_named(choices_.ordering));
-    const EliminationTree& tree = plan_.tree;
-    weigh("sparse QR", kQrOverCholesky * (forming_ + kPerFlop * tree.flops + kPerFactorScalar * tree.scalars),
-          tree.scalars, fmt::format("{} entries in R, in the order of {}", tree.scalars, name_of(tree.ordering)));
+    const EliminationTree& tree = order_pattern();
+    weigh("sparse QR", kQrOverCholesky * seconds_by_cholesky(tree), tree.scalars,
+          fmt::format("{} entries in R, in the order of {}", tree.scalars, name_of(tree.ordering)));
     return std::move(plan_);
   }
 
@@ -129,12 +128,19 @@ class SystemPlanner {
     }
   }
 
-  void consider_cholesky() {
+  const EliminationTree& order_pattern() {
     plan_.tree = elimination_tree(*plan_.pattern, ordering_named(choices_.ordering));
-    const EliminationTree& tree = plan_.tree;
+    return plan_.tree;
+  }
+
+  double seconds_by_cholesky(const EliminationTree& tree) const {
+    return forming_ + kPerFlop * tree.flops + kPerFactorScalar * tree.scalars;
+  }
+
+  void consider_cholesky() {
+    const EliminationTree& tree = order_pattern();
     plan_.factorization = choose_factorization(tree, choices_.factorization);
-    weigh(fmt::format("{} Cholesky", name_of(plan_.factorization)),
-          forming_ + kPerFlop * tree.flops + kPerFactorScalar * tree.scalars,
+    weigh(fmt::format("{} Cholesky", name_of(plan_.factorization)), seconds_by_cholesky(tree),
           tree.scalars + static_cast<double>(plan_.pattern->scalars()),
           fmt::format("{:.3g} Mflop in the order of {}", tree.flops / 1e6, name_of(tree.ordering)));
   }

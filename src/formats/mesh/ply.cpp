@@ -34,7 +34,11 @@ class PlyReader {
     read_header();
     if (is_binary()) find_body();
     for (const Element& element : elements_) {
-      for (int64_t i = 0; i < element.count && !element.properties.empty(); ++i) read_member(element, i);
+      const std::string members = fmt::format("of element '{}'", element.name);
+      for (int64_t i = 0; i < element.count && !element.properties.empty(); ++i) {
+        if (!is_binary()) text_.expect_line(i, element.count, members);
+        read_member(element, i);
+      }
     }
     if (!is_binary()) text_.expect_end();
     return std::move(mesh_);
@@ -146,7 +150,7 @@ class PlyReader {
   void read_member(const Element& element, int64_t index) {
     element_ = element.name;
     member_ = index;
-    if (!is_binary()) text_.expect_line(index, element.count, fmt::format("of element '{}'", element.name));
+
     for (const Property& property : element.properties) {
       for (int64_t left = property.length != nullptr ? integer(*property.length, "a length", INT32_MAX) : 1; left > 0;
            --left) {

@@ -200,7 +200,7 @@ std::vector<uint32_t> MatrixQr<T>::column_order() const {
       order.push_back(column);
     }
   }
-  for (uint32_t& column : order) column = pivoted_.empty() ? tree().sources[column] : pivoted_[tree().sources[column]];
+  for (uint32_t& column : order) column = source_of(column);
   return order;
 }
 
@@ -216,7 +216,7 @@ CompressedRows<T> MatrixQr<T>::r() const {
     size_t local = 0;
     for (const uint32_t node : tree().nodes[front]) {
       for (size_t c = tree().blocks.start(node); c < tree().blocks.start(node + 1); ++c, ++local) {
-        const uint32_t column = pivoted_.empty() ? tree().sources[c] : pivoted_[tree().sources[c]];
+        const uint32_t column = source_of(c);
         if (local >= lead && entries[local - lead] != 0)
           row.emplace_back(places[column], static_cast<T>(entries[local - lead] * scales_[column]));
       }

@@ -45,6 +45,11 @@ class MatrixQr {
   void pivot(CompressedRows<T> matrix, Threads& threads);
   void solve_transposed(const T* c, T* x) const;
 
+  // The column of A for one in the tree's order.
+  uint32_t source_of(size_t column) const {
+    return pivoted_.empty() ? tree().sources[column] : pivoted_[tree().sources[column]];
+  }
+
   size_t columns_;
   Isa isa_;
   std::string structure_;
