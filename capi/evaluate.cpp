@@ -9,16 +9,12 @@ using namespace lsq::capi;
 
 namespace {
 
-void require_length(int64_t length, size_t needed, const char* name) {
-  require(length == static_cast<int64_t>(needed), "{} is {}, but the problem has {}", name, length, needed);
-}
-
 template <class S>
 lsq_status evaluate_vector(const char* function, std::vector<double> (*evaluate)(const Problem&),
                            const lsq_problem* problem, int64_t length, const char* length_name, S* out) {
   return guard(function, [&] {
     const std::vector<double> values = evaluate(Running(problem).problem());
-    require_length(length, values.size(), length_name);
+    require_length(length, values.size(), length_name, "problem");
     std::ranges::copy(values, given(out, values.size(), "the output array"));
   });
 }
@@ -28,8 +24,8 @@ lsq_status evaluate_sparse(const char* function, const lsq_problem* problem, int
                            int64_t* row_starts, int64_t* column_indices, S* values) {
   return guard(function, [&] {
     const SparseJacobian jacobian = evaluate_jacobian(Running(problem).problem());
-    require_length(rows, jacobian.row_starts.size() - 1, "rows");
-    require_length(entries, jacobian.values.size(), "entries");
+    require_length(rows, jacobian.row_starts.size() - 1, "rows", "problem");
+    require_length(entries, jacobian.values.size(), "entries", "problem");
     given(column_indices, jacobian.values.size(), "column_indices");
     given(values, jacobian.values.size(), "values");
     std::ranges::copy(jacobian.row_starts, given(row_starts, "row_starts"));
@@ -42,11 +38,10 @@ lsq_status evaluate_sparse(const char* function, const lsq_problem* problem, int
 
 lsq_status lsq_problem_get_size(const lsq_problem* problem, int64_t* rows, int64_t* columns, int64_t* entries) {
   return guard(__func__, [&] {
-    const size_t row_count = read(problem).residual_offsets().back();
-    const size_t column_count = read(problem).tangent_offsets().back();
-    if (entries != nullptr) *entries = static_cast<int64_t>(count_jacobian_entries(read(problem)));
-    if (rows != nullptr) *rows = static_cast<int64_t>(row_count);
-    if (columns != nullptr) *columns = static_cast<int64_t>(column_count);
+    const Problem& source = read(problem);
+    if (entries != nullptr) give(entries, count_jacobian_entries(source));
+    give(rows, source.residual_offsets().back());
+    give(columns, source.tangent_offsets().back());
   });
 }
 

@@ -34,6 +34,15 @@ T* given(T* pointer, size_t length, const char* name) {
   return length == 0 ? pointer : given(pointer, name);
 }
 
+inline void require_length(int64_t length, size_t needed, const char* name, const char* owner) {
+  require(length == static_cast<int64_t>(needed), "{} is {}, but the {} has {}", name, length, owner, needed);
+}
+
+// For outputs that may be NULL.
+inline void give(int64_t* out, size_t value) {
+  if (out != nullptr) *out = static_cast<int64_t>(value);
+}
+
 inline size_t in_range(int64_t value, int64_t least, int64_t most, const char* name) {
   require(value >= least && value <= most, "{} is {}, but must be from {} to {}", name, value, least, most);
   return static_cast<size_t>(value);

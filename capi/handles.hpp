@@ -11,6 +11,7 @@
 #include "guard.hpp"
 #include "problem/problem.hpp"
 #include "solve/linear_system.hpp"
+#include "solve/marginalization/marginalizer.hpp"
 #include "solve/solver.hpp"
 
 struct lsq_model {
@@ -28,7 +29,9 @@ struct lsq_model {
 struct lsq_problem {
   lsq::Problem problem;
   lsq::Solver solver{problem};
-  mutable int running = 0;  // calls under way that may enter a callback
+  lsq::Marginalizer marginalizer{problem};
+  std::vector<lsq::Member> members;  // those of the present call
+  mutable int running = 0;           // calls under way that may enter a callback
 };
 
 struct lsq_options {
@@ -51,6 +54,11 @@ struct lsq_factorization {
 
 namespace lsq::capi {
 
+inline const Options& read(const lsq_options* handle) {
+  static const Options defaults;
+  return handle != nullptr ? handle->options : defaults;
+}
+
 inline const Matrix& read(const lsq_matrix* handle) { return given(handle, "matrix")->matrix; }
 
 inline const Problem& read(const lsq_problem* handle) { return given(handle, "problem")->problem; }
@@ -59,6 +67,18 @@ inline Problem& edit(lsq_problem* handle) {
   require(given(handle, "problem")->running == 0,
           "a problem cannot be changed or solved from one of its own callbacks");
   return handle->problem;
+}
+
+// The live variables that a call names. They last until the next such call.
+inline std::span<const Member> named_members(lsq_problem* handle, int64_t count, const lsq_variables* sets,
+                                             const int32_t* indices) {
+  const Problem& problem = edit(handle);
+  const size_t length = checked_count(count);
+  given(sets, length, "sets");
+  given(indices, length, "indices");
+  handle->members.clear();
+  for (size_t i = 0; i < length; ++i) handle->members.push_back(problem.member(sets[i], indices[i]));
+  return handle->members;
 }
 
 // Keeps callbacks from changing the problem that called them.

@@ -67,11 +67,10 @@ lsq_status lsq_options_set_callback(lsq_options* options, lsq_iteration_callback
 
 lsq_status lsq_problem_solve(lsq_problem* problem, const lsq_options* options, lsq_report** report) {
   return guard(__func__, [&] {
-    static const Options defaults;
     edit(problem);
     const Running running(problem);
-    auto result = std::make_unique<lsq_report>();  // first, so that nothing can fail once the values have changed
-    result->own = problem->solver.solve(options != nullptr ? options->options : defaults);
+    auto result = report != nullptr ? std::make_unique<lsq_report>() : nullptr;
+    problem->solver.solve(read(options), result ? &result->own : nullptr);
     if (report != nullptr) *report = result.release();
   });
 }

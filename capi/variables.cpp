@@ -120,6 +120,6 @@ lsq_status lsq_problem_set_manifold(lsq_problem* problem, lsq_variables variable
   return guard(__func__, [&] {
     const auto size = static_cast<int64_t>(read(problem).variables(variables).type().size());
     const Chart chart{in_range(tangent_size, 1, size, "tangent_size"), given(plus, "plus"), jacobian, user};
-    edit(problem).reshape_variables(variables).set_chart(chart);
+    edit(problem).set_chart(variables, chart);
   });
 }

@@ -24,11 +24,13 @@ set_source_files_properties(${builtin_source} PROPERTIES SKIP_UNITY_BUILD_INCLUS
                                                          COMPILE_OPTIONS "-ftree-vectorize;-Wno-unused;-Wno-unused-parameter")
 
 # The inside of the library. The tests link it directly.
-lsqkit_sources(core_sources base linalg model problem step solve)
+lsqkit_sources(core_sources base linalg model problem step solve odometry)
 list(REMOVE_ITEM core_sources ${language_sources} ${generator_source})
 add_library(lsqkit_core STATIC ${core_sources} ${builtin_source})
 target_link_libraries(lsqkit_core PUBLIC lsqkit_language TBB::tbb PkgConfig::Highway ${CMAKE_DL_LIBS}
   PRIVATE ${AMD_LIBRARY} ${METIS_LIBRARY})
+target_link_libraries(lsqkit_core PUBLIC Eigen3::Eigen)
+target_compile_definitions(lsqkit_core PUBLIC EIGEN_MPL2_ONLY)
 target_include_directories(lsqkit_core SYSTEM PRIVATE ${AMD_INCLUDE_DIR} ${METIS_INCLUDE_DIR})
 # Kernels are compiled for the instruction sets of base/cpu.hpp and no others.
 target_compile_definitions(lsqkit_core PUBLIC HWY_COMPILE_ALL_ATTAINABLE

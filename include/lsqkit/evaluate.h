@@ -1,6 +1,7 @@
 /* A problem at its present values, computed in double precision.
  *
  * Rows are the residuals, by factor set and then by factor. They are weighted: U r, where U'U is the factor's weight.
+ * Those of a factor that is off or removed are zero. The rows of a prior in square-root form come last.
  * Losses apply to the cost and the gradient, but not to the residuals and the Jacobian.
  * Columns are the components of a step, by variable set and then by variable. Constant components keep their columns,
  * which are zero. Each `rows`, `columns` and `entries` below must be the number that lsq_problem_get_size gives. */

@@ -3,13 +3,16 @@
 #define LSQKIT_LSQKIT_H
 
 #include <lsqkit/core.h>
+#include <lsqkit/covariance.h>
 #include <lsqkit/evaluate.h>
 #include <lsqkit/factorization.h>
 #include <lsqkit/formula.h>
 #include <lsqkit/matrix.h>
 #include <lsqkit/model.h>
+#include <lsqkit/odometry.h>
 #include <lsqkit/problem.h>
 #include <lsqkit/report.h>
 #include <lsqkit/solve.h>
+#include <lsqkit/window.h>
 
 #endif

@@ -2,7 +2,8 @@
  * all factors, where r is a factor's residual and W its weight.
  *
  * Sets are numbered from 0 in the order they are added, and so are the members of a set. Calls that take `first` and
- * `count` act on members first to first + count - 1, and their arrays have one row for each of those. */
+ * `count` act on members first to first + count - 1, and their arrays have one row for each of those.
+ * window.h has the calls that add members to a set and remove them. */
 #ifndef LSQKIT_PROBLEM_H
 #define LSQKIT_PROBLEM_H
 
@@ -82,6 +83,10 @@ LSQ_API lsq_status lsq_problem_set_data(lsq_problem* problem, lsq_factors factor
                                         const double* data);
 LSQ_API lsq_status lsq_problem_set_data_f32(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
                                             const float* data);
+
+/* Switches factors off (`on` 0) or on again. A factor that is off costs nothing, and this needs no new analysis. */
+LSQ_API lsq_status lsq_problem_switch_factors(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
+                                              int32_t on);
 
 /* One weight w >= 0 per factor, which then costs w |r|^2 / 2. For a standard deviation s, w is 1 / s^2. */
 LSQ_API lsq_status lsq_problem_set_weights(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,

@@ -26,6 +26,8 @@ struct Free {
   void operator()(lsq_options* handle) const { lsq_options_free(handle); }
   void operator()(lsq_matrix* handle) const { lsq_matrix_free(handle); }
   void operator()(lsq_factorization* handle) const { lsq_factorization_free(handle); }
+  void operator()(lsq_covariance* handle) const { lsq_covariance_free(handle); }
+  void operator()(lsq_odometry* handle) const { lsq_odometry_free(handle); }
   void operator()(lsq_report* handle) const { lsq_report_free(handle); }
 };
 

@@ -150,7 +150,7 @@ Fit fit_curve(const std::string& table_path, const FitSettings& settings, std::v
   require(settings.weight_column.empty() || settings.sigma_column.empty(), "give either --weights or --sigma");
   const std::string weighting = settings.weight_column + settings.sigma_column;
   if (!weighting.empty()) columns.push_back(weighting);
-  Table table = read_table(table_path, columns);
+  Table table = read_table(table_path, {columns});
   const std::vector<double> weights =
       weighting.empty() ? std::vector<double>() : take_weights(table, !settings.sigma_column.empty(), table_path);
   fit.rows = table.lines.size();

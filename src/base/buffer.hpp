@@ -3,9 +3,14 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstring>
 #include <memory>
 #include <string_view>
 #include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "base/lanes.hpp"
 
 namespace lsq {
 
@@ -26,6 +31,15 @@ void prefetch(const T* first, size_t count) {
   __builtin_prefetch(bytes + count * sizeof(T) - 1);
 }
 
+// What has grown once may grow again, so it gets room to spare.
+constexpr size_t capacity_for(size_t size, size_t old_capacity) { return old_capacity == 0 ? size : size + size / 2; }
+
+// Afterwards, growing to `size` cannot fail.
+template <class T>
+void make_room(std::vector<T>& items, size_t size) {
+  if (size > items.capacity()) items.reserve(capacity_for(size, items.capacity()));
+}
+
 template <class T>
 class Buffer {
   static_assert(std::is_trivially_copyable_v<T>);
@@ -33,12 +47,39 @@ class Buffer {
  public:
   Buffer() = default;
   explicit Buffer(size_t size)
-      : data_(size == 0 ? nullptr : static_cast<T*>(allocate_lines(size, sizeof(T)))), size_(size) {}
+      : data_(size == 0 ? nullptr : static_cast<T*>(allocate_lines(size, sizeof(T)))), size_(size), capacity_(size) {}
   Buffer(size_t size, T value) : Buffer(size) { fill(value); }
+  Buffer(Buffer&& other) noexcept { *this = std::move(other); }
+  Buffer& operator=(Buffer&& other) noexcept {
+    data_ = std::move(other.data_);
+    size_ = std::exchange(other.size_, 0);
+    capacity_ = std::exchange(other.capacity_, 0);
+    return *this;
+  }
 
-  // Makes room for `size` elements. The contents are unspecified afterwards.
+  // These two keep the contents, and never give memory back.
+  void reserve(size_t size) {
+    if (size <= capacity_) return;
+    Buffer larger(capacity_for(size, capacity_));
+    std::copy_n(data(), size_, larger.data());
+    larger.set_size(size_);
+    *this = std::move(larger);
+  }
+  void resize(size_t size) {
+    reserve(size);
+    set_size(size);
+  }
+
+  // Makes room for at least `size` elements. The contents are unspecified afterwards.
   void ensure(size_t size) {
-    if (size > size_) *this = Buffer(size);
+    if (size <= size_) return;
+    if (size > capacity_) *this = Buffer(capacity_for(size, capacity_));
+    set_size(size);
+  }
+
+  void assign(size_t size, T value) {
+    resize(size);
+    fill(value);
   }
   void fill(T value) { std::fill_n(data(), size_, value); }
 
@@ -57,8 +98,14 @@ class Buffer {
   struct Free {
     void operator()(T* memory) const noexcept { free_lines(memory); }
   };
+
+  void set_size(size_t size) {
+    size_ = size;
+    if (capacity_ > 0) std::memset(static_cast<void*>(end()), 0, kLineBytes);
+  }
+
   std::unique_ptr<T, Free> data_;
-  size_t size_ = 0;
+  size_t size_ = 0, capacity_ = 0;
 };
 
 }  // namespace lsq

@@ -9,6 +9,9 @@
 
 namespace lsq {
 
+// Waking a second thread costs more than it saves on fewer residuals than this, unless their system is dear.
+inline constexpr size_t kLeastThreadedResiduals = 8192;
+
 class Threads {
  public:
   // At most `limit` threads, or one per core for 0. None is started before there are two tasks to run.

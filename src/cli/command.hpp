@@ -32,6 +32,7 @@ Command solve_command();
 Command fit_command();
 Command lstsq_command();
 Command deform_command();
+Command odometry_command();
 Command generate_command();
 Command codegen_command();
 Command info_command();

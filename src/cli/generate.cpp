@@ -2,6 +2,7 @@
 
 #include "apps/cube_scene.hpp"
 #include "apps/ellipse_fit.hpp"
+#include "apps/flight.hpp"
 #include "apps/street_scene.hpp"
 #include "base/error.hpp"
 #include "cli/command.hpp"
@@ -57,6 +58,29 @@ Command ellipse_command() {
           }};
 }
 
+Command flight_command() {
+  const auto state = std::make_shared<std::pair<FlightSettings, std::string>>();
+  auto& [settings, output] = *state;
+  return {"flight",
+          "Stereo tracks and IMU samples from a flight through a room, as a folder for odometry.",
+          {{"-o,--output", &output, "The folder to write, with groundtruth.txt.", "FOLDER", true},
+           {"--seconds", &settings.seconds, "How long it lasts."},
+           {"--tracks", &settings.tracks, "The number of tracks in each frame."},
+           {"--pixel-noise", &settings.pixel_noise, "Standard deviation in pixels."},
+           {"--outliers", &settings.outliers, "The share of sightings that are false."},
+           {"--rest", &settings.rest, "Seconds at rest before the start; with 0 it is under way from the first frame."},
+           {"--no-imu", &settings.no_imu, "Write no IMU samples."},
+           {"--seed", &settings.seed, "The same seed gives the same files."}},
+          [state] {
+            const Flight flight = generate_flight(state->first);
+            write_sequence(flight.sequence, state->second);
+            write_trajectory(flight.truth, state->second + "/groundtruth.txt");
+            fmt::print(stderr, "simulated {} frames and {} IMU samples\n", flight.truth.size(),
+                       flight.sequence.imu_times.size());
+            return kUsable;
+          }};
+}
+
 }  // namespace
 
 Command generate_command() {
@@ -69,7 +93,7 @@ Command generate_command() {
            scene_command("street", "Cameras along a street, as a BAL file.",
                          "The number of points, each seen five times on average; 0 is 205 per camera.",
                          {generate_street, kStreet}),
-           ellipse_command()}};
+           ellipse_command(), flight_command()}};
 }
 
 }  // namespace lsq::cli

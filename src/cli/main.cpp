@@ -37,8 +37,8 @@ int run(int argc, char** argv) {
   app.require_subcommand(1);
   app.set_version_flag("--version", client::get<const char*>(lsq_info, "version"));
   ExitStatus status = kUsable;
-  const Command commands[] = {solve_command(),    fit_command(),     lstsq_command(), deform_command(),
-                              generate_command(), codegen_command(), info_command()};
+  const Command commands[] = {solve_command(),    fit_command(),      lstsq_command(),   deform_command(),
+                              odometry_command(), generate_command(), codegen_command(), info_command()};
   for (const Command& command : commands) add_command(app, command, status);
   try {
     app.parse(argc, argv);

@@ -18,7 +18,7 @@ constexpr const char* kClearLine = "\r\033[K";
 }  // namespace
 
 Progress::Progress(lsq_options* options) : options_(options), on_terminal_(isatty(STDERR_FILENO) != 0) {
-  client::check(lsq_options_set_callback(options, on_iteration, this));
+  if (options != nullptr) client::check(lsq_options_set_callback(options, on_iteration, this));
   struct sigaction action {};
   action.sa_handler = [](int /*signal*/) { interrupted = true; };
   action.sa_flags = static_cast<int>(SA_RESETHAND | SA_RESTART);
@@ -27,20 +27,25 @@ Progress::Progress(lsq_options* options) : options_(options), on_terminal_(isatt
 
 Progress::~Progress() {
   sigaction(SIGINT, &previous_, nullptr);
-  lsq_options_set_callback(options_, nullptr, nullptr);
+  if (options_ != nullptr) lsq_options_set_callback(options_, nullptr, nullptr);
   if (on_terminal_) static_cast<void>(std::fputs(kClearLine, stderr));
 }
 
-int32_t Progress::on_iteration(void* self, const lsq_report* report) {
+bool Progress::show(double seconds, const std::function<std::string()>& line) {
   constexpr double kSecondsBetweenLines = 0.05;
-  Progress& progress = *static_cast<Progress*>(self);
-  const double seconds = client::number(report, "solve_seconds");
-  if (progress.on_terminal_ && std::abs(seconds - progress.last_shown_) >= kSecondsBetweenLines) {
-    progress.last_shown_ = seconds;
-    fmt::print(stderr, "{}iteration {}  cost {:.8g}  {:.1f} s  (Ctrl-C stops here)", kClearLine,
-               client::number(report, "iterations"), client::number(report, "final_cost"), seconds);
+  if (on_terminal_ && std::abs(seconds - last_shown_) >= kSecondsBetweenLines) {
+    last_shown_ = seconds;
+    fmt::print(stderr, "{}{}  {:.1f} s  (Ctrl-C stops here)", kClearLine, line(), seconds);
   }
-  return interrupted ? 1 : 0;
+  return !interrupted;
+}
+
+int32_t Progress::on_iteration(void* self, const lsq_report* report) {
+  const auto line = [&] {
+    return fmt::format("iteration {}  cost {:.8g}", client::number(report, "iterations"),
+                       client::number(report, "final_cost"));
+  };
+  return static_cast<Progress*>(self)->show(client::number(report, "solve_seconds"), line) ? 0 : 1;
 }
 
 }  // namespace lsq::cli

@@ -3,6 +3,8 @@
 #include <lsqkit/lsqkit.h>
 
 #include <csignal>
+#include <functional>
+#include <string>
 
 namespace lsq::cli {
 
@@ -10,10 +12,13 @@ namespace lsq::cli {
 // at their best point. A second Ctrl-C ends the program as usual.
 class Progress {
  public:
-  explicit Progress(lsq_options* options);
+  explicit Progress(lsq_options* options);  // null where the caller calls show() itself
   ~Progress();
   Progress(const Progress&) = delete;
   Progress& operator=(const Progress&) = delete;
+
+  // Shows the line now and then. False after Ctrl-C.
+  bool show(double seconds, const std::function<std::string()>& line);
 
  private:
   static int32_t on_iteration(void* self, const lsq_report* report);

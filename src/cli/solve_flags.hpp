@@ -24,7 +24,8 @@ void warn(std::string_view message);
 
 class SolveFlags {
  public:
-  explicit SolveFlags(std::map<std::string, std::string> defaults = {}) : values_(std::move(defaults)) {}
+  explicit SolveFlags(std::map<std::string, std::string> defaults = {}, std::string loss = "none")
+      : values_(std::move(defaults)), loss_(std::move(loss)) {}
 
   // A command's own flags, followed by these.
   std::vector<Flag> after(std::vector<Flag> flags);
@@ -42,7 +43,7 @@ class SolveFlags {
  private:
   std::map<std::string, std::string> values_;  // by option name
   std::map<std::string, bool> switches_;
-  std::string loss_ = "none";
+  std::string loss_;
   bool json_ = false, explain_ = false;
 };
 

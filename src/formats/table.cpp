@@ -58,7 +58,8 @@ Header read_header(std::string_view line, char separator, const Cells& wanted) {
 
 class TableReader {
  public:
-  TableReader(const std::string& path, const Cells& names) : lines_(path), names_(names) {}
+  TableReader(const std::string& path, const TableColumns& columns)
+      : lines_(path), columns_(columns), names_(columns.names) {}
 
   Table read() {
     while (const std::optional<std::string_view> line = lines_.next()) {
@@ -83,6 +84,8 @@ class TableReader {
   bool try_header(std::string_view line) {
     for (const char separator : {'\t', ';', ',', ' '}) {
       Header header = read_header(line, separator, names_);
+      if (Header other = read_header(line, separator, columns_.other_names); other.found > header.found)
+        header = std::move(other);
       const bool complete = header.found == names_.size();
       if (complete ||
           std::pair(header.found, header.names.size() > 1) > std::pair(header_.found, header_.names.size() > 1) ||
@@ -115,7 +118,15 @@ class TableReader {
       ++table_.incomplete_rows;
       return;
     }
-    table_.cells.insert(table_.cells.end(), row.begin(), row.end());
+    for (size_t i = 0; i < columns_.integers; ++i) {
+      const std::string& cell = cells[header_.wanted[i]];
+      std::optional<int64_t> integer = to_integer(cell);
+      if (!integer && std::abs(row[i]) < 0x1p53) integer = to_integer(fmt::format("{}", row[i]));
+      if (!integer)
+        lines_.refuse("column '{}': '{}' is not a 64-bit integer with all its digits", names_[i], excerpt(cell));
+      table_.integers.push_back(*integer);
+    }
+    table_.cells.insert(table_.cells.end(), row.begin() + static_cast<ptrdiff_t>(columns_.integers), row.end());
     table_.lines.push_back(lines_.line_number());
   }
 
@@ -137,6 +148,7 @@ class TableReader {
   }
 
   LineReader lines_;
+  const TableColumns& columns_;
   const Cells& names_;
   Header header_;  // the best candidate so far
   Table table_;
@@ -146,8 +158,6 @@ class TableReader {
 
 }  // namespace
 
-Table read_table(const std::string& path, const std::vector<std::string>& names) {
-  return TableReader(path, names).read();
-}
+Table read_table(const std::string& path, const TableColumns& columns) { return TableReader(path, columns).read(); }
 
 }  // namespace lsq

@@ -4,17 +4,25 @@
 // anything. Cells may be quoted, and have a decimal comma.
 #pragma once
 
+#include <cstdint>
 #include <string>
 #include <vector>
 
 namespace lsq {
 
-struct Table {
-  std::vector<double> cells;   // row by row, in the order of the wanted names
-  std::vector<size_t> lines;   // of each row
-  size_t incomplete_rows = 0;  // left out for a wanted cell that is empty, NA or NaN
+struct TableColumns {
+  std::vector<std::string> names;
+  std::vector<std::string> other_names;  // the same columns in another dialect, if there is one
+  size_t integers = 0;                   // how many of them, from the first, hold 64-bit integers
 };
 
-Table read_table(const std::string& path, const std::vector<std::string>& names);
+struct Table {
+  std::vector<int64_t> integers;  // row by row, in the order of the wanted names
+  std::vector<double> cells;      // likewise for the other columns
+  std::vector<size_t> lines;      // of each row
+  size_t incomplete_rows = 0;     // left out for a wanted cell that is empty, NA or NaN
+};
+
+Table read_table(const std::string& path, const TableColumns& columns);
 
 }  // namespace lsq

@@ -1,6 +1,7 @@
 #include "linalg/vector_kernels.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "base/dispatch.hpp"
 
@@ -43,20 +44,80 @@ void combine(T a, const T* x, T b, T* y, size_t count) {
   for (; i < count; ++i) y[i] = a * x[i] + b * y[i];
 }
 
+// Calls body.strip<Vectors>(first) over [first, end), in strips that are wide enough to hide the latency of a sum.
+template <class T, class Body>
+HWY_INLINE void for_strips(size_t first, size_t end, const Body& body) {
+  constexpr size_t kStep = kWidth<Wide<T>>;
+  for (; first + 4 * kStep <= end; first += 4 * kStep) body.template strip<4>(first);
+  if (first + 2 * kStep <= end) body.template strip<2>(std::exchange(first, first + 2 * kStep));
+  if (first < end) body.template strip<1>(first);
+}
+
+template <class T>
+struct RowSum {
+  const T *factors, *rows;
+  size_t count, length;
+  T* y;
+
+  template <size_t Vectors>
+  HWY_INLINE void strip(size_t first) const {
+    constexpr Wide<T> d;
+    constexpr size_t kStep = kWidth<Wide<T>>;
+    hn::Vec<Wide<T>> sums[Vectors];
+    LSQ_UNROLL
+    for (size_t k = 0; k < Vectors; ++k) sums[k] = hn::Load(d, y + first + k * kStep);
+    for (size_t i = 0; i < count; ++i) {
+      LSQ_UNROLL
+      for (size_t k = 0; k < Vectors; ++k)
+        sums[k] = hn::MulAdd(hn::Set(d, factors[i]), hn::Load(d, rows + i * length + first + k * kStep), sums[k]);
+    }
+    LSQ_UNROLL
+    for (size_t k = 0; k < Vectors; ++k) hn::Store(sums[k], d, y + first + k * kStep);
+  }
+};
+
+template <class T>
+struct Reflection {
+  const T* v;
+  T tau;
+  T* const* rows;
+  size_t count;
+
+  template <size_t Vectors>
+  HWY_INLINE void strip(size_t first) const {
+    constexpr Wide<T> d;
+    constexpr size_t kStep = kWidth<Wide<T>>;
+    hn::Vec<Wide<T>> along[Vectors];
+    LSQ_UNROLL
+    for (auto& sum : along) sum = hn::Zero(d);
+    for (size_t i = 0; i < count; ++i) {
+      LSQ_UNROLL
+      for (size_t k = 0; k < Vectors; ++k)
+        along[k] = hn::MulAdd(hn::Set(d, v[i]), hn::Load(d, rows[i] + first + k * kStep), along[k]);
+    }
+    for (size_t i = 0; i < count; ++i) {
+      const auto factor = hn::Set(d, tau * v[i]);
+      T* entries = rows[i] + first;
+      LSQ_UNROLL
+      for (size_t k = 0; k < Vectors; ++k)
+        hn::Store(hn::NegMulAdd(factor, along[k], hn::Load(d, entries + k * kStep)), d, entries + k * kStep);
+    }
+  }
+};
+
 template <class T>
 void add_rows(const T* factors, const T* rows, size_t count, size_t length, T* y) {
-  constexpr Wide<T> d;
-  for (size_t c = 0; c < length; c += kWidth<Wide<T>>) {
-    auto sum = hn::Load(d, y + c);
-    for (size_t i = 0; i < count; ++i)
-      sum = hn::MulAdd(hn::Set(d, factors[i]), hn::Load(d, rows + i * length + c), sum);
-    hn::Store(sum, d, y + c);
-  }
+  for_strips<T>(0, length, RowSum<T>{factors, rows, count, length, y});
+}
+
+template <class T>
+void reflect(const T* v, T tau, T* const* rows, size_t count, size_t first, size_t end) {
+  for_strips<T>(first, end, Reflection<T>{v, tau, rows, count});
 }
 
 template <class T>
 VectorKernels<T> make_vector_kernels() {
-  return {dot<T>, combine<T>, add_rows<T>};
+  return {dot<T>, combine<T>, add_rows<T>, reflect<T>};
 }
 
 }  // namespace lsq::HWY_NAMESPACE

@@ -16,6 +16,9 @@ struct VectorKernels {
 
   // y += Σ factors[i] rows[i], for `count` aligned rows of `length`, which is whole lines.
   void (*add_rows)(const T* factors, const T* rows, size_t count, size_t length, T* y);
+
+  // A ← (I − τ v vᵀ) A, where A is entries [first, end) of `count` aligned rows. Both ends are whole lines.
+  void (*reflect)(const T* v, T tau, T* const* rows, size_t count, size_t first, size_t end);
 };
 
 template <class T>

@@ -56,6 +56,9 @@ class Manifold {
   template <class T>
   void plus(const T* values, const T* steps, size_t count, T* moved) const;
 
+  // The step that takes `origin` to `values`, for one variable. On a chart it is right to first order.
+  void minus(const double* values, const double* origin, double* step) const;
+
   // ∂(values ⊞ δ)/∂δ at zero, size × tangent size for each variable, of a manifold with a chart.
   template <class T>
   void chart_jacobians(const T* values, size_t count, T* jacobians) const;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <bit>
-#include <numeric>
+#include <tuple>
 
 #include "problem/type_graph.hpp"
 
@@ -10,16 +10,16 @@ namespace lsq {
 namespace {
 
 // Copies `width` entries of each factor's record, which start `stride` apart, into lane form. Idle lanes get those of
-// an active one, so that a kernel meets no values that the caller did not give.
+// a filled one, so that a kernel meets no values that the caller did not give.
 template <size_t Lanes, class From, class To>
-void to_lanes(const From* records, size_t stride, size_t width, const LaneOrder& order, const Buffer<LaneMask>& active,
+void to_lanes(const From* records, size_t stride, size_t width, const LaneOrder& order, const Buffer<LaneMask>& filled,
               Buffer<To>& lines) {
   if (width == 0) return;
   lines.ensure(order.size() * width);
   uint32_t stand_in = 0;
-  for (size_t slot = 0; slot < active.size(); ++slot) {
+  for (size_t slot = 0; slot < filled.size(); ++slot) {
     const uint32_t* factors = &order[slot * Lanes];
-    if (active[slot] != 0) stand_in = factors[std::bit_width(unsigned{active[slot]}) - 1];
+    if (filled[slot] != 0) stand_in = factors[std::bit_width(unsigned{filled[slot]}) - 1];
     To* out = &lines[slot * width * Lanes];
     for (size_t c = 0; c < width; ++c) {
       for (size_t lane = 0; lane < Lanes; ++lane) {
@@ -31,10 +31,11 @@ void to_lanes(const From* records, size_t stride, size_t width, const LaneOrder&
 
 }  // namespace
 
-LaneOrder natural_order(size_t factors, size_t lanes) {
-  LaneOrder order(round_up(factors, lanes), kNone);
-  std::iota(order.begin(), order.begin() + factors, 0);
-  return order;
+void natural_order(const FactorSet& factors, size_t lanes, LaneOrder& order) {
+  order.assign(round_up(factors.places().live(), lanes), kNone);
+  for (uint32_t factor = 0, next = 0; factor < factors.count(); ++factor) {
+    if (factors.places().is_live(factor)) order[next++] = factor;
+  }
 }
 
 template <class T>
@@ -48,29 +49,46 @@ LaneFactors<T>::LaneFactors(const Problem& problem, size_t set, LaneOrder order,
       traits_(kernel_->traits()),
       lanes_(lane_kernels<T>(isa_)),
       order_(std::move(order)),
-      active_(order_.size() / kLanes<T>),
       indices_(factors().arity()) {
   const Signature& signature = factors().signature();
   for (const Want want : {Want::residuals, Want::jacobians}) {
     shapes_[static_cast<size_t>(want)] = {nullptr, 0, signature.residual_size, signature.row_length(want),
                                           signature.outputs(want)};
   }
+  for (size_t k = 0; k < factors().arity(); ++k) {
+    columns_.push_back(signature.column_of(k));
+    input_lines_ += signature.arguments[k].hoisted + signature.arguments[k].type.size();
+  }
+  arrange();
+}
+
+template <class T>
+void LaneFactors<T>::rearrange(const LaneOrder& order) {
+  order_.resize(order.size());
+  std::ranges::copy(order, order_.data());
+  arrange();
+}
+
+template <class T>
+void LaneFactors<T>::arrange() {
+  filled_.resize(order_.size() / kLanes<T>);
+  active_.resize(filled_.size());
   for (size_t slot = 0; slot < slots(); ++slot) {
     unsigned mask = 0;
     for (size_t lane = 0; lane < kLanes<T>; ++lane) mask |= (factor(slot, lane) != kNone ? 1U : 0U) << lane;
-    active_[slot] = static_cast<LaneMask>(mask);
+    filled_[slot] = static_cast<LaneMask>(mask);
   }
+  varied_.clear();
   for (size_t k = 0; k < factors().arity(); ++k) {
-    columns_.push_back(signature.column_of(k));
-    varied_.push_back(is_varied(problem, factors(), k) ? 1 : 0);
-    input_lines_ += signature.arguments[k].hoisted + signature.arguments[k].type.size();
-    if (slots() > 0) to_lanes<kLanes<T>>(&factors().indices()[k], factors().arity(), 1, order_, active_, indices_[k]);
+    varied_.push_back(is_varied(problem_, factors(), k) ? 1 : 0);
+    if (slots() > 0) to_lanes<kLanes<T>>(&factors().indices()[k], factors().arity(), 1, order_, filled_, indices_[k]);
   }
   find_repeats();
 }
 
 template <class T>
 void LaneFactors<T>::find_repeats() {
+  repeats_.clear();
   for (size_t second = 1; second < indices_.size(); ++second) {
     for (size_t first = 0; first < second; ++first) {
       if (!varied(first) || !varied(second) || factors().variable_set(first) != factors().variable_set(second))
@@ -81,7 +99,7 @@ void LaneFactors<T>::find_repeats() {
       }
     }
   }
-  std::ranges::stable_sort(repeats_, {}, &Repeat::slot);
+  std::ranges::sort(repeats_, {}, [](const Repeat& one) { return std::tie(one.slot, one.second, one.first); });
 }
 
 // Moves the derivatives by a repeated variable to its first place, so that each column of J is in one piece.
@@ -101,10 +119,15 @@ void LaneFactors<T>::merge_repeats(const SlotRows<T>& view, Range slots) const {
 
 template <class T>
 void LaneFactors<T>::load_data() {
+  const Places& places = factors().places();
+  std::ranges::copy(filled_, active_.data());
+  for (size_t i = 0; places.has_states() && i < order_.size(); ++i) {
+    if (order_[i] != kNone && !places.is_on(order_[i])) active_[i / kLanes<T>] &= ~(1U << i % kLanes<T>);
+  }
   const size_t data_size = factors().signature().data.size();
   const Weights& weights = factors().weights();
-  to_lanes<kLanes<T>>(factors().data().data(), data_size, data_size, order_, active_, data_);
-  to_lanes<kLanes<T>>(weights.roots().data(), weights.width(), weights.width(), order_, active_, weight_roots_);
+  to_lanes<kLanes<T>>(factors().data().data(), data_size, data_size, order_, filled_, data_);
+  to_lanes<kLanes<T>>(weights.roots().data(), weights.width(), weights.width(), order_, filled_, weight_roots_);
 
   const Bindings& bindings = factors().bindings();
   try {
@@ -180,14 +203,22 @@ void LaneFactors<T>::hoist(State<T>& state, LaneWorkspace<T>& workspace) const {
 }
 
 template <class T>
-void LaneFactors<T>::evaluate(Want want, const State<T>& state, Range slots, T* out,
-                              LaneWorkspace<T>& workspace) const {
+void LaneFactors<T>::evaluate(Want want, const State<T>& state, Range slots, T* out, LaneWorkspace<T>& workspace,
+                              const State<T>* first) const {
   const size_t most = traits().batch_slots;
   reserve(std::min(most, slots.count), workspace);
   const SlotRows<T> all = rows(want, out, slots.count);
   for (size_t done = 0; done < slots.count; done += most) {
-    evaluate_batch(want, state, {slots.first + done, std::min(most, slots.count - done)}, all.at(done, 0, 0),
-                   workspace);
+    const Range part{slots.first + done, std::min(most, slots.count - done)};
+    evaluate_batch(want, first != nullptr ? *first : state, part, all.at(done, 0, 0), workspace);
+    if (first == nullptr) continue;
+    workspace.residuals.ensure(part.count * shapes_[0].slot_length * kLanes<T>);
+    const SlotRows<T> present = rows(Want::residuals, workspace.residuals.data(), part.count);
+    evaluate_batch(Want::residuals, state, part, present.lines, workspace);
+    for (size_t slot = 0; slot < part.count; ++slot) {
+      for (size_t row = 0; row < all.rows; ++row)
+        std::copy_n(present.at(slot, row, 0), kLanes<T>, all.at(done + slot, row, all.row_length - 1));
+    }
   }
   if (want == Want::jacobians && loss_scale_ != 0)
     loss_->reweigh(all, &active_[slots.first], loss_scale_, workspace.loss);

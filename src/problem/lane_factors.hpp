@@ -20,13 +20,13 @@ namespace lsq {
 // Which factor of a set each lane of each slot holds, or kNone. Only in mixed precision can a slot be empty.
 using LaneOrder = Buffer<uint32_t>;
 
-// The factors as the caller gave them.
-LaneOrder natural_order(size_t factors, size_t lanes);
+// The live factors as the caller gave them.
+void natural_order(const FactorSet& factors, size_t lanes, LaneOrder& order);
 
 // The scratch of one thread. It grows to what the largest batch needs and then stays.
 template <class T>
 struct LaneWorkspace {
-  Buffer<T> inputs, scratch, rows, loss;
+  Buffer<T> inputs, scratch, rows, residuals, loss;
   std::vector<const T*> arguments;
 };
 
@@ -54,7 +54,10 @@ class LaneFactors {
   LaneFactors(const Problem& problem, size_t set, LaneOrder order, std::span<const Tangents<T>> tangents,
               Target target);
 
-  // Copies data, weights, shared constants and the loss from the problem.
+  // Takes another order, after the members have changed. The data must be loaded again.
+  void rearrange(const LaneOrder& order);
+
+  // Copies data, weights, shared constants, the loss and which factors are on from the problem.
   void load_data();
 
   // Multiplies the scale of the loss; 0 switches it off.
@@ -63,7 +66,8 @@ class LaneFactors {
   const FactorSet& factors() const { return problem_.factor_sets()[set_]; }
   const KernelTraits& traits() const { return traits_; }  // with those of the loss and the functions
   size_t slots() const { return active_.size(); }
-  LaneMask active(size_t slot) const { return active_[slot]; }
+  LaneMask filled(size_t slot) const { return filled_[slot]; }  // the lanes that hold a factor
+  LaneMask active(size_t slot) const { return active_[slot]; }  // those of them that are on
   uint32_t factor(size_t slot, size_t lane) const { return order_[slot * kLanes<T> + lane]; }
   bool varied(size_t argument) const { return varied_[argument] != 0; }
   size_t column_of(size_t argument) const { return columns_[argument]; }
@@ -82,7 +86,9 @@ class LaneFactors {
   // Brings this set's hoisted terms up to date with the state's values.
   void hoist(State<T>& state, LaneWorkspace<T>& workspace) const;
 
-  void evaluate(Want want, const State<T>& state, Range slots, T* out, LaneWorkspace<T>& workspace) const;
+  // With `first`, the derivatives are taken there, and the residuals still at `state`.
+  void evaluate(Want want, const State<T>& state, Range slots, T* out, LaneWorkspace<T>& workspace,
+                const State<T>* first = nullptr) const;
   Cost cost(const State<T>& state, Range slots, LaneWorkspace<T>& workspace) const;
 
  private:
@@ -91,9 +97,8 @@ class LaneFactors {
     size_t slot, lane, first, second;
   };
 
-  const Manifold& type_of(size_t argument) const {
-    return problem_.variable_sets()[factors().variable_set(argument)].type();
-  }
+  const Manifold& type_of(size_t argument) const { return problem_.type_of(factors(), argument); }
+  void arrange();
   Batch<T> batch(Range slots, T* out, LaneWorkspace<T>& workspace) const;
   void apply_chart(size_t argument, const SlotRows<T>& view, size_t first_slot, T* scratch) const;
   void find_repeats();
@@ -115,7 +120,7 @@ class LaneFactors {
   std::vector<size_t> columns_;
   std::vector<uint8_t> varied_;
   LaneOrder order_;
-  Buffer<LaneMask> active_;
+  Buffer<LaneMask> filled_, active_;
   std::vector<Buffer<uint32_t>> indices_;  // per argument
   std::vector<Repeat> repeats_;
   Buffer<T> data_, weight_roots_;

@@ -10,12 +10,11 @@ namespace {
 constexpr size_t kChunkLines = 4096;  // of Jacobian per task
 
 template <class T>
-Buffer<T> free_components(const VariableSet& set) {
-  if ((set.constant_components() == 0 && !set.is_bounded()) || set.all_constant()) return {};
+void find_free_components(const VariableSet& set, Buffer<T>& free) {
+  const bool alike = (set.constant_components() == 0 && !set.is_bounded()) || set.all_constant();
   const size_t tangent = set.type().tangent_size();
-  Buffer<T> free(set.count() * tangent);
+  free.resize(alike ? 0 : set.count() * tangent);
   for (size_t i = 0; i < free.size(); ++i) free[i] = set.is_constant(i / tangent, i % tangent) ? 0 : 1;
-  return free;
 }
 
 // Keeps the message of the lowest set and factor, whatever order the lanes are in.
@@ -42,18 +41,36 @@ Objective<T>::Objective(const Problem& problem, std::vector<LaneOrder> orders, T
     : problem_(problem),
       isa_(target.isa),
       threads_(threads),
-      tangent_offsets_(problem.tangent_offsets()),
+      tangents_(problem.variable_sets().size()),
+      prior_(problem, target.isa),
       workspaces_(threads.count()),
       stored_(problem.factor_sets().size()) {
-  for (const VariableSet& set : problem.variable_sets()) tangents_.push_back({.free = free_components<T>(set)});
-  factors_.reserve(problem.factor_sets().size());
-  for (size_t set = 0; set < problem.factor_sets().size(); ++set) {
-    const FactorSet& given = problem.factor_sets()[set];
-    const LaneFactors<T>& factors = factors_.emplace_back(
-        problem, set, orders.empty() ? natural_order(given.count(), kLanes<T>) : std::move(orders[set]), tangents_,
-        target);
-    const size_t step =
-        round_up(ceil_div(kChunkLines, given.signature().outputs(Want::jacobians)), factors.traits().batch_slots);
+  const bool natural = orders.empty();
+  orders.resize(problem.factor_sets().size());
+  factors_.reserve(orders.size());
+  for (size_t set = 0; set < orders.size(); ++set) {
+    if (natural) natural_order(problem.factor_sets()[set], kLanes<T>, orders[set]);
+    factors_.emplace_back(problem, set, std::move(orders[set]), tangents_, target);
+  }
+  arrange();
+}
+
+template <class T>
+void Objective<T>::rearrange(std::span<const LaneOrder> orders) {
+  for (size_t set = 0; set < factors_.size(); ++set) factors_[set].rearrange(orders[set]);
+  loaded_data_.reset();
+  arrange();
+}
+
+template <class T>
+void Objective<T>::arrange() {
+  for (size_t set = 0; set < tangents_.size(); ++set)
+    find_free_components(problem_.variable_sets()[set], tangents_[set].free);
+  chunks_.clear();
+  for (size_t set = 0; set < factors_.size(); ++set) {
+    const LaneFactors<T>& factors = factors_[set];
+    const size_t lines = factors.factors().signature().outputs(Want::jacobians);
+    const size_t step = round_up(ceil_div(kChunkLines, lines), factors.traits().batch_slots);
     for (size_t first = 0; first < factors.slots(); first += step) {
       chunks_.push_back({set, {first, std::min(step, factors.slots() - first)}});
     }
@@ -79,7 +96,7 @@ template <class T>
 void Objective<T>::shape(State<T>& state) const {
   state.values.resize(problem_.variable_sets().size());
   for (size_t set = 0; set < state.values.size(); ++set) {
-    state.values[set].ensure(problem_.variable_sets()[set].values().size());
+    state.values[set].resize(problem_.variable_sets()[set].values().size());
   }
   state.hoisted.resize(factors_.size());
   for (size_t set = 0; set < factors_.size(); ++set) state.hoisted[set].resize(factors_[set].factors().arity());
@@ -96,6 +113,7 @@ void Objective<T>::load(State<T>& state) {
     for (LaneFactors<T>& factors : factors_) factors.load_data();
     loaded_data_ = problem_.data_version();
   }
+  prior_.load();
   widen_losses(1);
   shape(state);
   state.anchor = nullptr;
@@ -126,7 +144,7 @@ bool Objective<T>::move(const State<T>& state, const T* step, State<T>& moved) {
   bool inside = true;
   for (size_t set = 0; set < state.values.size(); ++set) {
     const VariableSet& variables = problem_.variable_sets()[set];
-    variables.type().plus(state.values[set].data(), step + tangent_offsets_[set], variables.count(),
+    variables.type().plus(state.values[set].data(), step + tangent_offsets()[set], variables.count(),
                           moved.values[set].data());
     inside &= variables.clamp(moved.values[set].data());
   }
@@ -140,7 +158,7 @@ Cost Objective<T>::cost(const State<T>& state) {
   for_each_chunk([&](size_t chunk, size_t worker) {
     chunk_costs_[chunk] = factors_[chunks_[chunk].set].cost(state, chunks_[chunk].slots, workspaces_[worker]);
   });
-  Cost total;
+  Cost total{.value = prior_.cost(state)};
   for (const Cost& cost : chunk_costs_) total += cost;
   return total;
 }
@@ -148,11 +166,20 @@ Cost Objective<T>::cost(const State<T>& state) {
 template <class T>
 void Objective<T>::linearize(const State<T>& state) {
   linearized_ = &state;
+  linearize_prior(state);
+  if (first() != nullptr) {
+    shape(first_);
+    for (size_t set = 0; set < state.values.size(); ++set)
+      std::ranges::copy(state.values[set], first_.values[set].data());
+    prior_.write_origin(first_);
+    hoist(first_);
+  }
+  const State<T>& point = first() != nullptr ? first_ : state;
   for (size_t set = 0; set < tangents_.size(); ++set) {
     const VariableSet& variables = problem_.variable_sets()[set];
     if (!variables.type().has_chart() || variables.count() == 0) continue;
     tangents_[set].charts.ensure(variables.values().size() * variables.type().tangent_size());
-    variables.type().chart_jacobians(state.values[set].data(), variables.count(), tangents_[set].charts.data());
+    variables.type().chart_jacobians(point.values[set].data(), variables.count(), tangents_[set].charts.data());
   }
   bool any_stored = false;
   for (size_t set = 0; set < factors_.size(); ++set) {
@@ -171,7 +198,7 @@ void Objective<T>::linearize(const State<T>& state) {
     const auto& [set, slots] = chunks_[index];
     if (stored_[set].empty()) return;
     T* out = factors_[set].rows(Want::jacobians, stored_[set].data(), 0).at(slots.first, 0, 0);
-    factors_[set].evaluate(Want::jacobians, state, slots, out, workspaces_[worker]);
+    factors_[set].evaluate(Want::jacobians, state, slots, out, workspaces_[worker], first());
   });
 }
 
@@ -204,18 +231,22 @@ SlotRows<T> Objective<T>::rows_of(Want want, const State<T>* state, const Chunk&
   if (precise_ != nullptr) {
     narrow(chunk.set, chunk.slots, workspace.rows.data(), 0);
   } else {
-    factors.evaluate(want, *state, chunk.slots, workspace.rows.data(), workspace);
+    factors.evaluate(want, *state, chunk.slots, workspace.rows.data(), workspace,
+                     want == Want::jacobians ? first() : nullptr);
   }
   return factors.rows(want, workspace.rows.data(), chunk.slots.count);
 }
 
 template <class T>
 std::vector<double> Objective<T>::gradient() {
-  std::vector<double> sums(tangent_offsets_.back());
+  std::vector<double> sums(tangent_offsets().back());
+  prior_.for_each_column([&](const auto& /*block*/, size_t /*component*/, size_t column, size_t index) {
+    sums[index] = prior_.gradient()[column];
+  });
   for_each_jacobian([&](const FactorRows<T>& rows) {
     rows.for_each_derivative(problem_, [&](size_t set, size_t variable, size_t c, size_t row, double derivative) {
       const size_t tangent = problem_.variable_sets()[set].type().tangent_size();
-      sums[tangent_offsets_[set] + variable * tangent + c] += derivative * rows.residual(row);
+      sums[tangent_offsets()[set] + variable * tangent + c] += derivative * rows.residual(row);
     });
   });
   return sums;

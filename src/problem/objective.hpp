@@ -1,4 +1,5 @@
-// The problem as a function of a state: all its factor sets in lane form, evaluated on the solve's threads.
+// The problem as a function of a state: all its factor sets in lane form, evaluated on the solve's threads, and its
+// prior.
 #pragma once
 
 #include <bit>
@@ -8,7 +9,7 @@
 #include <vector>
 
 #include "base/threads.hpp"
-#include "problem/lane_factors.hpp"
+#include "problem/prior_term.hpp"
 
 namespace lsq {
 
@@ -51,7 +52,21 @@ class Objective {
   Threads& threads() const { return threads_; }
   Isa isa() const { return isa_; }
   const LaneFactors<T>& factors(size_t set) const { return factors_[set]; }
-  std::span<const size_t> tangent_offsets() const { return tangent_offsets_; }
+  std::span<const size_t> tangent_offsets() const { return problem_.tangent_offsets(); }
+
+  // Follows a change of the problem's members, in the memory that it has.
+  void rearrange(std::span<const LaneOrder> orders);
+
+  // Calls body(the PriorTerm), whose precision is that of the state.
+  template <class Body>
+  void with_prior(const Body& body) {
+    if (problem_.prior().empty()) return;
+    precise_ != nullptr ? body(precise_->prior()) : body(prior_);
+  }
+  PriorTerm<T>& prior() { return prior_; }
+
+  // From the next linearization on, derivatives are taken where the prior's variables were first linearized.
+  void use_first_estimates(bool use) { first_estimates_ = use; }
 
   // Takes the problem's values into `state`, and its data if that has changed.
   void load(State<T>& state);
@@ -75,18 +90,19 @@ class Objective {
 
   // Fixes the point of jacobians(). The Jacobians of expensive models are computed and stored now.
   void linearize(const State<T>& state);
+  void linearize_prior(const State<T>& state) { prior_.linearize(state, tangents_, first_estimates_); }
 
   // The Jacobian rows of some slots: stored ones, or else evaluated into `space`.
   const T* jacobians(size_t set, Range slots, T* space, size_t worker) {
     const LaneFactors<T>& factors = factors_[set];
     if (precise_ != nullptr) return narrow(set, slots, space, worker);
     if (!stored_[set].empty()) return factors.rows(Want::jacobians, stored_[set].data(), 0).at(slots.first, 0, 0);
-    factors.evaluate(Want::jacobians, *linearized_, slots, space, workspaces_[worker]);
+    factors.evaluate(Want::jacobians, *linearized_, slots, space, workspaces_[worker], first());
     return space;
   }
 
-  // Calls body(FactorRows) for every factor, on this thread: with residuals at `state`, or with the rows of the
-  // linearization.
+  // Calls body(FactorRows) for every factor that is on, on this thread: with residuals at `state`, or with the rows of
+  // the linearization.
   template <class Body>
   void for_each_residual(const State<T>& state, const Body& body) {
     visit(Want::residuals, &state, body);
@@ -112,6 +128,8 @@ class Objective {
 
   template <class Body>
   void for_each_chunk(const Body& body);
+  void arrange();
+  const State<T>* first() const { return first_estimates_ && !problem_.prior().empty() ? &first_ : nullptr; }
   void shape(State<T>& state) const;
   void hoist(State<T>& state);
   const T* narrow(size_t set, Range slots, T* out, size_t worker);
@@ -135,9 +153,11 @@ class Objective {
   const Problem& problem_;
   Isa isa_;
   Threads& threads_;
-  std::vector<size_t> tangent_offsets_;
   std::vector<Tangents<T>> tangents_;
   std::vector<LaneFactors<T>> factors_;
+  PriorTerm<T> prior_;
+  bool first_estimates_ = false;
+  State<T> first_;
   std::optional<uint64_t> loaded_data_;
   std::vector<Chunk> chunks_;
   std::vector<Cost> chunk_costs_;

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "problem/factor_set.hpp"
+#include "problem/prior.hpp"
 #include "problem/variable_set.hpp"
 
 namespace lsq {
@@ -15,8 +16,16 @@ class Problem {
   std::span<const VariableSet> variable_sets() const { return variable_sets_; }
   std::span<const FactorSet> factor_sets() const { return factor_sets_; }
 
+  const Prior& prior() const { return prior_; }
+  const Manifold& type_of(Member variable) const { return variable_sets_[variable.set].type(); }
+  const Manifold& type_of(const FactorSet& factors, size_t argument) const {
+    return variable_sets_[factors.variable_set(argument)].type();
+  }
+
   // Each checks the id.
   const VariableSet& variables(int64_t id) const;
+  const FactorSet& factors(int64_t id) const;
+  Member member(int64_t set, int64_t index) const;  // which must be live
   VariableSet& edit_values(int64_t id);
   FactorSet& edit_data(int64_t id);
   VariableSet& reshape_variables(int64_t id);  // for changes that need a new analysis
@@ -25,8 +34,9 @@ class Problem {
 
   template <class S>
   size_t add_variables(Manifold type, size_t count, const S* values) {
+    make_room(tangent_offsets_, variable_sets_.size() + 2);
     variable_sets_.emplace_back(variable_sets_.size(), std::move(type), count, values);
-    ++structure_version_;
+    note_new_shape();
     return variable_sets_.size() - 1;
   }
 
@@ -35,28 +45,68 @@ class Problem {
                      const int32_t* indices, const S* data) {
     FactorSet factors = make_factors(std::move(model), sets, count, indices);
     factors.set_data({0, count}, data);
+    make_room(residual_offsets_, factor_sets_.size() + 3);
     factor_sets_.push_back(std::move(factors));
-    ++structure_version_;
+    note_new_shape();
     return factor_sets_.size() - 1;
   }
 
-  // An analysis holds while the structure's version stays; copies of data and weights while the data's does.
+  // The last array takes the indices of the new members, and may be null.
+  template <class S>
+  void append_variables(int64_t id, size_t count, const S* values, int32_t* indices) {
+    edit_values(id).append(count, values, indices);
+    note_new_members();
+  }
+  template <class S>
+  void append_factors(int64_t id, size_t count, const int32_t* indices, const S* data, int32_t* factors) {
+    require_room_for_factors(count);
+    edit_data(id).append(variable_sets_, count, indices, data, factors);
+    note_new_members();
+  }
+
+  void set_chart(int64_t id, const Chart& chart);
+  void remove_factors(int64_t id, std::span<const int32_t> indices);
+
+  // With all their factors. None may be under the prior, unless `replacement` is swapped in for it.
+  void remove_variables(std::span<const Member> variables, Prior* replacement = nullptr);
+
+  std::span<double> edit_prior_origin() { return prior_.origin; }
+
+  // Swaps it for the present one.
+  void swap_prior(Prior& prior) noexcept;
+
+  // Whether members have come or gone since their set was added.
+  bool is_sliding() const { return sliding_; }
+
+  // An analysis holds while the structure's version stays, and may be brought up to date while the shape's does: sets
+  // and their types. Copies of data and weights hold while the data's does.
+  uint64_t shape_version() const { return shape_version_; }
   uint64_t structure_version() const { return structure_version_; }
   uint64_t data_version() const { return data_version_; }
+  uint64_t prior_version() const { return prior_version_; }
 
   // Steps and gradients list the tangent components of all variables, set after set. These are where each set starts,
-  // followed by the total; likewise for the residuals of the factor sets.
-  std::vector<size_t> tangent_offsets() const;
-  std::vector<size_t> residual_offsets() const;
+  // followed by the total; likewise for the residuals of the factor sets, and then of the prior.
+  std::span<const size_t> tangent_offsets() const { return tangent_offsets_; }
+  std::span<const size_t> residual_offsets() const { return residual_offsets_; }
+  size_t tangent_offset(Member variable) const {
+    return tangent_offsets_[variable.set] + variable.index * type_of(variable).tangent_size();
+  }
 
  private:
   FactorSet make_factors(std::shared_ptr<const Model> model, std::span<const int32_t> sets, size_t count,
                          const int32_t* indices) const;
+  void require_room_for_factors(size_t added) const;
+  void note_new_structure() noexcept;
+  void note_new_shape() noexcept;
+  void note_new_members() noexcept;
 
   std::vector<VariableSet> variable_sets_;
   std::vector<FactorSet> factor_sets_;
-  uint64_t structure_version_ = 0;
-  uint64_t data_version_ = 0;
+  Prior prior_;
+  std::vector<size_t> tangent_offsets_{0}, residual_offsets_{0, 0};
+  uint64_t shape_version_ = 0, structure_version_ = 0, data_version_ = 0, prior_version_ = 0;
+  bool sliding_ = false;
 };
 
 }  // namespace lsq

@@ -3,22 +3,46 @@
 #include <algorithm>
 
 namespace lsq {
+namespace {
 
-TypeGraph type_graph(const Problem& problem) {
+void add_neighbour(TypeNode& node, size_t set) {
+  if (!node.meets(set)) node.neighbours.insert(std::ranges::upper_bound(node.neighbours, set), set);
+}
+
+void add_residuals(uint16_t& residuals, size_t rows) {
+  residuals = static_cast<uint16_t>(std::min<size_t>(residuals + rows, UINT16_MAX));
+}
+
+}  // namespace
+
+void build_type_graph(const Problem& problem, TypeGraph& graph) {
   const std::span<const VariableSet> sets = problem.variable_sets();
-  TypeGraph graph(sets.size());
-  for (size_t set = 0; set < sets.size(); ++set) graph[set].residuals.resize(sets[set].count());
+  graph.resize(sets.size());
+  for (size_t set = 0; set < sets.size(); ++set) {
+    TypeNode& node = graph[set];
+    node.neighbours.clear();
+    node.varied = false;
+    make_room(node.residuals, sets[set].count());
+    node.residuals.assign(sets[set].count(), 0);
+    node.live_variables = 0;
+  }
+  for (const Member variable : problem.prior().variables) {
+    TypeNode& node = graph[variable.set];
+    node.varied = true;
+    add_neighbour(node, variable.set);
+    add_residuals(node.residuals[variable.index], problem.prior().vector.size());
+  }
   for (const FactorSet& factors : problem.factor_sets()) {
     const size_t rows = factors.signature().residual_size;
     for (size_t k = 0; k < factors.arity(); ++k) {
       if (!is_varied(problem, factors, k)) continue;
       TypeNode& node = graph[factors.variable_set(k)];
+      node.varied = true;
       for (size_t other = 0; other < factors.arity(); ++other) {
-        if (other != k && is_varied(problem, factors, other)) node.neighbours.insert(factors.variable_set(other));
+        if (other != k && is_varied(problem, factors, other)) add_neighbour(node, factors.variable_set(other));
       }
       for (size_t factor = 0; factor < factors.count(); ++factor) {
-        uint16_t& residuals = node.residuals[factors.variable(factor, k)];
-        residuals = static_cast<uint16_t>(std::min<size_t>(residuals + rows, UINT16_MAX));
+        if (factors.places().is_live(factor)) add_residuals(node.residuals[factors.variable(factor, k)], rows);
       }
     }
   }
@@ -30,7 +54,6 @@ TypeGraph type_graph(const Problem& problem) {
     }
     node.unknowns = node.live_variables * sets[set].type().tangent_size();
   }
-  return graph;
 }
 
 }  // namespace lsq

@@ -4,7 +4,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <set>
 #include <vector>
 
 #include "problem/problem.hpp"
@@ -18,8 +17,10 @@ inline bool is_varied(const Problem& problem, const FactorSet& factors, size_t a
 }
 
 struct TypeNode {
-  // The sets with which this one shares a factor. It is among them if a factor joins two of its variables.
-  std::set<size_t> neighbours;
+  // The sets with which this one shares a factor, ascending. It is among them if a factor joins two of its variables,
+  // or if the prior covers any.
+  std::vector<size_t> neighbours;
+  bool varied = false;  // by any factor set, or by the prior
 
   // Per variable, the residuals that depend on it, counted up to 65535; 0 for a constant one.
   std::vector<uint16_t> residuals;
@@ -27,11 +28,19 @@ struct TypeNode {
   size_t live_variables = 0;  // those with any residuals
   size_t unknowns = 0;        // their tangent components
 
+  bool meets(size_t set) const { return std::ranges::binary_search(neighbours, set); }
   bool is_live(size_t variable) const { return residuals[variable] != 0; }
 };
 
 using TypeGraph = std::vector<TypeNode>;
 
-TypeGraph type_graph(const Problem& problem);
+// Keeps the memory that `graph` has.
+void build_type_graph(const Problem& problem, TypeGraph& graph);
+
+inline TypeGraph type_graph(const Problem& problem) {
+  TypeGraph graph;
+  build_type_graph(problem, graph);
+  return graph;
+}
 
 }  // namespace lsq

@@ -4,12 +4,50 @@
 #include <tuple>
 
 namespace lsq {
+namespace {
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+}  // namespace
+
+void VariableSet::reserve(size_t added) {
+  const size_t total = places_.count_after(added);
+  require(total <= kMaxMembers, "variable set {}: a set holds at most {} variables, not {}", id_, kMaxMembers, total);
+  places_.reserve(added);
+  values_.reserve(total * type_.size());
+  if (!constant_.empty()) make_room(constant_, total * type_.tangent_size());
+  if (!is_bounded()) return;
+  make_room(lower_, total * type_.size());
+  make_room(upper_, total * type_.size());
+}
+
+// A vacant place is free and has no bounds.
+size_t VariableSet::take_place() {
+  const size_t index = places_.take();
+  values_.resize(count() * type_.size());
+  if (!constant_.empty()) constant_.resize(count() * type_.tangent_size());
+  if (is_bounded()) {
+    lower_.resize(values_.size(), -kInfinity);
+    upper_.resize(values_.size(), kInfinity);
+  }
+  return index;
+}
+
+void VariableSet::remove(size_t variable) {
+  if (!constant_.empty()) set_constant({variable, 1}, {0, type_.tangent_size()}, false);
+  if (is_bounded()) {
+    std::fill_n(&lower_[variable * type_.size()], type_.size(), -kInfinity);
+    std::fill_n(&upper_[variable * type_.size()], type_.size(), kInfinity);
+  }
+  places_.remove(variable);
+}
 
 bool VariableSet::set_constant(Range range, Range components, bool constant) {
   const size_t tangent = type_.tangent_size();
-  constant_.resize(count_ * tangent);
+  constant_.resize(count() * tangent);
   size_t changed = 0;
   for (size_t variable = range.first; variable < range.first + range.count; ++variable) {
+    if (!places_.is_live(variable)) continue;
     for (uint8_t& flag : std::span(constant_).subspan(variable * tangent + components.first, components.count)) {
       changed += (flag != 0) != constant ? 1 : 0;
       flag = constant ? 1 : 0;
@@ -28,7 +66,6 @@ void VariableSet::set_chart(const Chart& chart) {
 
 template <class S>
 void VariableSet::set_bounds(Range range, const S* lower, const S* upper) {
-  constexpr double kInfinity = std::numeric_limits<double>::infinity();
   const size_t size = type_.size();
   std::vector<bool> boundable(size);
   for (size_t c = 0; c < type_.tangent_size(); ++c) {
@@ -49,6 +86,7 @@ void VariableSet::set_bounds(Range range, const S* lower, const S* upper) {
   upper_.resize(values_.size(), kInfinity);
   lower_.resize(values_.size(), -kInfinity);
   for (size_t i = 0; i < range.count * size; ++i) {
+    if (!places_.is_live(range.first + i / size)) continue;
     std::tie(lower_[range.first * size + i], upper_[range.first * size + i]) = bounds_at(i);
   }
 }

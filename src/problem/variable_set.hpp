@@ -7,7 +7,7 @@
 
 #include "base/buffer.hpp"
 #include "model/manifold.hpp"
-#include "problem/members.hpp"
+#include "problem/places.hpp"
 
 namespace lsq {
 
@@ -16,23 +16,43 @@ class VariableSet {
  public:
   template <class S>
   VariableSet(size_t id, Manifold type, size_t count, const S* values)
-      : id_(id), type_(std::move(type)), count_(count) {
+      : id_(id), type_(std::move(type)), places_(count) {
     require(values != nullptr || count == 0, "variable set {}: the array of values is NULL", id);
     values_ = Buffer<double>(count * type_.size());
     set_values({0, count}, values);
   }
 
   const Manifold& type() const { return type_; }
-  size_t count() const { return count_; }
-  Range range(int64_t first, int64_t count) const { return checked_range("variable", id_, count_, first, count); }
+  const Places& places() const { return places_; }
+  size_t count() const { return places_.count(); }
+  Range range(int64_t first, int64_t count) const {
+    return checked_range("variable", id_, places_.count(), first, count);
+  }
 
   std::span<const double> values() const { return values_; }
   std::span<double> values() { return values_; }
 
   template <class S>
   void set_values(Range range, const S* values) {
-    assign_members("variable", id_, range, "values", values, type_, values_.data());
+    check_members("variable", id_, range, "values", values, type_);
+    store_members(range, values, type_, values_.data());
   }
+
+  // `indices` may be null.
+  template <class S>
+  void append(size_t count, const S* values, int32_t* indices) {
+    check_members("variable", id_, {kAppended, count}, "values", values, type_);
+    reserve(count);
+    for (size_t i = 0; i < count; ++i) {
+      const size_t index = take_place();
+      store_members({index, 1}, values + i * type_.size(), type_, values_.data());
+      if (indices != nullptr) indices[i] = static_cast<int32_t>(index);
+    }
+  }
+
+  // Afterwards removing cannot fail, and neither can taking places for `added` variables.
+  void reserve(size_t added);
+  void remove(size_t variable);
 
   void set_chart(const Chart& chart);
 
@@ -59,16 +79,18 @@ class VariableSet {
   bool set_constant(Range range, Range components, bool constant);
 
   size_t constant_components() const { return constant_components_; }
-  bool all_constant() const { return constant_components_ == count_ * type_.tangent_size(); }
+  bool all_constant() const { return constant_components_ == places_.live() * type_.tangent_size(); }
   bool is_constant(size_t variable, size_t component) const {
     return constant_components_ != 0 && constant_[variable * type_.tangent_size() + component] != 0;
   }
   size_t free_components(size_t variable) const;
 
  private:
+  size_t take_place();
+
   size_t id_;
   Manifold type_;
-  size_t count_;
+  Places places_;
   Buffer<double> values_;
   std::vector<double> lower_, upper_;  // per value; empty until the first bound is set
   std::vector<uint8_t> constant_;      // per variable and tangent component; empty until the first is held

@@ -20,7 +20,20 @@ void Weights::set_scalar_root(size_t factor, double root) {
   double* entries = &roots_[factor * width_];
   std::fill_n(entries, width_, 0.0);
   for (size_t i = 0, length = size_; i < width_; i += length--) entries[i] = root;
-  clamped_[factor] = false;
+  clamped_[factor] = 0;
+}
+
+void Weights::reserve(size_t factors) {
+  roots_.reserve(factors * width_);
+  if (width_ > 0) make_room(clamped_, factors);
+}
+
+void Weights::reset(size_t factor) {
+  factors_ = std::max(factors_, factor + 1);
+  if (width_ == 0) return;
+  roots_.resize(factors_ * width_);
+  clamped_.resize(factors_);
+  set_scalar_root(factor, 1);
 }
 
 template <class S>
@@ -36,13 +49,21 @@ void Weights::set_scalars(Range range, const S* weights) {
 template <class S>
 void Weights::set_information(Range range, const S* information) {
   constexpr double kNoise = 8 * std::numeric_limits<S>::epsilon();
+  constexpr size_t kFewFactors = 4;
   const size_t width = size_ * size_;
   require_finite("factor", set_, range, "information", information, width);
   const size_t size = size_;
   const size_t triangle = size * (size + 1) / 2;
-  Buffer<double> roots(range.count * triangle);
-  std::vector<bool> clamped(range.count);
-  std::vector<double> matrix(width), root(width);
+  // The new roots wait here until all are known to be good. A few need no allocation, which suits a sliding window.
+  const bool few = range.count <= kFewFactors;
+  scratch_.resize(2 * width + kFewFactors * (few ? triangle : 0));
+  Buffer<double> many_roots(few ? 0 : range.count * triangle);
+  Buffer<uint8_t> many_clamped(few ? 0 : range.count);
+  uint8_t few_clamped[kFewFactors];
+  double* const matrix = scratch_.data();
+  double* const root = matrix + width;
+  double* const roots = few ? root + width : many_roots.data();
+  uint8_t* const clamped = few ? few_clamped : many_clamped.data();
   for (size_t i = 0; i < range.count; ++i) {
     const S* given = information + i * width;
     for (size_t row = 0; row < size; ++row) {
@@ -59,30 +80,30 @@ void Weights::set_information(Range range, const S* information) {
         matrix[row * size + column] = matrix[column * size + row] = (below + above) / 2;
       }
     }
-    clamped[i] = !symmetric_root(matrix.data(), size, kNoise, root.data());
+    clamped[i] = symmetric_root(matrix, size, kNoise, root) ? 0 : 1;
     double* out = &roots[i * triangle];
     for (size_t row = 0; row < size; ++row) {
       for (size_t column = row; column < size; ++column) *out++ = root[row * size + column];
     }
   }
-  if (range.count == factors_) {
-    clamped_ = std::move(clamped);
-    roots_ = std::move(roots);
+  if (range.count == factors_ && !few && width_ < triangle) {
+    clamped_.resize(factors_);
+    roots_ = std::move(many_roots);
     width_ = triangle;
-    return;
+  } else {
+    widen(triangle);
+    std::copy_n(roots, range.count * triangle, roots_.data() + range.first * triangle);
   }
-  widen(triangle);
-  std::copy(roots.begin(), roots.end(), roots_.data() + range.first * triangle);
-  std::copy(clamped.begin(), clamped.end(), clamped_.begin() + static_cast<ptrdiff_t>(range.first));
+  std::copy_n(clamped, range.count, clamped_.data() + range.first);
 }
 
 std::optional<std::string> Weights::warning() const {
-  const auto first = std::find(clamped_.begin(), clamped_.end(), true);
+  const auto first = std::find(clamped_.begin(), clamped_.end(), 1);
   if (first == clamped_.end()) return std::nullopt;
   return fmt::format(
       "factor set {}: negative eigenvalues were clamped to zero in the information of {} factor(s), "
       "first in factor {}",
-      set_, std::count(first, clamped_.end(), true), first - clamped_.begin());
+      set_, std::count(first, clamped_.end(), 1), first - clamped_.begin());
 }
 
 template void Weights::set_scalars(Range, const float*);

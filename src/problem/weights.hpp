@@ -27,6 +27,12 @@ class Weights {
   template <class S>
   void set_information(Range range, const S* information);
 
+  // Afterwards, resetting a factor below `factors` cannot fail.
+  void reserve(size_t factors);
+
+  // Gives a factor the weight 1. It may be the one after the last.
+  void reset(size_t factor);
+
   std::optional<std::string> warning() const;
 
  private:
@@ -38,7 +44,8 @@ class Weights {
   size_t size_;
   size_t width_ = 0;
   Buffer<double> roots_;
-  std::vector<bool> clamped_;
+  std::vector<uint8_t> clamped_;
+  std::vector<double> scratch_;
 };
 
 }  // namespace lsq

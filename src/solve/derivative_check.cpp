@@ -25,6 +25,9 @@ Problem unshare(const Problem& problem, const FactorSet& factors) {
   }
   copy.add_factors(factors.shared_model(), sets, factors.count(), indices.data(), factors.data().data());
   copy.edit_data(0).bindings() = factors.bindings();
+  for (size_t i = 0; i < factors.count(); ++i) {
+    if (!factors.places().is_on(i)) copy.edit_data(0).set_on({i, 1}, false);
+  }
   return copy;
 }
 

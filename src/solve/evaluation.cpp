@@ -33,6 +33,12 @@ class Evaluation {
     if (!finite) refuse_residual();
   }
 
+  // With its residuals and derivatives.
+  const PriorTerm<double>& prior() {
+    objective_.linearize_prior(state_);
+    return objective_.prior();
+  }
+
   std::vector<double> gradient() {
     objective_.linearize(state_);
     std::vector<double> gradient = objective_.gradient();
@@ -72,10 +78,10 @@ class Evaluation {
   State<double> state_;
 };
 
-// Calls body(factor set, columns) for each factor in order, with the ascending columns of its rows.
+// Calls body(rows, columns) for each factor in order and then for the prior, with the ascending columns of its rows.
 template <class Body>
 void for_each_pattern(const Problem& problem, const Body& body) {
-  const std::vector<size_t> offsets = problem.tangent_offsets();
+  const std::span<const size_t> offsets = problem.tangent_offsets();
   std::vector<int64_t> columns;
   for (const FactorSet& factors : problem.factor_sets()) {
     for (size_t factor = 0; factor < factors.count(); ++factor) {
@@ -88,9 +94,16 @@ void for_each_pattern(const Problem& problem, const Body& body) {
       }
       std::ranges::sort(columns);
       columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
-      body(factors, columns);
+      body(factors.signature().residual_size, columns);
     }
   }
+  columns.clear();
+  for (const Member variable : problem.prior().variables) {
+    for (size_t c = 0; c < problem.type_of(variable).tangent_size(); ++c)
+      columns.push_back(static_cast<int64_t>(problem.tangent_offset(variable) + c));
+  }
+  std::ranges::sort(columns);
+  body(problem.prior().residuals(), columns);
 }
 
 }  // namespace
@@ -98,11 +111,13 @@ void for_each_pattern(const Problem& problem, const Body& body) {
 double evaluate_cost(const Problem& problem) { return Evaluation(problem).cost(); }
 
 std::vector<double> evaluate_residuals(const Problem& problem) {
-  const std::vector<size_t> offsets = problem.residual_offsets();
+  const std::span<const size_t> offsets = problem.residual_offsets();
   std::vector<double> residuals(offsets.back());
-  Evaluation(problem).for_each_residual([&](const FactorRows<double>& rows, size_t row) {
+  Evaluation evaluation(problem);
+  evaluation.for_each_residual([&](const FactorRows<double>& rows, size_t row) {
     residuals[offsets[rows.set] + rows.factor * rows.rows + row] = rows.residual(row);
   });
+  std::copy_n(evaluation.prior().residuals(), problem.prior().residuals(), residuals.data() + offsets.end()[-2]);
   return residuals;
 }
 
@@ -128,34 +143,42 @@ std::vector<double> evaluate_loss_weights(const Problem& problem) {
     }
     for (const double slope : slopes) weights.insert(weights.end(), rows, std::max(slope, 0.0));
   }
+  weights.resize(residuals.size(), 1);
   return weights;
 }
 
 size_t count_jacobian_entries(const Problem& problem) {
   size_t entries = 0;
-  for_each_pattern(problem, [&](const FactorSet& factors, const std::vector<int64_t>& columns) {
-    entries += factors.signature().residual_size * columns.size();
-  });
+  for_each_pattern(problem,
+                   [&](size_t rows, const std::vector<int64_t>& columns) { entries += rows * columns.size(); });
   return entries;
 }
 
 SparseJacobian evaluate_jacobian(const Problem& problem) {
   SparseJacobian jacobian{.row_starts = {0}};
-  for_each_pattern(problem, [&](const FactorSet& factors, const std::vector<int64_t>& columns) {
-    for (size_t row = 0; row < factors.signature().residual_size; ++row) {
+  for_each_pattern(problem, [&](size_t rows, const std::vector<int64_t>& columns) {
+    for (size_t row = 0; row < rows; ++row) {
       jacobian.columns.insert(jacobian.columns.end(), columns.begin(), columns.end());
       jacobian.row_starts.push_back(static_cast<int64_t>(jacobian.columns.size()));
     }
   });
   jacobian.values.resize(jacobian.columns.size());
-  const std::vector<size_t> offsets = problem.residual_offsets();
+  const std::span<const size_t> offsets = problem.residual_offsets();
   const int64_t* columns = jacobian.columns.data();
-  Evaluation(problem).for_each_derivative(
-      [&](const FactorRows<double>& rows, size_t row, size_t column, double derivative) {
-        const int64_t* bounds = &jacobian.row_starts[offsets[rows.set] + rows.factor * rows.rows + row];
-        const int64_t* entry = std::lower_bound(columns + bounds[0], columns + bounds[1], static_cast<int64_t>(column));
-        jacobian.values[static_cast<size_t>(entry - columns)] += derivative;
-      });
+  const auto add = [&](size_t row, size_t column, double derivative) {
+    const int64_t* bounds = &jacobian.row_starts[row];
+    const int64_t* entry = std::lower_bound(columns + bounds[0], columns + bounds[1], static_cast<int64_t>(column));
+    jacobian.values[static_cast<size_t>(entry - columns)] += derivative;
+  };
+  Evaluation evaluation(problem);
+  evaluation.for_each_derivative([&](const FactorRows<double>& rows, size_t row, size_t column, double derivative) {
+    add(offsets[rows.set] + rows.factor * rows.rows + row, column, derivative);
+  });
+  const PriorTerm<double>& prior = evaluation.prior();
+  prior.for_each_column([&](const auto& block, size_t component, size_t /*column*/, size_t index) {
+    for (size_t row = 0; row < prior.rows(); ++row)
+      add(offsets.end()[-2] + row, index, prior.derivative(row, block, component));
+  });
   return jacobian;
 }
 

@@ -14,7 +14,7 @@ constexpr double kFastestDecline = 0.1;
 constexpr double kPoorGain = 0.5;
 
 // A long graph bends at little cost. Its weakest curvatures are so far below the diagonal that the usual damping would
-// hold it back for many steps.
+// hold it back for many steps. So are those of a window, which also starts close to its optimum.
 constexpr double kFirstDamping = 1e-4, kFirstGraphDamping = 1e-7;
 
 }  // namespace
@@ -34,7 +34,7 @@ LevenbergMarquardt<T>::LevenbergMarquardt(Objective<T>& objective, Step<T>* step
       is_graph_(plan.is_graph()),
       bounds_(objective),
       first_lambda_(options.initial_damping > 0 ? options.initial_damping
-                    : is_graph_                 ? kFirstGraphDamping
+                    : is_graph_ || plan.window  ? kFirstGraphDamping
                                                 : kFirstDamping),
       lambda_(first_lambda_) {
   if (options.method == "more") radius_.emplace(objective, scaling_);
@@ -71,6 +71,7 @@ template <class T>
 void LevenbergMarquardt<T>::start() {
   Stopwatch watch;
   objective_.load(search_.current);
+  objective_.use_first_estimates(options_.linearization == "first");
   search_.has_step = false;
   if (step_ != nullptr)
     step_->reset({options_.cg_tolerance, options_.cg_residual, static_cast<size_t>(options_.cg_iterations)});
@@ -288,9 +289,9 @@ void LevenbergMarquardt<T>::record(Iteration iteration) {
 }
 
 template <class T>
-void LevenbergMarquardt<T>::stop(Termination termination, std::string message) {
+void LevenbergMarquardt<T>::stop(Termination termination, std::string_view message) {
   report_.termination = termination;
-  report_.message = std::move(message);
+  report_.message = message;
 }
 
 template class LevenbergMarquardt<float>;

@@ -53,7 +53,7 @@ class LevenbergMarquardt {
   void raise_damping();
   double least_damping() const;
   void record(Iteration iteration);
-  void stop(Termination termination, std::string message);
+  void stop(Termination termination, std::string_view message);
 
   Objective<T>& objective_;
   Step<T>* step_;

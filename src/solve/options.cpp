@@ -58,7 +58,8 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
      "Converged when no value moves by more than this fraction of its distance from the start, or from a nearer "
      "bound."},
     {"initial_damping", Number{&Options::initial_damping, 0, 1e32, false}, "0", "0 to 1e32",
-     "The damping of the first step; 0 is 1e-7 for a sparse system without elimination, and else 1e-4."},
+     "The damping of the first step; 0 is 1e-7 for a sparse system without elimination and for a window, and else "
+     "1e-4."},
     {"scaling", Choice{&Options::scaling}, "marquardt", "marquardt|identity|peak",
      "Damp each component in proportion to its curvature, which ignores units; all alike; or, in a dense QR, by a "
      "curvature that at most halves per step."},
@@ -66,6 +67,10 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
      "geodesic bends the steps of a dense QR along curved valleys, for one more evaluation each. Not with losses."},
     {"graduate", Number{&Options::graduate, 0, 1, true}, "0", "0 or 1",
      "Start with wide losses, and narrow them to their scales."},
+    {"prior", Choice{&Options::prior}, "auto", "auto|square-root|hessian",
+     "The form of the prior that marginalization leaves; auto is that of the present one, or else square-root."},
+    {"linearization", Choice{&Options::linearization}, "auto", "auto|current|first",
+     "Where derivatives by the prior's variables are taken; auto is current in a solve, and first for a covariance."},
 });
 
 const OptionInfo& find(std::string_view name) {
@@ -98,6 +103,11 @@ const char* OptionInfo::type() const {
 
 Options::Options() {
   for (const OptionInfo& option : kTable) set(option.name, option.default_value);
+}
+
+Target Options::target() const {
+  const Evaluator chosen = evaluator == "native" ? Evaluator::native : Evaluator::interpreter;
+  return {choose_isa(cpu), evaluator == "auto" ? Evaluator::automatic : chosen};
 }
 
 void Options::set(std::string_view name, std::string_view value) {

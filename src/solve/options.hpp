@@ -8,6 +8,7 @@
 #include <string_view>
 #include <variant>
 
+#include "model/model.hpp"
 #include "step/plan_choices.hpp"
 
 namespace lsq {
@@ -17,13 +18,15 @@ struct Report;
 struct Options : PlanChoices {
   Options();  // the defaults of the table
 
-  std::string precision, device, cpu, evaluator, scaling, acceleration;
+  std::string precision, device, cpu, evaluator, scaling, acceleration, prior, linearization;
   double threads{}, max_iterations{}, time_limit{}, target_cost{};
   double cost_tolerance{}, step_tolerance{}, initial_damping{}, graduate{};
   double cg_tolerance{}, cg_residual{}, cg_iterations{};
 
   // Called at the start and after each iteration. Returns false to cancel.
   std::function<bool(const Report&)> on_iteration;
+
+  Target target() const;
 
   void set(std::string_view name, std::string_view value);
   void set(std::string_view name, double value);

@@ -37,6 +37,16 @@ struct Report {
   Effort effort;
   double seconds = 0;
 
+  // For the next solve, which writes all else anew. The texts keep their memory.
+  void restart() {
+    termination = Termination::running;
+    message.clear();
+    history.clear();
+    warnings.clear();
+    undetermined_variables = 0;
+    effort = {};
+  }
+
   size_t iterations() const { return history.size() - 1; }
 
   double number(std::string_view name) const;

@@ -11,13 +11,8 @@ namespace lsq {
 namespace {
 
 auto analysis_key(const Problem& problem, const Options& options) {
-  return std::tuple(problem.structure_version(), PlanChoices(options), options.precision, options.cpu,
-                    options.evaluator, options.threads);
-}
-
-Evaluator evaluator_of(const Options& options) {
-  if (options.evaluator == "auto") return Evaluator::automatic;
-  return options.evaluator == "native" ? Evaluator::native : Evaluator::interpreter;
+  return std::tuple(problem.shape_version(), PlanChoices(options), options.precision, options.cpu, options.evaluator,
+                    options.threads);
 }
 
 std::vector<LaneOrder> copies_of(const std::vector<LaneOrder>& orders) {
@@ -27,11 +22,9 @@ std::vector<LaneOrder> copies_of(const std::vector<LaneOrder>& orders) {
   return copies;
 }
 
-// Waking a second thread costs more than it saves where an iteration takes well under a millisecond.
 size_t thread_limit(const Problem& problem, const Plan& plan, const Options& options) {
-  constexpr size_t kLeastResiduals = 8192;
   constexpr double kLeastSeconds = 1e-3;
-  const bool small = problem.residual_offsets().back() < kLeastResiduals && plan.seconds < kLeastSeconds;
+  const bool small = problem.residual_offsets().back() < kLeastThreadedResiduals && plan.seconds < kLeastSeconds;
   return small ? 1 : static_cast<size_t>(options.threads);
 }
 
@@ -46,7 +39,13 @@ class Solver::Engine {
   virtual ~Engine() = default;
 
   const Key& key() const { return key_; }
-  virtual void solve(const Options& options, const Stopwatch& clock, Report& report) = 0;
+  virtual bool is_current() const = 0;
+
+  // Brings the analysis up to date with the problem's members. False if it must be made anew.
+  virtual bool follow_members() = 0;
+
+  virtual void solve(const Options& options, const Stopwatch& clock, bool with_warnings, Report& report) = 0;
+  virtual void store_values() noexcept = 0;
 
  private:
   Key key_;
@@ -61,60 +60,60 @@ class EngineFor final : public Solver::Engine {
   EngineFor(Problem& problem, const Options& options)
       : Engine(analysis_key(problem, options)),
         problem_(problem),
+        structure_(problem.structure_version()),
         graph_(type_graph(problem)),
         plan_(make_plan(problem, graph_, options, sizeof(S))),
         threads_(thread_limit(problem, plan_, options)) {
-    const Target target{choose_isa(options.cpu), evaluator_of(options)};
+    const Target target = options.target();
     const bool may_move_to_qr = std::is_same_v<S, float> && options.solver == "auto" && options.eliminate != "schur" &&
-                                options.factorization == "auto";
-    auto [packs, orders] = lay_out_factors(problem, graph_, plan_, kLanes<S>, threads_);
+                                options.factorization == "auto" && !problem.prior().is_hessian();
+    auto [packs, orders] = lay_out_factors(problem, plan_, kLanes<S>, threads_);
     if constexpr (!std::is_same_v<T, S>) narrow_.emplace(problem, copies_of(orders), target, threads_);
     objective_.emplace(problem, std::move(orders), target, threads_);
     if (plan_.unknowns == 0) return;
     if constexpr (std::is_same_v<T, S>) {
-      step_ = make_step(*objective_, graph_, plan_, std::move(packs), may_move_to_qr);
+      step_ = make_step(*objective_, plan_, std::move(packs), may_move_to_qr);
     } else {
       narrow_->follow(*objective_);
-      step_ = std::make_unique<MixedStep>(make_step(*narrow_, graph_, plan_, std::move(packs), may_move_to_qr),
-                                          objective_->tangent_offsets().back());
+      step_ = std::make_unique<MixedStep>(make_step(*narrow_, plan_, std::move(packs), may_move_to_qr), problem);
     }
     search_.step = Buffer<T>(objective_->tangent_offsets().back(), 0);
+    kernels_ = step_->kernels();
   }
 
-  void solve(const Options& options, const Stopwatch& clock, Report& report) override {
+  bool is_current() const override { return structure_ == problem_.structure_version(); }
+
+  bool follow_members() override {
+    if (!plan_.window) return false;
+    build_type_graph(problem_, graph_);
+    if (!lsq::follow_members(plan_, problem_, graph_)) return false;
+    pack(problem_, plan_, kLanes<S>, threads_, pack_scratch_, packing_);
+    objective_->rearrange(packing_.orders);
+    if (narrow_) narrow_->rearrange(packing_.orders);
+    step_->rearrange(packing_.packs);
+    search_.step.assign(problem_.tangent_offsets().back(), 0);
+    structure_ = problem_.structure_version();
+    return true;
+  }
+
+  void solve(const Options& options, const Stopwatch& clock, bool with_warnings, Report& report) override {
     describe(report);
+    for (const FactorSet& factors : with_warnings ? problem_.factor_sets() : std::span<const FactorSet>()) {
+      if (auto warning = factors.weights().warning()) report.warnings.push_back(std::move(*warning));
+    }
     LevenbergMarquardt<T>(*objective_, step_.get(), plan_, search_, options, clock, report).run();
-    report_undetermined(*objective_, graph_, search_.current, search_.has_step ? search_.step.data() : nullptr, report);
+    if (with_warnings)
+      report_undetermined(*objective_, graph_, search_.current, search_.has_step ? search_.step.data() : nullptr,
+                          report);
     if (report.effort.moved_to_qr) {
       report.chosen.solver = "qr";
       report.plan = report.chosen.eliminate + "+qr";
       report.plan_reason += "; then QR, since Cholesky broke down in single precision";
     }
-    store_values();
-  }
-
- private:
-  void describe(Report& report) const {
-    report.chosen = plan_.chosen;
-    report.plan = plan_.chosen.eliminate + "+" + plan_.chosen.solver;
-    report.explanation = plan_.explanation;
-    report.plan_reason = plan_.reason;
-
-    report.precision = std::is_same_v<T, float> ? "f32" : std::is_same_v<S, float> ? "mixed" : "f64";
-    report.device = "cpu";
-    report.cpu = name_of(objective_->isa());
-    report.kernels = step_ ? step_->kernels() : "";
-    report.threads = threads_.count();
-    report.residuals = problem_.residual_offsets().back();
-    report.unknowns = plan_.unknowns;
-    report.reduced_unknowns = plan_.elimination.columns.size();
-    for (const FactorSet& factors : problem_.factor_sets()) {
-      if (auto warning = factors.weights().warning()) report.warnings.push_back(std::move(*warning));
-    }
   }
 
   // A value that did not move keeps the digits that single precision dropped.
-  void store_values() noexcept {
+  void store_values() noexcept override {
     for (size_t set = 0; set < search_.current.values.size(); ++set) {
       const T* solved = search_.current.values[set].data();
       VariableSet& variables = problem_.edit_values(static_cast<int64_t>(set));
@@ -129,7 +128,25 @@ class EngineFor final : public Solver::Engine {
     }
   }
 
+ private:
+  void describe(Report& report) const {
+    report.chosen = plan_.chosen;
+    report.plan.assign(plan_.chosen.eliminate).append("+").append(plan_.chosen.solver);
+    report.explanation = plan_.explanation;
+    report.plan_reason = plan_.reason;
+
+    report.precision = std::is_same_v<T, float> ? "f32" : std::is_same_v<S, float> ? "mixed" : "f64";
+    report.device = "cpu";
+    report.cpu = name_of(objective_->isa());
+    report.kernels = kernels_;
+    report.threads = threads_.count();
+    report.residuals = problem_.residual_offsets().back();
+    report.unknowns = plan_.unknowns;
+    report.reduced_unknowns = plan_.elimination.columns.size();
+  }
+
   Problem& problem_;
+  uint64_t structure_;
   TypeGraph graph_;
   Plan plan_;
   Threads threads_;
@@ -137,6 +154,9 @@ class EngineFor final : public Solver::Engine {
   std::optional<Objective<S>> narrow_;  // in mixed precision
   std::unique_ptr<Step<T>> step_;
   Search<T> search_;
+  std::string kernels_;
+  PackScratch pack_scratch_;  // these two only for a window
+  Packing packing_;
 };
 
 }  // namespace
@@ -145,13 +165,17 @@ Solver::Solver(Problem& problem) : problem_(problem) {}
 
 Solver::~Solver() = default;
 
-Report Solver::solve(const Options& options) {
+const Report& Solver::solve(const Options& options, Report* copy) {
   const Stopwatch clock;
-  Report report;
   for (const VariableSet& set : problem_.variable_sets()) set.require_within_bounds();
-  report.analysis_reused = engine_ && engine_->key() == analysis_key(problem_, options);
-  if (!report.analysis_reused) {
-    engine_.reset();
+  report_.restart();
+  const bool same_shape = engine_ && engine_->key() == analysis_key(problem_, options);
+  report_.analysis_reused = same_shape && engine_->is_current();
+  if (!report_.analysis_reused) {
+    std::unique_ptr<Engine> engine = std::move(engine_);  // so that one that fails half way is dropped
+    if (same_shape && engine->follow_members()) engine_ = std::move(engine);
+  }
+  if (!engine_) {
     if (options.precision == "f32") {
       engine_ = std::make_unique<EngineFor<float, float>>(problem_, options);
     } else if (options.precision == "mixed") {
@@ -160,10 +184,13 @@ Report Solver::solve(const Options& options) {
       engine_ = std::make_unique<EngineFor<double, double>>(problem_, options);
     }
   }
-  report.effort.analysis = clock.seconds();
-  engine_->solve(options, clock, report);
-  report.seconds = clock.seconds();
-  return report;
+  report_.effort.analysis = clock.seconds();
+  engine_->solve(options, clock, copy != nullptr, report_);
+  if (copy != nullptr) *copy = report_;
+  engine_->store_values();  // last, so that nothing can fail once the values have changed
+  report_.seconds = clock.seconds();
+  if (copy != nullptr) copy->seconds = report_.seconds;
+  return report_;
 }
 
 }  // namespace lsq

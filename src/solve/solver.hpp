@@ -9,20 +9,22 @@
 namespace lsq {
 
 // Solves one problem, again and again. The analysis and all memory are kept while the problem's structure and the
-// options that shape the plan stay the same.
+// options that shape the plan stay the same. A window also keeps them while its members come and go.
 class Solver {
  public:
   explicit Solver(Problem& problem);
   ~Solver();
 
-  // Leaves the best point in the problem. If this throws, the problem is unchanged.
-  Report solve(const Options& options);
+  // Leaves the best point in the problem. If this throws, the problem is unchanged. The report lasts until the next
+  // solve. Warnings take time and memory, so it has them only where a `copy` is asked for.
+  const Report& solve(const Options& options, Report* copy = nullptr);
 
   class Engine;
 
  private:
   Problem& problem_;
   std::unique_ptr<Engine> engine_;
+  Report report_;
 };
 
 }  // namespace lsq

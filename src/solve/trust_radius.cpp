@@ -11,6 +11,11 @@ void TrustRadius<T>::linearize() {
   squares_.assign(offsets.back(), scaling_ == Scaling::identity ? 1 : 0);
   if (scaling_ == Scaling::identity) return;
   const Problem& problem = objective_.problem();
+  objective_.with_prior([&](const auto& prior) {
+    prior.for_each_column([&](const auto& /*block*/, size_t /*component*/, size_t column, size_t index) {
+      squares_[index] = prior.hessian_row(column)[column];
+    });
+  });
   objective_.for_each_jacobian([&](const FactorRows<T>& rows) {
     rows.for_each_derivative(problem, [&](size_t set, size_t variable, size_t c, size_t /*row*/, double derivative) {
       squares_[offsets[set] + variable * problem.variable_sets()[set].type().tangent_size() + c] +=

@@ -14,6 +14,9 @@ std::vector<bool> columns_in_use(Objective<T>& objective, const State<T>& state)
   const std::span<const size_t> offsets = objective.tangent_offsets();
   std::vector<bool> used(offsets.back());
   objective.linearize(state);
+  objective.prior().for_each_column([&](const auto& /*block*/, size_t /*component*/, size_t column, size_t index) {
+    used[index] = objective.prior().hessian_row(column)[column] != 0;
+  });
   objective.for_each_jacobian([&](const FactorRows<T>& rows) {
     rows.for_each_derivative(problem, [&](size_t set, size_t variable, size_t c, size_t /*row*/, T derivative) {
       if (derivative != 0)
@@ -38,6 +41,7 @@ void report_undetermined(Objective<T>& objective, const TypeGraph& graph, const 
       if (count++ < kMostNamed) named.push_back(fmt::format("{} ({})", variable, fmt::format(why, size_t{number})));
     };
     for (size_t variable = 0; variable < variables.count(); ++variable) {
+      if (!variables.places().is_live(variable)) continue;
       if (const size_t residuals = graph[set].residuals[variable]; residuals < variables.free_components(variable)) {
         note(variable, "{} residuals", residuals);
         continue;

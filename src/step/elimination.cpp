@@ -34,8 +34,9 @@ void remove_repeats(Lists<>& cliques, size_t blocks) {
 
 }  // namespace
 
-Elimination::Elimination(const Problem& problem, const TypeGraph& graph, std::vector<size_t> eliminated_sets)
-    : sets(std::move(eliminated_sets)), columns(problem, graph, sets) {
+Elimination::Elimination(const Problem& problem, const TypeGraph& graph, std::vector<size_t> eliminated_sets,
+                         bool every_place)
+    : sets(std::move(eliminated_sets)), columns(problem, graph, sets, every_place) {
   // An eliminated variable's factors are taken to be a fair sample of those of its set.
   struct PerResidual {
     double entries = 0, columns = 0, residuals = 0;
@@ -47,11 +48,10 @@ Elimination::Elimination(const Problem& problem, const TypeGraph& graph, std::ve
   };
   for (const FactorSet& factors : problem.factor_sets()) {
     const Roles& role = roles.emplace_back(roles_of(problem, factors, sets));
-    const auto count = static_cast<double>(factors.count());
+    const auto count = static_cast<double>(factors.places().live());
     const auto entries = static_cast<double>(role.kept.size());
     double kept_columns = 0;
-    for (const size_t k : role.kept)
-      kept_columns += static_cast<double>(problem.variable_sets()[factors.variable_set(k)].type().tangent_size());
+    for (const size_t k : role.kept) kept_columns += static_cast<double>(problem.type_of(factors, k).tangent_size());
     jacobian_scalars += count * static_cast<double>(factors.signature().outputs(Want::jacobians));
     if (!role.eliminated) {
       add_pairs(count, entries, kept_columns);
@@ -71,7 +71,23 @@ Elimination::Elimination(const Problem& problem, const TypeGraph& graph, std::ve
   }
 }
 
-// The kept variables of one eliminated variable form a clique, and so do those of any other factor.
+bool Elimination::follow(const Problem& problem, const TypeGraph& graph) {
+  for (size_t set = 0; set < roles.size(); ++set) {
+    const FactorSet& factors = problem.factor_sets()[set];
+    for (size_t k = 0; k < factors.arity(); ++k) {
+      const bool was_varied = roles[set].eliminated == k || std::ranges::count(roles[set].kept, k) > 0;
+      if (is_varied(problem, factors, k) != was_varied) return false;
+    }
+  }
+  for (size_t set = 0; set < graph.size(); ++set) {
+    const size_t places = graph[set].varied ? problem.variable_sets()[set].count() : 0;
+    if (std::ranges::count(sets, set) > 0 ? graph[set].meets(set) : columns.of_set(set).size() != places) return false;
+  }
+  columns.follow_offsets(problem);
+  return true;
+}
+
+// The kept variables of one eliminated variable form a clique, and so do those of any other factor, and of the prior.
 std::optional<BlockPattern> Elimination::pattern(const Problem& problem, double most_scalars) const {
   const std::span<const FactorSet> factor_sets = problem.factor_sets();
   std::vector<size_t> of_variables(problem.variable_sets().size()), of_factors(factor_sets.size());
@@ -81,8 +97,11 @@ std::optional<BlockPattern> Elimination::pattern(const Problem& problem, double 
   for (size_t set = 0; set < factor_sets.size(); ++set) {
     if (joins(set) && !roles[set].eliminated) of_factors[set] = std::exchange(count, count + factor_sets[set].count());
   }
-  if (count >= kNone) return std::nullopt;
-  Lists<> cliques = Lists<>::gather(count, [&](const auto& put) {
+  if (count + 1 >= kNone) return std::nullopt;
+  Lists<> cliques = Lists<>::gather(count + 1, [&](const auto& put) {
+    for (const Member variable : problem.prior().variables) {
+      if (columns.of(variable) != kNone) put(count, columns.of(variable));
+    }
     for (size_t set = 0; set < factor_sets.size(); ++set) {
       const FactorSet& factors = factor_sets[set];
       const std::optional<size_t> eliminated = roles[set].eliminated;
@@ -91,7 +110,8 @@ std::optional<BlockPattern> Elimination::pattern(const Problem& problem, double 
         const std::vector<uint32_t>& blocks = columns.of_set(factors.variable_set(k));
         for (size_t factor = 0; factor < factors.count(); ++factor) {
           const uint32_t block = blocks[factors.variable(factor, k)];
-          if (block != kNone) put(first + (eliminated ? factors.variable(factor, *eliminated) : factor), block);
+          if (block != kNone && factors.places().is_live(factor))
+            put(first + (eliminated ? factors.variable(factor, *eliminated) : factor), block);
         }
       }
     }

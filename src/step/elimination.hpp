@@ -16,7 +16,11 @@ struct Roles {
 
 struct Elimination {
   Elimination() = default;
-  Elimination(const Problem& problem, const TypeGraph& graph, std::vector<size_t> eliminated_sets);
+  Elimination(const Problem& problem, const TypeGraph& graph, std::vector<size_t> eliminated_sets,
+              bool every_place = false);
+
+  // For one with every place: brings it up to date with the problem's members. False if they have outgrown it.
+  bool follow(const Problem& problem, const TypeGraph& graph);
 
   // Of the system that is left. Nothing if it has more than `most_scalars`.
   std::optional<BlockPattern> pattern(const Problem& problem, double most_scalars) const;

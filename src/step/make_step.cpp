@@ -10,16 +10,21 @@ namespace lsq {
 namespace {
 
 bool has_packs(const Plan& plan) {
-  return !plan.elimination.sets.empty() || plan.is_implicit() || (plan.solver == LinearSolver::qr && !plan.dense);
+  return plan.window || !plan.elimination.sets.empty() || plan.is_implicit() ||
+         (plan.solver == LinearSolver::qr && !plan.dense);
 }
 
 // Once Cholesky has broken down, QR takes over for the rest of the solve.
 template <class T>
 class RescuedStep final : public Step<T> {
  public:
-  RescuedStep(std::unique_ptr<Step<T>> cholesky, Objective<T>& objective, const TypeGraph& graph, const Plan& plan)
-      : cholesky_(std::move(cholesky)), objective_(objective), graph_(graph), plan_(plan) {}
+  RescuedStep(std::unique_ptr<Step<T>> cholesky, Objective<T>& objective, const Plan& plan)
+      : cholesky_(std::move(cholesky)), objective_(objective), plan_(plan) {}
 
+  void rearrange(Packs& packs) override {
+    qr_.reset();
+    cholesky_->rearrange(packs);
+  }
   void reset(const StepSettings& settings) override {
     cholesky_->reset(settings);
     active_ = cholesky_.get();
@@ -34,7 +39,7 @@ class RescuedStep final : public Step<T> {
     if (!qr_) {
       qr_plan_ = plan_;
       qr_plan_.solver = LinearSolver::qr;
-      Packs packs = make_packs(objective_.problem(), graph_, qr_plan_, kLanes<T>, objective_.threads()).first;
+      Packs packs = make_packs(objective_.problem(), qr_plan_, kLanes<T>, objective_.threads()).packs;
       qr_ = std::make_unique<SparseQrStep<T>>(objective_, qr_plan_, std::move(packs));
     }
     active_ = qr_.get();
@@ -47,7 +52,6 @@ class RescuedStep final : public Step<T> {
   std::unique_ptr<Step<T>> cholesky_;
   Step<T>* active_ = cholesky_.get();
   Objective<T>& objective_;
-  const TypeGraph& graph_;
   const Plan& plan_;
   Plan qr_plan_;
   std::unique_ptr<Step<T>> qr_;
@@ -55,17 +59,21 @@ class RescuedStep final : public Step<T> {
 
 }  // namespace
 
-std::pair<Packs, std::vector<LaneOrder>> lay_out_factors(const Problem& problem, const TypeGraph& graph,
-                                                         const Plan& plan, size_t lanes, Threads& threads) {
-  if (has_packs(plan) && plan.unknowns > 0) return make_packs(problem, graph, plan, lanes, threads);
-  std::vector<LaneOrder> orders;
-  for (const FactorSet& factors : problem.factor_sets()) orders.push_back(natural_order(factors.count(), lanes));
-  return {Packs(), std::move(orders)};
+Packing lay_out_factors(const Problem& problem, const Plan& plan, size_t lanes, Threads& threads) {
+  if (has_packs(plan) && plan.unknowns > 0) return make_packs(problem, plan, lanes, threads);
+  Packing packing;
+  for (const FactorSet& factors : problem.factor_sets()) natural_order(factors, lanes, packing.orders.emplace_back());
+  return packing;
 }
 
 template <class T>
-std::unique_ptr<Step<T>> make_step(Objective<T>& objective, const TypeGraph& graph, const Plan& plan, Packs packs,
-                                   bool may_move_to_qr) {
+std::unique_ptr<NormalEquations<T>> make_equations(Objective<T>& objective, const Plan& plan, Packs packs) {
+  if (has_packs(plan)) return std::make_unique<ReducedSystem<T>>(objective, plan, std::move(packs));
+  return std::make_unique<Hessian<T>>(objective, plan);
+}
+
+template <class T>
+std::unique_ptr<Step<T>> make_step(Objective<T>& objective, const Plan& plan, Packs packs, bool may_move_to_qr) {
   if (plan.solver == LinearSolver::qr && !plan.dense)
     return std::make_unique<SparseQrStep<T>>(objective, plan, std::move(packs));
   if (plan.solver == LinearSolver::qr) {
@@ -73,18 +81,14 @@ std::unique_ptr<Step<T>> make_step(Objective<T>& objective, const TypeGraph& gra
                    fmt::format("a dense QR factorization of {} unknowns", plan.unknowns));
     return std::make_unique<DenseQrStep<T>>(objective, plan.elimination.columns);
   }
-  std::unique_ptr<NormalEquations<T>> equations;
-  if (has_packs(plan)) {
-    equations = std::make_unique<ReducedSystem<T>>(objective, plan, std::move(packs));
-  } else {
-    equations = std::make_unique<Hessian<T>>(objective, plan);
-  }
-  auto step = std::make_unique<NormalStep<T>>(std::move(equations), plan, objective.threads());
+  auto step =
+      std::make_unique<NormalStep<T>>(make_equations(objective, plan, std::move(packs)), plan, objective.threads());
   if (!may_move_to_qr || plan.solver != LinearSolver::cholesky) return step;
-  return std::make_unique<RescuedStep<T>>(std::move(step), objective, graph, plan);
+  return std::make_unique<RescuedStep<T>>(std::move(step), objective, plan);
 }
 
-template std::unique_ptr<Step<float>> make_step(Objective<float>&, const TypeGraph&, const Plan&, Packs, bool);
-template std::unique_ptr<Step<double>> make_step(Objective<double>&, const TypeGraph&, const Plan&, Packs, bool);
+template std::unique_ptr<NormalEquations<double>> make_equations(Objective<double>&, const Plan&, Packs);
+template std::unique_ptr<Step<float>> make_step(Objective<float>&, const Plan&, Packs, bool);
+template std::unique_ptr<Step<double>> make_step(Objective<double>&, const Plan&, Packs, bool);
 
 }  // namespace lsq

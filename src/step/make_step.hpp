@@ -4,18 +4,21 @@
 #include <memory>
 
 #include "problem/objective.hpp"
+#include "step/normal/normal_equations.hpp"
 #include "step/schur/packs.hpp"
 #include "step/step.hpp"
 
 namespace lsq {
 
 // The order of each factor set that the plan needs, and its packs if it has any.
-std::pair<Packs, std::vector<LaneOrder>> lay_out_factors(const Problem& problem, const TypeGraph& graph,
-                                                         const Plan& plan, size_t lanes, Threads& threads);
+Packing lay_out_factors(const Problem& problem, const Plan& plan, size_t lanes, Threads& threads);
 
-// The objective must have those orders. With `may_move_to_qr`, QR takes over from a Cholesky that breaks down.
+// The objective must have those orders, here and below.
 template <class T>
-std::unique_ptr<Step<T>> make_step(Objective<T>& objective, const TypeGraph& graph, const Plan& plan, Packs packs,
-                                   bool may_move_to_qr);
+std::unique_ptr<NormalEquations<T>> make_equations(Objective<T>& objective, const Plan& plan, Packs packs);
+
+// With `may_move_to_qr`, QR takes over from a Cholesky that breaks down.
+template <class T>
+std::unique_ptr<Step<T>> make_step(Objective<T>& objective, const Plan& plan, Packs packs, bool may_move_to_qr);
 
 }  // namespace lsq

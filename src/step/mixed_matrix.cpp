@@ -7,7 +7,7 @@ namespace lsq {
 
 CellKind MixedMatrix::kind(size_t row, size_t column) const {
   if (graph_[row].unknowns == 0 || graph_[column].unknowns == 0) return CellKind::zero;
-  const bool edge = graph_[row].neighbours.contains(column);
+  const bool edge = graph_[row].meets(column);
   if (row == column) return edge ? CellKind::sparse_symmetric : CellKind::diagonal;
   return edge ? CellKind::sparse : CellKind::zero;
 }

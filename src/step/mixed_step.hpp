@@ -3,14 +3,20 @@
 
 #include <memory>
 
+#include "problem/problem.hpp"
 #include "step/step.hpp"
 
 namespace lsq {
 
 class MixedStep final : public Step<double> {
  public:
-  MixedStep(std::unique_ptr<Step<float>> single, size_t size) : single_(std::move(single)), step_(size, 0) {}
+  MixedStep(std::unique_ptr<Step<float>> single, const Problem& problem)
+      : single_(std::move(single)), problem_(problem), step_(problem.tangent_offsets().back(), 0) {}
 
+  void rearrange(Packs& packs) override {
+    single_->rearrange(packs);
+    step_.assign(problem_.tangent_offsets().back(), 0);
+  }
   void reset(const StepSettings& settings) override { single_->reset(settings); }
   void linearize(Effort& effort) override { single_->linearize(effort); }
   std::optional<Prediction> solve(const Damping<double>& damping, double* step, Effort& effort) override {
@@ -24,6 +30,7 @@ class MixedStep final : public Step<double> {
 
  private:
   std::unique_ptr<Step<float>> single_;
+  const Problem& problem_;
   Buffer<float> step_;
 };
 

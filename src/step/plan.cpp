@@ -17,6 +17,7 @@ constexpr size_t kQrEntries = size_t{1} << 22;
 
 constexpr double kDearestInversion = 512;  // blocks of 32
 constexpr size_t kSmallSystem = 512;       // unknowns
+constexpr size_t kLargestWindow = 384;     // likewise
 constexpr double kShareOfMemory = 0.5;
 
 // Seconds, from the benchmarks. Only their ratios matter.
@@ -53,6 +54,12 @@ PlanChoices completed(PlanChoices choices) {
          "eliminate=schur leaves normal equations, which solver=qr cannot use; choose eliminate=nullspace");
   }
   return choices;
+}
+
+size_t count_unknowns(const TypeGraph& graph) {
+  size_t unknowns = 0;
+  for (const TypeNode& node : graph) unknowns += node.unknowns;
+  return unknowns;
 }
 
 // The best way to solve the normal equations that one elimination leaves.
@@ -182,8 +189,10 @@ class Planner {
         graph_(graph),
         choices_(completed(choices)),
         scalar_bytes_(scalar_bytes),
-        mixed_(problem, graph) {
-    for (const TypeNode& node : graph) unknowns_ += node.unknowns;
+        mixed_(problem, graph),
+        unknowns_(count_unknowns(graph)) {
+    if (problem.prior().is_hessian() && choices_.solver == "qr")
+      fail(Fault::unsupported, "solver=qr needs the prior as a Jacobian, but this one is in Hessian form");
   }
 
   Plan plan() {
@@ -202,12 +211,14 @@ class Planner {
   Plan choose() {
     if (unknowns_ == 0)
       return {.elimination = {problem_, graph_, {}}, .reason = "no factor depends on a free variable"};
-    const bool small = unknowns_ <= kQrUnknowns && unknowns_ * problem_.residual_offsets().back() <= kQrEntries;
+    const bool small = unknowns_ <= kQrUnknowns && unknowns_ * problem_.residual_offsets().back() <= kQrEntries &&
+                       !problem_.prior().is_hessian();
     const bool forced = choices_.eliminate == "schur" || choices_.eliminate == "nullspace";
     const bool asked = choices_.solver == "qr" && choices_.factorization == "dense";
     if (asked && forced)
       fail(Fault::unsupported, "a dense QR takes the whole Jacobian, and cannot follow eliminate={}",
            choices_.eliminate);
+    if (std::optional<Plan> plan = as_window(forced)) return std::move(*plan);
     if (asked ||
         (small && !forced && (choices_.solver == "qr" || (choices_.solver == "auto" && choices_.system == "auto")))) {
       return {.elimination = {problem_, graph_, {}},
@@ -220,9 +231,8 @@ class Planner {
 
     if (!forced && choices_.solver == "qr" && choices_.method == "more")
       return without_elimination("the first QR of J must not depend on the damping");
-    std::vector<size_t> sets = mixed_.schur_candidates(forced ? std::numeric_limits<double>::max() : kDearestInversion);
-    if (!forced) std::erase_if(sets, [&](size_t set) { return graph_[set].live_variables == 1; });
-    if (sets.empty() && forced)
+    std::vector<size_t> sets = candidates(forced);
+    if (sets.empty() && forced && !problem_.is_sliding())  // a window may be without landmarks for a while
       fail(Fault::unsupported, "eliminate={} needs a set of free variables in which no two share a factor",
            choices_.eliminate);
     if (sets.empty()) return without_elimination("no set is cheap to invert");
@@ -242,6 +252,30 @@ class Planner {
     return many_pairs ? faster(std::move(reduced),
                                without_elimination("the eliminated variables would have too many factors each"))
                       : reduced;
+  }
+
+  std::vector<size_t> candidates(bool forced) const {
+    if (choices_.eliminate == "none") return {};
+    std::vector<size_t> sets = mixed_.schur_candidates(forced ? std::numeric_limits<double>::max() : kDearestInversion);
+    if (!forced) std::erase_if(sets, [&](size_t set) { return graph_[set].live_variables == 1; });
+    return sets;
+  }
+
+  std::optional<Plan> as_window(bool forced) {
+    if (!problem_.is_sliding() || (choices_.solver != "auto" && choices_.solver != "cholesky") ||
+        (choices_.factorization != "auto" && choices_.factorization != "dense") || choices_.ordering != "auto")
+      return std::nullopt;
+    Elimination elimination(problem_, graph_, candidates(forced), true);
+    if (elimination.columns.size() > kLargestWindow) return std::nullopt;
+    choices_.solver = "cholesky";
+    choices_.factorization = "dense";
+    const std::string why =
+        fmt::format("members come and go, and {} set(s) are eliminated to leave places for {} unknowns",
+                    elimination.sets.size(), elimination.columns.size());
+    explanation_ += why + ":\n";
+    Plan plan = plan_system(std::move(elimination), why);
+    plan.window = true;
+    return plan;
   }
 
   static Plan faster(Plan one, Plan other) { return std::move(one.seconds <= other.seconds ? one : other); }
@@ -294,7 +328,7 @@ class Planner {
   PlanChoices choices_;
   size_t scalar_bytes_;
   MixedMatrix mixed_;
-  size_t unknowns_ = 0;
+  size_t unknowns_;
   std::string explanation_;
 };
 
@@ -302,6 +336,11 @@ class Planner {
 
 Plan make_plan(const Problem& problem, const TypeGraph& graph, const PlanChoices& choices, size_t scalar_bytes) {
   return Planner(problem, graph, choices, scalar_bytes).plan();
+}
+
+bool follow_members(Plan& plan, const Problem& problem, const TypeGraph& graph) {
+  plan.unknowns = count_unknowns(graph);
+  return plan.window && plan.unknowns > 0 && plan.elimination.follow(problem, graph);
 }
 
 }  // namespace lsq

@@ -26,6 +26,10 @@ struct Plan {
   bool nullspace = false;  // else elimination is by the Schur complement
   bool two_stage = false;  // QR of J once, and of [R; √λ D] for each damping
 
+  // For a sliding problem that leaves a small system. That is dense, with a block for every place of the kept sets, so
+  // the plan holds while members come and go.
+  bool window = false;
+
   size_t unknowns = 0;
   double seconds = 0;  // per step, as estimated for one thread
   PlanChoices chosen;  // without "auto"; "none" where one does not apply
@@ -37,5 +41,8 @@ struct Plan {
 };
 
 Plan make_plan(const Problem& problem, const TypeGraph& graph, const PlanChoices& choices, size_t scalar_bytes);
+
+// Brings the plan of a window up to date. False if it is no such plan, or no longer holds.
+bool follow_members(Plan& plan, const Problem& problem, const TypeGraph& graph);
 
 }  // namespace lsq

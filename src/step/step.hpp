@@ -1,6 +1,6 @@
 // One damped Gauss-Newton step: the δ that minimizes ‖r + J δ‖² + λ ‖D δ‖².
 //
-// A step solver has three effort: its constructor takes a new structure, linearize() a new point, solve() a new
+// A step solver has three phases: its constructor takes a new structure, linearize() a new point, solve() a new
 // damping.
 #pragma once
 
@@ -11,6 +11,8 @@
 #include "problem/state.hpp"
 
 namespace lsq {
+
+struct Packs;
 
 enum class Scaling {
   marquardt,  // D² = diag(JᵀJ), so that steps do not depend on the variables' units
@@ -61,6 +63,9 @@ template <class T>
 class Step {
  public:
   virtual ~Step() = default;
+
+  // For the plan of a window: the objective has been rearranged to these packs, which are swapped for the old ones.
+  virtual void rearrange(Packs& /*packs*/) {}
 
   // A new solve begins.
   virtual void reset(const StepSettings& settings) = 0;

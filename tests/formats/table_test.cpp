@@ -13,13 +13,13 @@ TEST_CASE("a table reads the same however it was saved") {
         "# x y\n1.5 2\n# note\n-3 4\n", "A plot of y against x\n\nX, Y,\n1.5, 2,\n-3, +4D0,\n,,\n",
         "x,y\n\"1,5\",2\n-3,4\n"}) {
     CAPTURE(content);
-    CHECK(read_table(folder.write("table", content), {"x", "y"}).cells == Vector{1.5, 2, -3, 4});
+    CHECK(read_table(folder.write("table", content), {.names = {"x", "y"}}).cells == Vector{1.5, 2, -3, 4});
   }
 }
 
 TEST_CASE("empty cells are skipped with a count, and bad ones refused with their line") {
   const Folder folder;
-  const auto read = [&](const char* content) { return read_table(folder.write("table", content), {"x", "y"}); };
+  const auto read = [&](const char* content) { return read_table(folder.write("table", content), {.names = {"x", "y"}}); };
   const Table gaps = read("x,y\n1,\n2,3\nNA,4\n5,nan\n");
   CHECK(gaps.cells == Vector{2, 3});
   CHECK(gaps.incomplete_rows == 3);

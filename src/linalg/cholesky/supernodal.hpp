@@ -18,6 +18,10 @@ class SupernodalCholesky final : public Cholesky<T> {
   bool factor(const BlockMatrix<T>& matrix, const T* shift, Threads& threads) override;
   bool has_fixed_size() const override { return true; }
 
+  // The supernodes of L. The first rows of each are its own columns.
+  std::span<const Panels<T>> panels() const { return panels_; }
+  const Lists<>& rows() const { return structure_.rows; }
+
  private:
   struct Piece {
     size_t supernode;

@@ -15,6 +15,11 @@ Signature signature_of(const PrecompiledModel& model) {
   for (const auto& [type, hoisted, for_residuals] : model.arguments) {
     signature.arguments.push_back({Manifold::parse(type), hoisted, for_residuals});
   }
+  size_t offset = 0;
+  for (const auto& [name, type, preset] : model.shared) {
+    signature.placeholders.push_back({name, Placeholder::Kind::shared, Manifold::parse(type), offset, preset});
+    offset += signature.placeholders.back().type.size();
+  }
   return signature;
 }
 

@@ -30,7 +30,13 @@ std::string add_model(std::string& text, const std::filesystem::path& path) {
   const std::string name = path.stem();
   const formula::Compiled compiled = formula::compile(source.str());
   const Signature& signature = compiled.signature;
-  require(signature.placeholders.empty(), "a built-in model takes variables and data alone");
+  std::string shared;
+  for (const Placeholder& placeholder : signature.placeholders) {
+    require(placeholder.kind == Placeholder::Kind::shared, "a built-in model takes no functions and no images");
+    shared += fmt::format(R"({{"{}", "{}", {{)", placeholder.name, placeholder.type.name());
+    for (const double number : placeholder.preset) shared += fmt::format("{:a}, ", number);
+    shared += "}}, ";
+  }
   text += fmt::format("const lsq::PrecompiledModel::Argument {}_arguments[] = {{\n", name);
   for (const Argument& argument : signature.arguments) {
     text +=
@@ -39,9 +45,9 @@ std::string add_model(std::string& text, const std::filesystem::path& path) {
   text += "};\n";
   const std::string single = add_functions(text, compiled, name, sizeof(float));
   const std::string twice = add_functions(text, compiled, name, sizeof(double));
-  return fmt::format("  {{\"{0}\", R\"lsq({1})lsq\", {0}_arguments, \"{2}\", {3}, {4}, {5}, {6}}},\n", name,
+  return fmt::format("  {{\"{0}\", R\"lsq({1})lsq\", {0}_arguments, {{{7}}}, \"{2}\", {3}, {4}, {5}, {6}}},\n", name,
                      source.str(), signature.data.name(), signature.residual_size, signature.marks_degenerate, single,
-                     twice);
+                     twice, shared);
 }
 
 }  // namespace

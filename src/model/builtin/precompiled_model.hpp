@@ -1,6 +1,7 @@
 // What the build knows of each .lsq file in this folder.
 #pragma once
 
+#include <initializer_list>
 #include <span>
 
 #include "model/evaluator/lane_function.hpp"
@@ -13,9 +14,16 @@ struct PrecompiledModel {
     size_t hoisted, hoisted_for_residuals;
   };
 
+  struct Shared {
+    const char* name;
+    const char* type;
+    std::initializer_list<double> preset;
+  };
+
   const char* name;
   const char* source;
   std::span<const Argument> arguments;
+  std::initializer_list<Shared> shared;
   const char* data_type;  // empty without data
   size_t residual_size;
   bool marks_degenerate;

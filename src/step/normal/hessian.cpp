@@ -18,7 +18,7 @@ Hessian<T>::Hessian(Objective<T>& objective, const Plan& plan)
   for (size_t set = 0; set < plan.elimination.roles.size(); ++set) {
     const std::vector<size_t>& kept = plan.elimination.roles[set].kept;
     std::vector<Pair>& pairs = pairs_.emplace_back();
-    if (kept.empty()) continue;
+    if (kept.empty() || objective.factors(set).slots() == 0) continue;
     for (size_t second = 0; second < kept.size(); ++second) {
       for (size_t first = 0; first <= second; ++first) pairs.push_back(make_pair(set, kept[first], kept[second]));
     }
@@ -37,22 +37,22 @@ Hessian<T>::Hessian(Objective<T>& objective, const Plan& plan)
 
 template <class T>
 typename Hessian<T>::Pair Hessian<T>::make_pair(size_t set, size_t first, size_t second) const {
-  const FactorSet& factors = objective_.factors(set).factors();
+  const LaneFactors<T>& lanes = objective_.factors(set);
+  const FactorSet& factors = lanes.factors();
   const Signature& signature = factors.signature();
   const auto place = [&](size_t k) {
-    return ArgumentPair::Place{signature.column_of(k),
-                               objective_.problem().variable_sets()[factors.variable_set(k)].type().tangent_size()};
+    return ArgumentPair::Place{signature.column_of(k), objective_.problem().type_of(factors, k).tangent_size()};
   };
   const ArgumentPair arguments{place(first), place(second), signature.residual_size,
                                signature.row_length(Want::jacobians),
                                round_up(signature.outputs(Want::jacobians), kLanes<T>)};
-  Pair pair{arguments, pair_kernel<T>(objective_.isa(), arguments), Buffer<PairTarget>(factors.count())};
+  Pair pair{arguments, pair_kernel<T>(objective_.isa(), arguments), Buffer<PairTarget>(factors.places().live())};
   const BlockPattern& pattern = this->matrix_.pattern();
   const std::vector<uint32_t>& first_blocks = this->columns_.of_set(factors.variable_set(first));
   const std::vector<uint32_t>& second_blocks = this->columns_.of_set(factors.variable_set(second));
-  for (size_t factor = 0; factor < factors.count(); ++factor) {
-    const uint32_t a = first_blocks[factors.variable(factor, first)];
-    const uint32_t b = second_blocks[factors.variable(factor, second)];
+  for (size_t factor = 0; factor < pair.targets.size(); ++factor) {
+    const uint32_t a = first_blocks[lanes.variables(first, 0)[factor]];
+    const uint32_t b = second_blocks[lanes.variables(second, 0)[factor]];
     PairTarget& target = pair.targets[factor] = {kNone, 0};
     if (a == kNone || b == kNone) continue;
     // A variable that is named twice has all its derivatives in its first place.
@@ -104,6 +104,7 @@ void Hessian<T>::linearize() {
     const T* diagonal = this->matrix_.diagonal_block(block);
     for (size_t c = 0; c < blocks.size(block); ++c) *norm++ = diagonal[c * (blocks.size(block) + 1)];
   }
+  this->add_prior(objective_);
 }
 
 // Both the solution and every iterate of CG have xᵀ(JᵀJ + λD²) x = −gᵀx, so ‖J x‖² needs no product.

@@ -24,7 +24,7 @@ class Hessian final : public NormalEquations<T> {
   struct Pair {
     ArgumentPair arguments;
     PairKernel<T> kernel;
-    Buffer<PairTarget> targets;  // per factor
+    Buffer<PairTarget> targets;  // per live factor
   };
   struct Chunk {
     size_t set;

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "linalg/blocks/block_matrix.hpp"
+#include "problem/objective.hpp"
 #include "step/plan.hpp"
 #include "step/step.hpp"
 
@@ -18,6 +19,9 @@ class NormalEquations {
         gradient_(columns_.size()),
         column_norms_(columns_.size()) {}
   virtual ~NormalEquations() = default;
+
+  // See Step::rearrange().
+  virtual void rearrange(Packs& /*packs*/) {}
 
   // One or the other computes S, g and the squared norms of J's columns.
   virtual void linearize() {}
@@ -36,6 +40,31 @@ class NormalEquations {
   virtual std::string describe_kernels() const = 0;
 
  protected:
+  // Adds the prior's share to all three. Of an implicit S, only the diagonal blocks.
+  void add_prior(Objective<T>& objective) {
+    objective.with_prior([&](const auto& prior) {
+      for (const auto& right : prior.blocks()) {
+        const uint32_t column = columns_.of(right.variable);
+        if (column == kNone) continue;
+        for (size_t c = 0; c < right.size; ++c) {
+          const size_t index = columns_.blocks().start(column) + c;
+          gradient_[index] += static_cast<T>(prior.gradient()[right.column + c]);
+          column_norms_[index] += static_cast<T>(prior.hessian_row(right.column + c)[right.column + c]);
+        }
+        for (const auto& left : prior.blocks()) {
+          const uint32_t row = columns_.of(left.variable);
+          const std::optional<size_t> cell = row <= column ? matrix_.pattern().find(row, column) : std::nullopt;
+          if (!cell) continue;
+          T* out = matrix_.values() + matrix_.pattern().offset(*cell);
+          for (size_t c = 0; c < right.size; ++c) {
+            const auto* entries = prior.hessian_row(right.column + c) + left.column;
+            for (size_t i = 0; i < left.size; ++i) *out++ += static_cast<T>(entries[i]);
+          }
+        }
+      }
+    });
+  }
+
   const Columns& columns_;
   BlockMatrix<T> matrix_;
   Buffer<T> gradient_, column_norms_;

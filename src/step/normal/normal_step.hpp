@@ -13,6 +13,7 @@ class NormalStep final : public Step<T> {
  public:
   NormalStep(std::unique_ptr<NormalEquations<T>> equations, const Plan& plan, Threads& threads);
 
+  void rearrange(Packs& packs) override { equations_->rearrange(packs); }
   void reset(const StepSettings& settings) override { settings_ = settings; }
   void linearize(Effort& effort) override;
   std::optional<Prediction> solve(const Damping<T>& damping, T* step, Effort& effort) override;

@@ -10,7 +10,7 @@ template <class T>
 DenseQrStep<T>::DenseQrStep(Objective<T>& objective, const Columns& columns)
     : objective_(objective),
       columns_(columns),
-      first_rows_(objective.problem().residual_offsets()),
+      first_rows_(objective.problem().residual_offsets().begin(), objective.problem().residual_offsets().end()),
       qr_(first_rows_.back(), columns_.size(), objective.isa()),
       target_(qr_.plain().rows()),
       diagonal_(columns_.size()),
@@ -31,6 +31,15 @@ void DenseQrStep<T>::linearize(Effort& effort) {
                                if (block != kNone)
                                  qr_.plain()(first_row + row, columns_.blocks().start(block) + c) += derivative;
                              });
+  });
+  objective_.with_prior([&](const auto& prior) {
+    for (size_t row = 0, out = first_rows_.end()[-2]; row < prior.rows(); ++row, ++out) {
+      target_[out] = static_cast<T>(-prior.residual(row));
+      prior.for_each_column([&](const auto& block, size_t c, size_t /*column*/, size_t /*index*/) {
+        if (const uint32_t kept = columns_.of(block.variable); kept != kNone)
+          qr_.plain()(out, columns_.blocks().start(kept) + c) = static_cast<T>(prior.derivative(row, block, c));
+      });
+    }
   });
   effort.system += watch.lap();
   qr_.plain().factor();
@@ -105,6 +114,8 @@ bool DenseQrStep<T>::accelerate(const State<T>& state, State<T>& probe, T* step)
     for (size_t row = 0; row < rows.rows; ++row)
       curve_[first_rows_[rows.set] + rows.factor * rows.rows + row] = rows.residual(row);
   });
+  objective_.prior().cost(probe);
+  std::copy_n(objective_.prior().residuals(), problem.prior().residuals(), curve_.data() + first_rows_.end()[-2]);
   qr_.plain().rotate(curve_.data());
   for (size_t row = 0; row < size; ++row) {
     T linear = 0;

@@ -28,7 +28,7 @@ class DenseQrStep final : public Step<T> {
 
   Objective<T>& objective_;
   const Columns& columns_;
-  std::vector<size_t> first_rows_;  // per factor set
+  std::vector<size_t> first_rows_;  // see Problem::residual_offsets()
   DampedQr<T> qr_;
   Buffer<T> target_;  // −Qᵀ r
   Buffer<T> diagonal_, solution_;

@@ -11,9 +11,7 @@ ReducedRows<T>::ReducedRows(Objective<T>& objective, const Plan& plan, const Pac
   const Problem& problem = objective.problem();
   for (const FactorSet& factors : problem.factor_sets()) {
     const Roles& roles = plan.elimination.roles[sets_.size()];
-    const auto size_of = [&](size_t k) {
-      return problem.variable_sets()[factors.variable_set(k)].type().tangent_size();
-    };
+    const auto size_of = [&](size_t k) { return problem.type_of(factors, k).tangent_size(); };
     const size_t eliminated = roles.eliminated ? size_of(*roles.eliminated) : 0;
     SetLayout& layout =
         sets_.emplace_back(SetLayout{factors.signature().residual_size, eliminated, 2 * eliminated + 1});
@@ -35,6 +33,10 @@ ReducedRows<T>::ReducedRows(Objective<T>& objective, const Plan& plan, const Pac
     }
     for (size_t lane = 0; lane < kLanes<T>; ++lane) add_group(packs.segments_of(pack), lane);
   }
+  for (const Member variable : problem.prior().variables) {
+    if (columns_.of(variable) != kNone) groups_.blocks.items.push_back(columns_.of(variable));
+  }
+  groups_.close(problem.prior().residuals());
   require_memory(static_cast<double>(first_scalars_.back()) * sizeof(T), "the Jacobian");
   records_ = Buffer<T>(first_scalars_.back());
 }
@@ -171,6 +173,12 @@ void ReducedRows<T>::update(Reducer<T>& reducer, const Damping<T>& damping) {
     for (size_t lane = 0; lane < kLanes<T>; ++lane) store(first_groups_[pack] + lane, segments, slots, lane);
   });
   column_norms_.fill(0);
+  objective_.with_prior([&](const auto& prior) {
+    prior.for_each_column([&](const auto& block, size_t c, size_t column, size_t /*index*/) {
+      if (const uint32_t kept = columns_.of(block.variable); kept != kNone)
+        column_norms_[columns_.blocks().start(kept) + c] = static_cast<T>(prior.hessian_row(column)[column]);
+    });
+  });
   for (size_t group = 0; group < factors_.count(); ++group) {
     if (const std::span<const uint32_t> factor = std::as_const(factors_)[group];
         !factor.empty() && factor[0] >= sets_.size() / 2) {
@@ -192,7 +200,22 @@ void ReducedRows<T>::update(Reducer<T>& reducer, const Damping<T>& damping) {
 }
 
 template <class T>
+void ReducedRows<T>::write_prior(const RowTarget<T>& target) const {
+  objective_.with_prior([&](const auto& prior) {
+    for (size_t row = 0; row < prior.rows(); ++row) {
+      T* out = target.rows + row * target.pitch;
+      out[target.right_side] = static_cast<T>(-prior.residual(row));
+      prior.for_each_column([&](const auto& block, size_t c, size_t /*column*/, size_t /*index*/) {
+        if (const uint32_t kept = columns_.of(block.variable); kept != kNone)
+          out[target.places[kept] + c] = static_cast<T>(prior.derivative(row, block, c));
+      });
+    }
+  });
+}
+
+template <class T>
 void ReducedRows<T>::write(size_t group, const RowTarget<T>& target) const {
+  if (group == factors_.count()) return write_prior(target);
   const size_t size = sets_[factors_[group][0]].eliminated_size;
   const size_t pitch = target.pitch;
   target.scratch.ensure(size * pitch);

@@ -4,7 +4,7 @@
 // across all its kept variables, so they are stored by their factors, and multiplied out inside their front.
 //
 // Where each lane has one factor and all have the same kept variables, as in a fit with a latent variable per point,
-// the pack is *shared*: it is multiplied out lane-wise, and is a single group.
+// the pack is *shared*: it is multiplied out lane-wise, and is a single group. The prior is the last group.
 #pragma once
 
 #include "linalg/qr/sparse_qr.hpp"
@@ -38,6 +38,7 @@ class ReducedRows final : public RowSource<T> {
     void for_each_block(const T* record, const uint32_t* blocks, const Body& body) const;
   };
 
+  void write_prior(const RowTarget<T>& target) const;
   void add_group(std::span<const Segment> segments, size_t lane);
   bool is_shared(std::span<const Segment> segments) const;
   void add_shared_group(const Segment& segment);
@@ -48,7 +49,7 @@ class ReducedRows final : public RowSource<T> {
   template <class Body>
   void for_each_row(size_t group, const Body& body) const;
 
-  const Objective<T>& objective_;
+  Objective<T>& objective_;
   const Columns& columns_;
   VectorKernels<T> vectors_;
   std::vector<SetLayout> sets_;       // per factor set, and then again for its shared packs

@@ -13,16 +13,20 @@ namespace {
 // neighbour.
 class Incidence {
  public:
-  Incidence(const Problem& problem, std::span<const Roles> roles, size_t eliminated)
+  Incidence(const Problem& problem, std::span<const Roles> roles, size_t eliminated, PackScratch& scratch)
       : sets_(problem.factor_sets()),
         roles_(roles),
         eliminated_(eliminated),
-        starts_(problem.variable_sets()[eliminated].count() + 2, 0) {
+        first_factor_(scratch.first_factors),
+        starts_(scratch.starts),
+        factors_(scratch.factors) {
+    starts_.assign(problem.variable_sets()[eliminated].count() + 2, 0);
+    first_factor_.assign(1, 0);
     for (const FactorSet& set : sets_)
       first_factor_.push_back(first_factor_.back() + static_cast<uint32_t>(set.count()));
     for_each_factor([&](uint32_t variable, uint32_t /*factor*/) { ++starts_[variable + 2]; });
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-    factors_ = Buffer<uint32_t>(starts_[variables() + 1]);
+    factors_.ensure(starts_[variables() + 1]);
     for_each_factor([&](uint32_t variable, uint32_t factor) { factors_[starts_[variable + 1]++] = factor; });
   }
 
@@ -78,10 +82,11 @@ class Incidence {
     for (size_t set = 0; set < sets_.size(); ++set) {
       if (!covers(set)) continue;
       const size_t arity = sets_[set].arity();
+      const Places& places = sets_[set].places();
       const uint32_t* variable = &sets_[set].indices()[*roles_[set].eliminated];
       for (uint32_t factor = first_factor_[set], end = first_factor_[set + 1]; factor < end;
            ++factor, variable += arity) {
-        body(*variable, factor);
+        if (places.is_live(factor - first_factor_[set])) body(*variable, factor);
       }
     }
   }
@@ -89,8 +94,8 @@ class Incidence {
   std::span<const FactorSet> sets_;
   std::span<const Roles> roles_;
   size_t eliminated_;
-  std::vector<uint32_t> first_factor_{0};
-  Buffer<uint32_t> starts_, factors_;
+  std::vector<uint32_t>& first_factor_;
+  Buffer<uint32_t>&starts_, &factors_;
 };
 
 // Every partition clears and folds its own copy of the blocks that it touches, so each needs enough block updates to
@@ -111,36 +116,37 @@ double work_of(double degree) { return degree * (degree + 1) / 2 + 2 * degree; }
 
 class Packer {
  public:
-  Packer(const Problem& problem, const TypeGraph& graph, const Plan& plan, size_t lanes, Threads& threads)
+  Packer(const Problem& problem, const Plan& plan, size_t lanes, Threads& threads, PackScratch& scratch, Packing& out)
       : problem_(problem),
         lanes_(lanes),
         threads_(threads),
+        scratch_(scratch),
         roles_(plan.elimination.roles),
-        slots_(problem.factor_sets().size()),
-        blocks_(static_cast<double>(plan.pattern->cell_count())) {
-    for (size_t set = 0; set < graph.size(); ++set) {
-      if (plan.elimination.columns.of_set(set).empty()) continue;
-      neighbour_bits_ =
-          std::max<unsigned>(neighbour_bits_, std::bit_width(std::max<size_t>(graph[set].residuals.size(), 1) - 1));
+        slots_(scratch.slots),
+        blocks_(static_cast<double>(plan.pattern->cell_count())),
+        packs_(out.packs),
+        orders_(out.orders) {
+    for (size_t set = 0; set < problem.variable_sets().size(); ++set) {
+      const size_t places = std::max<size_t>(plan.elimination.columns.of_set(set).size(), 1);
+      neighbour_bits_ = std::max<unsigned>(neighbour_bits_, std::bit_width(places - 1));
     }
+    slots_.assign(roles_.size(), 0);
     orders_.resize(roles_.size());
-    for (const size_t set : plan.elimination.sets) pack_eliminated(set);
-    pack_the_rest();
+    packs_.clear();
   }
 
-  std::pair<Packs, std::vector<LaneOrder>> take() { return {std::move(packs_), std::move(orders_)}; }
-
- private:
   void pack_eliminated(size_t eliminated) {
-    Incidence incidence(problem_, roles_, eliminated);
-    Buffer<uint32_t> sorted(incidence.variables()), spare(incidence.variables());
+    Incidence incidence(problem_, roles_, eliminated, scratch_);
+    Buffer<uint32_t>&sorted = scratch_.sorted, &spare = scratch_.spare;
+    sorted.ensure(incidence.variables());
+    spare.ensure(incidence.variables());
     const size_t earlier = packs_.partitions();
     const std::span<uint32_t> order = sort_by_neighbours(incidence, sorted, spare);
 
     double work = 0;
     for (const uint32_t variable : order) work += work_of(incidence.degree(variable));
     const double share = work / static_cast<double>(partition_count(work, blocks_));
-    packs_.variables.reserve(packs_.variables.size() + order.size() + 64 * lanes_);
+    make_room(packs_.variables, packs_.variables.size() + order.size() + 64 * lanes_);
     double done = 0;
     for (size_t first = 0, end = 0; first < order.size(); first = end) {
       const double goal = share * static_cast<double>(packs_.partitions() - earlier + 1);
@@ -152,7 +158,7 @@ class Packer {
 
     packs_.eliminated.resize(packs_.partitions(), eliminated);
     for (size_t set = 0; set < roles_.size(); ++set) {
-      if (incidence.covers(set)) orders_[set] = LaneOrder(slots_[set] * lanes_);
+      if (incidence.covers(set)) orders_[set].resize(slots_[set] * lanes_);
     }
     threads_.run(packs_.partitions() - earlier, [&](size_t task, size_t /*worker*/) {
       const size_t partition = earlier + task;
@@ -162,10 +168,31 @@ class Packer {
     });
   }
 
+  void pack_the_rest() {
+    const size_t first = packs_.count();
+    double work = 0;
+    for (size_t set = 0; set < roles_.size(); ++set) {
+      if (roles_[set].eliminated) continue;
+      const size_t factors = problem_.factor_sets()[set].places().live();
+      natural_order(problem_.factor_sets()[set], lanes_, orders_[set]);
+      work += static_cast<double>(factors) * work_of(static_cast<double>(roles_[set].kept.size()));
+      while (!roles_[set].kept.empty() && slots_[set] * lanes_ < factors) {
+        add_segment(set, 1);
+        packs_.first_segment.push_back(static_cast<uint32_t>(packs_.segments.size()));
+      }
+    }
+    const size_t share = ceil_div(packs_.count() - first, partition_count(work, blocks_));
+    while (packs_.first_pack.back() < packs_.count()) {
+      packs_.first_pack.push_back(static_cast<uint32_t>(std::min(packs_.first_pack.back() + share, packs_.count())));
+    }
+  }
+
+ private:
   // The variables that have factors. In this order, a partition touches only a part of the reduced system.
   std::span<uint32_t> sort_by_neighbours(Incidence& incidence, std::span<uint32_t> sorted, std::span<uint32_t> spare) {
     constexpr size_t kTaskVariables = 2048;
-    Buffer<uint32_t> signatures(incidence.variables());
+    Buffer<uint32_t>& signatures = scratch_.signatures;
+    signatures.resize(incidence.variables());
     threads_.run(ceil_div(signatures.size(), kTaskVariables), [&](size_t task, size_t /*worker*/) {
       for (size_t v = task * kTaskVariables; v < std::min((task + 1) * kTaskVariables, signatures.size()); ++v) {
         signatures[v] = incidence.sort_and_sign(v, neighbour_bits_);
@@ -232,41 +259,25 @@ class Packer {
     }
   }
 
-  void pack_the_rest() {
-    const size_t first = packs_.count();
-    double work = 0;
-    for (size_t set = 0; set < roles_.size(); ++set) {
-      if (roles_[set].eliminated) continue;
-      const size_t factors = problem_.factor_sets()[set].count();
-      orders_[set] = natural_order(factors, lanes_);
-      work += static_cast<double>(factors) * work_of(static_cast<double>(roles_[set].kept.size()));
-      while (!roles_[set].kept.empty() && slots_[set] * lanes_ < factors) {
-        add_segment(set, 1);
-        packs_.first_segment.push_back(static_cast<uint32_t>(packs_.segments.size()));
-      }
-    }
-    const size_t share = ceil_div(packs_.count() - first, partition_count(work, blocks_));
-    while (packs_.first_pack.back() < packs_.count()) {
-      packs_.first_pack.push_back(static_cast<uint32_t>(std::min(packs_.first_pack.back() + share, packs_.count())));
-    }
-  }
-
   const Problem& problem_;
   size_t lanes_;
   Threads& threads_;
+  PackScratch& scratch_;
   std::span<const Roles> roles_;  // per factor set
-  std::vector<size_t> slots_;     // per factor set, so far
+  std::vector<size_t>& slots_;    // per factor set, so far
   double blocks_;                 // of the reduced system
   unsigned neighbour_bits_ = 1;
-  Packs packs_;
-  std::vector<LaneOrder> orders_;
+  Packs& packs_;
+  std::vector<LaneOrder>& orders_;
 };
 
 }  // namespace
 
-std::pair<Packs, std::vector<LaneOrder>> make_packs(const Problem& problem, const TypeGraph& graph, const Plan& plan,
-                                                    size_t lanes, Threads& threads) {
-  return Packer(problem, graph, plan, lanes, threads).take();
+void pack(const Problem& problem, const Plan& plan, size_t lanes, Threads& threads, PackScratch& scratch,
+          Packing& out) {
+  Packer packer(problem, plan, lanes, threads, scratch, out);
+  for (const size_t set : plan.elimination.sets) packer.pack_eliminated(set);
+  packer.pack_the_rest();
 }
 
 }  // namespace lsq

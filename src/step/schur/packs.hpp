@@ -36,6 +36,14 @@ struct Packs {
   std::vector<uint32_t> variables;         // per pack and lane, or kNone; the packs that eliminate come first
   std::vector<size_t> eliminated;          // the set of each partition that eliminates
 
+  void clear() {
+    segments.clear();
+    first_segment.resize(1);
+    first_pack.resize(1);
+    variables.clear();
+    eliminated.clear();
+  }
+
   size_t count() const { return first_segment.size() - 1; }
   size_t partitions() const { return first_pack.size() - 1; }
   std::span<const Segment> segments_of(size_t pack) const {
@@ -43,8 +51,26 @@ struct Packs {
   }
 };
 
-// And the order of each factor set that goes with them. Without elimination that is the natural one.
-std::pair<Packs, std::vector<LaneOrder>> make_packs(const Problem& problem, const TypeGraph& graph, const Plan& plan,
-                                                    size_t lanes, Threads& threads);
+// Packs, with the order of each factor set that goes with them. Without elimination that is the natural one.
+struct Packing {
+  Packs packs;
+  std::vector<LaneOrder> orders;
+};
+
+// The memory of packing, for those who pack again and again.
+struct PackScratch {
+  std::vector<uint32_t> first_factors;
+  std::vector<size_t> slots;
+  Buffer<uint32_t> starts, factors, sorted, spare, signatures;
+};
+
+void pack(const Problem& problem, const Plan& plan, size_t lanes, Threads& threads, PackScratch& scratch, Packing& out);
+
+inline Packing make_packs(const Problem& problem, const Plan& plan, size_t lanes, Threads& threads) {
+  PackScratch scratch;
+  Packing packing;
+  pack(problem, plan, lanes, threads, scratch, packing);
+  return packing;
+}
 
 }  // namespace lsq

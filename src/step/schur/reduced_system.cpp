@@ -7,7 +7,7 @@ namespace lsq {
 template <class T>
 ReducedSystem<T>::ReducedSystem(Objective<T>& objective, const Plan& plan, Packs packs)
     : NormalEquations<T>(plan, objective.isa()),
-      threads_(objective.threads()),
+      objective_(objective),
       implicit_(plan.is_implicit()),
       reducer_(objective, plan, std::move(packs)) {}
 
@@ -16,8 +16,8 @@ template <class T>
 template <class Body>
 void ReducedSystem<T>::for_each_block(Shares shares, const Body& body) {
   constexpr uint32_t kRun = 16;
-  const auto tasks = static_cast<uint32_t>(threads_.count());
-  threads_.run(tasks, [&](size_t task, size_t /*worker*/) {
+  const auto tasks = static_cast<uint32_t>(objective_.threads().count());
+  objective_.threads().run(tasks, [&](size_t task, size_t /*worker*/) {
     for (const auto& share : shares) {
       for (const SummedBlock& block : share.blocks) {
         if (block.cell / kRun % tasks == task) body(block, &share.sums[size_t{block.offset} * kStrip]);
@@ -56,6 +56,7 @@ void ReducedSystem<T>::damp(const Damping<T>& damping) {
   reducer_.reduce(damping, nullptr, [&](Shares shares) {
     for_each_block(shares, [&](const SummedBlock& block, const T* entries) { fold(block, entries); });
   });
+  this->add_prior(objective_);
 }
 
 template <class T>
@@ -67,6 +68,13 @@ void ReducedSystem<T>::multiply(const Damping<T>& damping, const T* x, T* y, T* 
     for_each_block(shares, [&](const SummedBlock& block, const T* entries) {
       T* out = y + this->columns_.blocks().start(block.row);
       for (size_t i = 0; i < block.rows; ++i) out[i] += entries[gradient_offset(block.rows) + i];
+    });
+  });
+  objective_.with_prior([&](auto& prior) {
+    const auto* product = prior.multiply(step);
+    prior.for_each_column([&](const auto& block, size_t component, size_t column, size_t /*index*/) {
+      const uint32_t row = this->columns_.of(block.variable);
+      if (row != kNone) y[this->columns_.blocks().start(row) + component] += static_cast<T>(product[column]);
     });
   });
 }

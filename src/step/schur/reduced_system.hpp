@@ -13,6 +13,7 @@ class ReducedSystem final : public NormalEquations<T> {
   // The objective must have the lane orders of `packs`.
   ReducedSystem(Objective<T>& objective, const Plan& plan, Packs packs);
 
+  void rearrange(Packs& packs) override { reducer_.rearrange(packs); }
   void damp(const Damping<T>& damping) override;
   void multiply(const Damping<T>& damping, const T* x, T* y, T* step) override;
   Prediction complete(const Damping<T>& damping, const T* x, T* step) override;
@@ -25,7 +26,7 @@ class ReducedSystem final : public NormalEquations<T> {
   void for_each_block(Shares shares, const Body& body);
   void fold(const SummedBlock& block, const T* entries);
 
-  Threads& threads_;
+  Objective<T>& objective_;
   bool implicit_;
   Reducer<T> reducer_;
 };

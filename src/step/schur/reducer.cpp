@@ -12,23 +12,16 @@ constexpr size_t kSharesPerThread = 7;  // enough that threads seldom wait for e
 template <class T>
 Reducer<T>::Reducer(Objective<T>& objective, const Plan& plan, Packs packs)
     : objective_(objective),
+      plan_(plan),
       packs_(std::move(packs)),
       implicit_(plan.is_implicit()),
       nullspace_(plan.nullspace || plan.solver == LinearSolver::qr),
       lanes_(lane_kernels<T>(objective.isa())),
-      routes_(packs_.partitions()),
-      predictions_(routes_.size()),
-      shares_(std::min(routes_.size(), kSharesPerThread * (objective.threads().count() - 1) + 1)),
       workspaces_(objective.threads().count()) {
-  lay_out_sets(plan);
+  lay_out_sets();
   size_t most_eliminated = 0;
-  for (const size_t set : packs_.eliminated) {
-    const size_t size = objective.problem().variable_sets()[set].type().tangent_size();
-    eliminated_.push_back(
-        {size, objective.tangent_offsets()[set], elimination_kernels<T>(objective.isa(), size, nullspace_)});
-    most_eliminated = std::max(most_eliminated, size);
-  }
-  eliminated_.resize(routes_.size(), {0, 0, elimination_kernels<T>(objective.isa(), 0, nullspace_)});
+  for (const size_t set : plan.elimination.sets)
+    most_eliminated = std::max(most_eliminated, objective.problem().variable_sets()[set].type().tangent_size());
   size_t most_rows = 0;
   size_t most_columns = most_eliminated;
   for (const EntryShape& a : shapes_) {
@@ -40,27 +33,47 @@ Reducer<T>::Reducer(Objective<T>& objective, const Plan& plan, Packs packs)
     workspace.scratch = Buffer<T>(scratch_lines(most_eliminated, most_rows) * kLanes<T>);
     workspace.steps = Buffer<T>((most_columns + kGatherSpill<T>)*kLanes<T>);
   }
-  if (plan.solver == LinearSolver::qr) return;
-  objective.threads().run(routes_.size(),
-                          [&](size_t partition, size_t /*worker*/) { routes_[partition] = route(partition, plan); });
+  arrange();
+}
+
+template <class T>
+void Reducer<T>::rearrange(Packs& packs) {
+  std::swap(packs_, packs);
+  arrange();
+}
+
+template <class T>
+void Reducer<T>::arrange() {
+  const size_t partitions = packs_.partitions();
+  eliminated_.clear();
+  for (const size_t set : packs_.eliminated) {
+    const size_t size = objective_.problem().variable_sets()[set].type().tangent_size();
+    eliminated_.push_back(
+        {size, objective_.tangent_offsets()[set], elimination_kernels<T>(objective_.isa(), size, nullspace_)});
+  }
+  eliminated_.resize(partitions, {0, 0, elimination_kernels<T>(objective_.isa(), 0, nullspace_)});
+  predictions_.resize(partitions);
+  if (plan_.solver == LinearSolver::qr) return;
+
+  routes_.resize(std::max(routes_.size(), partitions));
+  objective_.threads().run(partitions, [&](size_t partition, size_t worker) { route(partition, workspaces_[worker]); });
+  shares_.resize(std::min(routes_.size(), kSharesPerThread * (workspaces_.size() - 1) + 1));
   for (size_t i = 0; i < shares_.size(); ++i) {
     size_t most = 0;
-    for (size_t partition = i; partition < routes_.size(); partition += shares_.size()) {
+    for (size_t partition = i; partition < partitions; partition += shares_.size()) {
       most = std::max(most, routes_[partition].scalars);
     }
-    shares_[i].sums = Buffer<T>(most);
+    shares_[i].sums.ensure(most);
   }
 }
 
 template <class T>
-void Reducer<T>::lay_out_sets(const Plan& plan) {
+void Reducer<T>::lay_out_sets() {
   const Problem& problem = objective_.problem();
   for (const FactorSet& factors : problem.factor_sets()) {
     const Signature& signature = factors.signature();
-    const Roles& roles = plan.elimination.roles[sets_.size()];
-    const auto size_of = [&](size_t k) {
-      return problem.variable_sets()[factors.variable_set(k)].type().tangent_size();
-    };
+    const Roles& roles = plan_.elimination.roles[sets_.size()];
+    const auto size_of = [&](size_t k) { return problem.type_of(factors, k).tangent_size(); };
     const size_t rows = signature.residual_size;
     SetLayout& layout = sets_.emplace_back();
     layout.slot = {.jacobian = nullptr,
@@ -84,9 +97,9 @@ void Reducer<T>::lay_out_sets(const Plan& plan) {
 }
 
 template <class T>
-Routes Reducer<T>::route(size_t partition, const Plan& plan) const {
-  RouteBuilder builder(*plan.pattern);
-  std::vector<EntryColumns> entries;
+void Reducer<T>::route(size_t partition, Workspace& workspace) {
+  workspace.builder.start(*plan_.pattern, routes_[partition]);
+  std::vector<EntryColumns>& entries = workspace.columns;
   for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
     entries.clear();
     for (const Segment& segment : packs_.segments_of(pack)) {
@@ -94,12 +107,12 @@ Routes Reducer<T>::route(size_t partition, const Plan& plan) const {
       for (size_t slot = segment.first_slot; slot < segment.first_slot + segment.slots; ++slot) {
         for (const KeptArgument& kept : sets_[segment.factor_set].kept) {
           const uint32_t* variables = factors.variables(kept.argument, slot);
-          const uint32_t* blocks = plan.elimination.columns.of_set(kept.variable_set).data();
+          const uint32_t* blocks = plan_.elimination.columns.of_set(kept.variable_set).data();
           EntryColumns& entry = entries.emplace_back();
           entry.size = kept.size;
           uint32_t previous = kNone;
           for (size_t lane = 0; lane < kLanes<T>; ++lane) {
-            const uint32_t block = (factors.active(slot) >> lane & 1) != 0 ? blocks[variables[lane]] : kNone;
+            const uint32_t block = (factors.filled(slot) >> lane & 1) != 0 ? blocks[variables[lane]] : kNone;
             entry.blocks[lane] = block;
             entry.live |= (block != kNone ? 1U : 0U) << lane;
             entry.breaks |= (block != std::exchange(previous, block) ? 1U : 0U) << lane;
@@ -107,9 +120,8 @@ Routes Reducer<T>::route(size_t partition, const Plan& plan) const {
         }
       }
     }
-    builder.add_pack(entries);
+    workspace.builder.add_pack(entries);
   }
-  return builder.take();
 }
 
 // Evaluates a pack and lists its slots and entries, in the order of route().
@@ -223,8 +235,8 @@ void Reducer<T>::substitute_partition(size_t partition, size_t worker, const Dam
 template <class T>
 void Reducer<T>::reduce(const Damping<T>& damping, const T* step,
                         const std::function<void(std::span<const Share>)>& take) {
-  for (size_t first = 0; first < routes_.size(); first += shares_.size()) {
-    const size_t count = std::min(shares_.size(), routes_.size() - first);
+  for (size_t first = 0; first < packs_.partitions(); first += shares_.size()) {
+    const size_t count = std::min(shares_.size(), packs_.partitions() - first);
     objective_.threads().run(
         count, [&](size_t i, size_t worker) { reduce_partition(first + i, worker, damping, step, shares_[i]); });
     take(std::span(shares_).first(count));
@@ -248,13 +260,21 @@ void Reducer<T>::project(const Damping<T>& damping,
 
 template <class T>
 Prediction Reducer<T>::substitute(const Damping<T>& damping, T* step) {
-  objective_.threads().run(
-      routes_.size(), [&](size_t partition, size_t worker) { substitute_partition(partition, worker, damping, step); });
+  objective_.threads().run(packs_.partitions(), [&](size_t partition, size_t worker) {
+    substitute_partition(partition, worker, damping, step);
+  });
   Prediction total;
   for (const Prediction& prediction : predictions_) {
     total.slope += prediction.slope;
     total.curvature += prediction.curvature;
   }
+  objective_.with_prior([&](auto& prior) {
+    const auto* product = prior.multiply(step);
+    prior.for_each_column([&](const auto& /*block*/, size_t /*component*/, size_t column, size_t index) {
+      total.slope += double{prior.gradient()[column]} * step[index];
+      total.curvature += double{product[column]} * step[index];
+    });
+  });
   return total;
 }
 

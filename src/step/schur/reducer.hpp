@@ -31,6 +31,9 @@ class Reducer {
   // The objective must have the lane orders of `packs`.
   Reducer(Objective<T>& objective, const Plan& plan, Packs packs);
 
+  // Swaps in other packs of the same plan.
+  void rearrange(Packs& packs);
+
   // Hands the shares of all partitions to `take`, in order and a few at a time, so that only those few need memory.
   // Given a `step` that holds x, with an implicit plan, the shares have S x in the place of g and nothing else.
   void reduce(const Damping<T>& damping, const T* step, const std::function<void(std::span<const Share>)>& take);
@@ -39,7 +42,7 @@ class Reducer {
   void project(const Damping<T>& damping, const std::function<void(size_t, std::span<const PackSlot<T>>)>& body);
   const Packs& packs() const { return packs_; }
 
-  // Completes `step`, which holds x, with y.
+  // Completes `step`, which holds x, with y. The prediction includes the prior.
   Prediction substitute(const Damping<T>& damping, T* step);
 
   std::string describe_kernels() const;
@@ -62,6 +65,8 @@ class Reducer {
     std::vector<PackEntry<T>> entries;
     std::vector<const KeptArgument*> arguments;  // per entry
     std::vector<const uint32_t*> variables;      // per entry
+    RouteBuilder builder;
+    std::vector<EntryColumns> columns;  // per entry
   };
 
   struct Eliminated {
@@ -70,14 +75,16 @@ class Reducer {
     EliminationKernels<T> kernels;
   };
 
-  void lay_out_sets(const Plan& plan);
-  Routes route(size_t partition, const Plan& plan) const;
+  void lay_out_sets();
+  void arrange();
+  void route(size_t partition, Workspace& workspace);
   void load(size_t pack, size_t eliminated_size, size_t worker);
   void apply_step(const Eliminated& eliminated, const T* step, Workspace& workspace);
   void reduce_partition(size_t partition, size_t worker, const Damping<T>& damping, const T* step, Share& share);
   void substitute_partition(size_t partition, size_t worker, const Damping<T>& damping, T* step);
 
   Objective<T>& objective_;
+  const Plan& plan_;
   Packs packs_;
   bool implicit_, nullspace_;
   std::vector<Eliminated> eliminated_;  // per partition
@@ -86,7 +93,7 @@ class Reducer {
   std::vector<BlockKernels<T>> blocks_;  // per pair of shapes
 
   LaneKernels<T> lanes_;
-  std::vector<Routes> routes_;           // per partition
+  std::vector<Routes> routes_;           // per partition, and perhaps some that are no longer used
   std::vector<Prediction> predictions_;  // per partition
   std::vector<Share> shares_;
   std::vector<Workspace> workspaces_;  // per worker

@@ -1,17 +1,32 @@
 #include "step/schur/routes.hpp"
 
 #include <bit>
-#include <utility>
 
 #include "base/error.hpp"
 #include "step/schur/block_layout.hpp"
 
 namespace lsq {
+namespace {
+
+uint64_t key_of(uint32_t row, uint32_t column, bool diagonal) {
+  return uint64_t{row} << 32 | (diagonal ? kNone : column);
+}
+
+}  // namespace
+
+void RouteBuilder::start(const BlockPattern& pattern, Routes& routes) {
+  pattern_ = &pattern;
+  routes_ = &routes;
+  routes.blocks.clear();
+  routes.words.clear();
+  routes.scalars = 0;
+  buckets_.assign(256, {});
+}
 
 void RouteBuilder::add_pack(std::span<const EntryColumns> entries) {
   for (size_t a = 0; a < entries.size(); ++a) {
     add_route(entries[a], entries[a]);
-    for (size_t b = 0; b < a && pattern_.form() != Form::diagonal; ++b) add_route(entries[a], entries[b]);
+    for (size_t b = 0; b < a && pattern_->form() != Form::diagonal; ++b) add_route(entries[a], entries[b]);
   }
 }
 
@@ -20,14 +35,14 @@ void RouteBuilder::add_route(const EntryColumns& a, const EntryColumns& b) {
   const unsigned live = a.live & b.live;
   const unsigned firsts = live & (a.breaks | b.breaks);
   const unsigned lasts = live & ((firsts | ~live) >> 1 | 1U << (kRunEndShift - 1));
-  routes_.words.push_back(firsts | lasts << kRunEndShift);
+  routes_->words.push_back(firsts | lasts << kRunEndShift);
   for (unsigned rest = firsts; rest != 0; rest &= rest - 1) {
     const int lane = std::countr_zero(rest);
-    const uint64_t key = uint64_t{a.blocks[lane]} << 32 | (diagonal ? kNone : b.blocks[lane]);
+    const uint64_t key = key_of(a.blocks[lane], b.blocks[lane], diagonal);
     const Bucket& bucket = bucket_of(key);
-    routes_.words.push_back(bucket.key == key
-                                ? bucket.offset
-                                : add_block({a.blocks[lane], b.blocks[lane], a.size, b.size, 0, 0, diagonal}, key));
+    routes_->words.push_back(bucket.key == key
+                                 ? bucket.offset
+                                 : add_block({a.blocks[lane], b.blocks[lane], a.size, b.size, 0, 0, diagonal}));
   }
 }
 
@@ -38,18 +53,18 @@ RouteBuilder::Bucket& RouteBuilder::bucket_of(uint64_t key) {
   return buckets_[index];
 }
 
-uint32_t RouteBuilder::add_block(SummedBlock block, uint64_t key) {
-  if (routes_.scalars / kStrip > UINT32_MAX) fail(Fault::memory, "the reduced system has too many blocks");
-  block.offset = static_cast<uint32_t>(routes_.scalars / kStrip);
+uint32_t RouteBuilder::add_block(SummedBlock block) {
+  if (routes_->scalars / kStrip > UINT32_MAX) fail(Fault::memory, "the reduced system has too many blocks");
+  block.offset = static_cast<uint32_t>(routes_->scalars / kStrip);
   block.cell = static_cast<uint32_t>(
-      pattern_.find(std::min(block.row, block.column), std::max(block.row, block.column)).value());
-  routes_.scalars += block.diagonal ? diagonal_block_size(block.rows) : block_size(block.rows, block.columns);
-  routes_.blocks.push_back(block);
-  bucket_of(key) = {key, block.offset};
-  if (4 * routes_.blocks.size() > buckets_.size()) {
-    for (const Bucket& bucket : std::exchange(buckets_, std::vector<Bucket>(2 * buckets_.size()))) {
-      if (bucket.key != UINT64_MAX) bucket_of(bucket.key) = bucket;
-    }
+      pattern_->find(std::min(block.row, block.column), std::max(block.row, block.column)).value());
+  routes_->scalars += block.diagonal ? diagonal_block_size(block.rows) : block_size(block.rows, block.columns);
+  routes_->blocks.push_back(block);
+  const bool crowded = 4 * routes_->blocks.size() > buckets_.size();
+  if (crowded) buckets_.assign(2 * buckets_.size(), {});
+  for (const SummedBlock& one : std::span(routes_->blocks).last(crowded ? routes_->blocks.size() : 1)) {
+    const uint64_t key = key_of(one.row, one.column, one.diagonal);
+    bucket_of(key) = {key, one.offset};
   }
   return block.offset;
 }

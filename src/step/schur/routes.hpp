@@ -39,13 +39,12 @@ struct Routes {
 
 class RouteBuilder {
  public:
-  explicit RouteBuilder(const BlockPattern& pattern) : pattern_(pattern) {}
+  // Empties `routes`, to which the packs that follow are added. Both keep their memory.
+  void start(const BlockPattern& pattern, Routes& routes);
 
   // The routes of a pack: for each entry a, the one of (a, a) and then, unless the pattern is diagonal, those of (a, b)
   // for all b before a.
   void add_pack(std::span<const EntryColumns> entries);
-
-  Routes take() { return std::move(routes_); }
 
  private:
   struct Bucket {
@@ -54,12 +53,12 @@ class RouteBuilder {
   };
 
   void add_route(const EntryColumns& a, const EntryColumns& b);
-  uint32_t add_block(SummedBlock block, uint64_t key);
+  uint32_t add_block(SummedBlock block);
   Bucket& bucket_of(uint64_t key);
 
-  const BlockPattern& pattern_;
-  Routes routes_;
-  std::vector<Bucket> buckets_ = std::vector<Bucket>(256);  // open addressing, at most a quarter full
+  const BlockPattern* pattern_ = nullptr;
+  Routes* routes_ = nullptr;
+  std::vector<Bucket> buckets_;  // open addressing, at most a quarter full
 };
 
 }  // namespace lsq

@@ -1,0 +1,51 @@
+/* The covariance of a problem's variables at their present values (docs/covariance.md): the pseudo-inverse of J'J,
+ * where J has the weights, the losses' weights and the prior. It is that of each variable's step, and is not scaled by
+ * the cost. Constant components have zeros. */
+#ifndef LSQKIT_COVARIANCE_H
+#define LSQKIT_COVARIANCE_H
+
+#include <lsqkit/solve.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct lsq_covariance lsq_covariance;
+
+/* Linearizes and factors, in double precision. The result does not need the problem, and does not follow its changes.
+ * These options apply: eliminate, ordering, linearization, cpu, evaluator and threads. `options` may be NULL. */
+LSQ_API lsq_status lsq_covariance_new(const lsq_problem* problem, const lsq_options* options,
+                                      lsq_covariance** covariance);
+LSQ_API void lsq_covariance_free(lsq_covariance* covariance);
+
+/* Between two variables, or of one with itself. `block` is the tangent size of the first x that of the second. */
+LSQ_API lsq_status lsq_covariance_get_block(lsq_covariance* covariance, lsq_variables row_set, int32_t row_index,
+                                            lsq_variables column_set, int32_t column_index, double* block);
+LSQ_API lsq_status lsq_covariance_get_block_f32(lsq_covariance* covariance, lsq_variables row_set, int32_t row_index,
+                                                lsq_variables column_set, int32_t column_index, float* block);
+
+/* Of each variable in a range with itself. `blocks` is count x tangent size x tangent size. */
+LSQ_API lsq_status lsq_covariance_get_marginals(lsq_covariance* covariance, lsq_variables variables, int64_t first,
+                                                int64_t count, double* blocks);
+LSQ_API lsq_status lsq_covariance_get_marginals_f32(lsq_covariance* covariance, lsq_variables variables, int64_t first,
+                                                    int64_t count, float* blocks);
+
+/* What the factors say about one component of a step. */
+enum {
+  LSQ_DETERMINED = 0,
+  LSQ_IN_GAUGE = 1,    /* it can move at no cost if other variables move too; its covariance is relative to them all */
+  LSQ_UNDETERMINED = 2 /* it can move at no cost within its own variable; its variance is infinite */
+};
+
+/* `states` is count x tangent size. */
+LSQ_API lsq_status lsq_covariance_get_states(const lsq_covariance* covariance, lsq_variables variables, int64_t first,
+                                             int64_t count, int32_t* states);
+
+/* gauge_freedoms    the number of directions in which several variables can move together at no cost */
+LSQ_API lsq_status lsq_covariance_get_number(const lsq_covariance* covariance, const char* name, double* number);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,39 @@
+// Plays a recording to the library's odometry, frame by frame, and scores the result.
+#pragma once
+
+#include "apps/client.hpp"
+#include "formats/sequence.hpp"
+#include "formats/trajectory.hpp"
+
+namespace lsq {
+
+class OdometryRun {
+ public:
+  // The sequence must outlive it. Without IMU samples, the densities in its calibration are passed over.
+  OdometryRun(const Sequence& sequence, const lsq_options* options);
+
+  lsq_odometry* handle() const { return odometry_.get(); }
+  double number(const char* name) const { return client::get<double>(lsq_odometry_get, handle(), name, 1); }
+
+  // The pose of each frame, as it was estimated when that frame was the newest.
+  const Trajectory& trajectory() const { return trajectory_; }
+
+  // False once all frames are done.
+  bool next_frame();
+
+ private:
+  const Sequence& sequence_;
+  client::Owned<lsq_odometry> odometry_;
+  size_t next_sample_ = 0;
+  Trajectory trajectory_;
+};
+
+struct TrajectoryError {
+  double position;  // the root mean square, after the rigid motion that makes it least
+  size_t frames;    // that were scored
+};
+
+// The truth is interpolated between poses that are close in time. Frames that it does not cover are not scored.
+TrajectoryError trajectory_error(const Trajectory& estimate, const Trajectory& truth);
+
+}  // namespace lsq

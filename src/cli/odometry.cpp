@@ -1,0 +1,97 @@
+#include "apps/odometry_run.hpp"
+#include "base/json.hpp"
+#include "base/stopwatch.hpp"
+#include "cli/progress.hpp"
+#include "cli/solve_flags.hpp"
+
+namespace lsq::cli {
+namespace {
+
+using namespace client;
+
+struct OdometryCommand {
+  std::string folder, output, truth_path;
+  int64_t keyframes = 0;
+  bool no_imu = false;
+  SolveFlags flags{{}, "huber:3"};
+
+  ExitStatus run() const {
+    const auto options = flags.options();
+    const LossChoice loss = flags.loss();
+    flags.check_output(output);
+    Sequence sequence = read_sequence(folder, !no_imu);
+    if (keyframes != 0) sequence.calibration.push_back({"keyframes", {static_cast<double>(keyframes)}, "--keyframes"});
+    if (sequence.incomplete_rows > 0)
+      warn(fmt::format("{} row(s) with an empty cell were skipped", sequence.incomplete_rows));
+    const Trajectory truth = truth_path.empty() ? Trajectory() : read_trajectory(truth_path);
+    if (!truth.empty()) refuse_other_times(sequence, truth);
+
+    const Stopwatch watch;
+    OdometryRun odometry(sequence, options.get());
+    check(lsq_odometry_set_loss(odometry.handle(), loss.name.c_str(), loss.scale));
+    play(odometry, sequence.frame_times.size(), watch);
+    Result result{.seconds = watch.seconds(), .stdout_taken = output == "-"};
+    if (!output.empty()) write_trajectory(odometry.trajectory(), output);
+
+    describe(odometry, !sequence.imu_times.empty(), result);
+    if (!truth.empty()) {
+      const TrajectoryError error = trajectory_error(odometry.trajectory(), truth);
+      result.members["position_error"] = json::number(error.position);
+      result.members["scored_frames"] = json::number(static_cast<double>(error.frames));
+      result.summary +=
+          fmt::format("error        {:.4g} m over {} frames, after a rigid alignment\n", error.position, error.frames);
+    }
+    return flags.print(make<lsq_report>(lsq_odometry_get_report, odometry.handle()).get(), result);
+  }
+
+  // Before any work is done.
+  static void refuse_other_times(const Sequence& sequence, const Trajectory& truth) {
+    Trajectory frames;
+    for (const int64_t time : sequence.frame_times) frames.push_back({time});
+    trajectory_error(frames, truth);
+  }
+
+  void play(OdometryRun& odometry, size_t frames, const Stopwatch& watch) const {
+    Progress progress(nullptr);
+    const auto line = [&] { return fmt::format("frame {} of {}", odometry.trajectory().size(), frames); };
+    try {
+      while (odometry.next_frame() && progress.show(watch.seconds(), line)) {
+      }
+    } catch (const Error& error) {
+      fail(error.fault(), "{}, after {} frame(s): {}", folder, odometry.trajectory().size(), error.what());
+    }
+    if (odometry.trajectory().size() < frames) warn(fmt::format("stopped at {}", line()));
+  }
+
+  static void describe(const OdometryRun& odometry, bool inertial, Result& result) {
+    for (const char* name : {"iterations", "solve_seconds"}) result.numbers[name] = odometry.number(name);
+    for (const char* name :
+         {"frame_count", "keyframe_count", "lost_frames", "imu_holes", "outliers", "marginalization_seconds"})
+      result.members[name] = json::number(odometry.number(name));
+    result.summary = fmt::format(
+        "frames       {}, with {} keyframes and {} outliers; the problem and costs are those of the last window\n",
+        odometry.number("frame_count"), odometry.number("keyframe_count"), odometry.number("outliers"));
+    if (const double lost = odometry.number("lost_frames"); lost > 0)
+      warn(fmt::format("{} frame(s) had too few tracks, and rest on {}", lost,
+                       inertial ? "the IMU" : "a steady motion"));
+    if (const double holes = odometry.number("imu_holes"); holes > 0)
+      warn(fmt::format("{} frame(s) were not covered by IMU samples, and rest on their tracks", holes));
+  }
+};
+
+}  // namespace
+
+Command odometry_command() {
+  const auto odometry = std::make_shared<OdometryCommand>();
+  return {"odometry", "Estimate a trajectory from stereo tracks, with or without an IMU.",
+          odometry->flags.after({
+              {"folder", &odometry->folder, "With calibration.txt, tracks.csv and perhaps imu.csv.", "FOLDER", true},
+              {"-o,--output", &odometry->output, "Write the body's pose at each frame here, in TUM format.", "FILE"},
+              {"--groundtruth", &odometry->truth_path, "Score the result against these poses, in TUM format.", "FILE"},
+              {"--keyframes", &odometry->keyframes, "The length of the window; 0 is the calibration's, or else 8."},
+              {"--no-imu", &odometry->no_imu, "Use the tracks alone."},
+          }),
+          [odometry] { return odometry->run(); }};
+}
+
+}  // namespace lsq::cli

@@ -1,0 +1,42 @@
+#include "formats/trajectory.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "formats/line_reader.hpp"
+#include "formats/output_file.hpp"
+#include "formats/words.hpp"
+
+namespace lsq {
+
+Trajectory read_trajectory(const std::string& path) {
+  constexpr double kLatestSeconds = 4.6e9;
+  Trajectory trajectory;
+  LineReader lines(path);
+  std::vector<double> numbers;
+  while (std::optional<std::string_view> line = lines.next()) {
+    numbers.clear();
+    for (std::string_view word; !(word = take_word(*line)).empty();) numbers.push_back(lines.finite_number(word));
+    if (numbers.empty()) continue;
+    if (numbers.size() != 8)
+      lines.refuse("expected 'seconds tx ty tz qx qy qz qw', found {} number(s)", numbers.size());
+    if (std::abs(numbers[0]) > kLatestSeconds) lines.refuse("the time {} is too large to be in seconds", numbers[0]);
+    std::copy_n(&numbers[1], 7, trajectory.emplace_back(TimedPose{std::llround(1e9 * numbers[0])}).pose.data());
+  }
+  require(!trajectory.empty(), "{} has no poses", lines.name());
+  std::ranges::stable_sort(trajectory, {}, &TimedPose::time);
+  return trajectory;
+}
+
+void write_trajectory(const Trajectory& trajectory, const std::string& path) {
+  constexpr int64_t kPerSecond = 1'000'000'000;
+  OutputFile file(path);
+  for (const auto& [time, pose] : trajectory) {
+    file.print("{}{}.{:09}", time < 0 ? "-" : "", std::abs(time / kPerSecond), std::abs(time % kPerSecond));
+    for (const double number : pose) file.print(" {}", number);
+    file.print("\n");
+  }
+  file.commit();
+}
+
+}  // namespace lsq
