@@ -8,7 +8,8 @@ target_compile_options(lsqkit_tests PRIVATE -O0) # the time goes into compiling 
 target_compile_definitions(lsqkit_tests PRIVATE LSQKIT_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
                                                 LSQKIT_BINARY_DIR="${PROJECT_BINARY_DIR}")
 target_precompile_headers(lsqkit_tests PRIVATE support/testing.hpp)
-set_source_files_properties(support/main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(support/main.cpp support/allocations.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+                                                                                SKIP_UNITY_BUILD_INCLUSION ON)
 set_source_files_properties(linalg/recursive_types_test.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_dependencies(lsqkit_tests lsqkit_cli)
 

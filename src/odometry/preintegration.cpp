@@ -40,6 +40,28 @@ void append_samples(std::vector<ImuSample>& samples, size_t count, const int64_t
 template void append_samples(std::vector<ImuSample>&, size_t, const int64_t*, const float*);
 template void append_samples(std::vector<ImuSample>&, size_t, const int64_t*, const double*);
 
+// With white noise of variance σ², a sample is off the line between its neighbours by σ² (1 + α² + (1 − α)²), where α
+// says how far along that line it is. The density is σ √interval.
+ImuNoise with_vibration(ImuNoise noise, std::span<const ImuSample> samples, int64_t time) {
+  constexpr int64_t kSpan = 1'000'000'000;
+  const auto first = std::ranges::lower_bound(samples, time - kSpan, {}, &ImuSample::time);
+  const auto end = std::ranges::upper_bound(samples, time, {}, &ImuSample::time);
+  Vector6d squares = Vector6d::Zero();
+  double count = 0;
+  for (auto sample = first; end - sample >= 3; ++sample) {
+    const double seconds = seconds_between(sample[0].time, sample[2].time);
+    if (seconds > Preintegration::kLongestInterval) continue;
+    const double along = seconds_between(sample[0].time, sample[1].time) / seconds;
+    const Vector6d off = sample[1].values - (1 - along) * sample[0].values - along * sample[2].values;
+    squares += off.cwiseAbs2() * (seconds / 2 / (1 + along * along + (1 - along) * (1 - along)));
+    ++count;
+  }
+  if (count == 0) return noise;
+  noise.gyro = std::max(noise.gyro, std::sqrt(squares.head<3>().mean() / count));
+  noise.accel = std::max(noise.accel, std::sqrt(squares.tail<3>().mean() / count));
+  return noise;
+}
+
 Preintegration::Preintegration(std::span<const ImuSample> samples, int64_t start, int64_t end, const Vector6d& biases,
                                const ImuNoise& noise)
     : biases_(biases), noise_(noise), seconds_(seconds_between(start, end)) {

@@ -30,6 +30,10 @@ inline double seconds_between(int64_t start, int64_t end) { return 1e-9 * static
 template <class S>
 void append_samples(std::vector<ImuSample>& samples, size_t count, const int64_t* times, const S* values);
 
+// A moving rig shakes, so its samples scatter far more than a data sheet says. Raises the densities of white noise to
+// the scatter of the second before `time`.
+ImuNoise with_vibration(ImuNoise noise, std::span<const ImuSample> samples, int64_t time);
+
 class Preintegration {
  public:
   static constexpr size_t kDataSize = 62;

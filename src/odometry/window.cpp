@@ -79,7 +79,8 @@ bool Window::integrate_up_to(size_t frame) {
   const Frame& from = frames_[frame - 1];
   Frame& to = frames_[frame];
   to.integrated_biases = state(from).biases;
-  const Preintegration sum(samples_, from.time, to.time, to.integrated_biases, rig_.noise);
+  const Preintegration sum(samples_, from.time, to.time, to.integrated_biases,
+                           with_vibration(rig_.noise, samples_, to.time));
   if (to.imu_factor < 0) {
     problem_.append_factors(kImu, 1, std::array{from.pose, from.motion, to.pose, to.motion}.data(), sum.data().data(),
                             &to.imu_factor);

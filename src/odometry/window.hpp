@@ -29,7 +29,7 @@ class Window {
     int64_t time;
     int32_t pose, motion = -1;
     int32_t imu_factor = -1;  // from the frame before
-    Vector6d integrated_biases;
+    Vector6d integrated_biases = Vector6d::Zero();
   };
 
   // The landmark of a feature track.

@@ -1,0 +1,151 @@
+#include "support/formulas.hpp"
+#include "support/information.hpp"
+#include "support/linear_problem.hpp"
+
+namespace lsq::testing {
+namespace {
+
+struct Unknown {
+  lsq_variables set;
+  int32_t index;
+  int64_t first, size;
+};
+
+std::vector<Unknown> unknowns_of(const std::vector<Structure::Variables>& sets) {
+  std::vector<Unknown> all;
+  int64_t first = 0;
+  for (size_t set = 0; set < sets.size(); ++set) {
+    const auto size = static_cast<int64_t>(sets[set].size);
+    for (size_t index = 0; index < sets[set].count; ++index, first += size)
+      all.push_back({static_cast<lsq_variables>(set), static_cast<int32_t>(index), first, size});
+  }
+  return all;
+}
+
+// Every block. An infinite variance must be a flagged one, and is replaced by that of `expected`.
+Dense all_blocks(lsq_covariance* covariance, const std::vector<Unknown>& unknowns, const Dense& expected) {
+  Dense all(expected.rows(), expected.cols());
+  for (const Unknown& row : unknowns) {
+    for (const Unknown& column : unknowns) {
+      Dense block(row.size, column.size);
+      check(lsq_covariance_get_block(covariance, row.set, row.index, column.set, column.index, block.data()));
+      all.block(row.first, column.first, row.size, column.size) = block;
+    }
+    Dense marginal(row.size, row.size);
+    check(lsq_covariance_get_marginals(covariance, row.set, row.index, 1, marginal.data()));
+    CHECK((marginal.array() == all.block(row.first, row.first, row.size, row.size).array()).all());
+    std::vector<int32_t> states(row.size);
+    check(lsq_covariance_get_states(covariance, row.set, row.index, 1, states.data()));
+    for (int64_t c = 0, i = row.first; c < row.size; ++c, ++i) {
+      if (states[c] == LSQ_UNDETERMINED && std::isinf(all(i, i))) all(i, i) = expected(i, i);
+    }
+  }
+  return all;
+}
+
+// Three cameras and their points, without noise. The last point is seen by one camera alone.
+TestProblem small_scene(int32_t points) {
+  Random random(2);
+  Vector cameras, positions = normals(random, size_t{3} * points);
+  for (int camera = 0; camera < 3; ++camera) {
+    const Vector pose = normals(random, 6, 0.4);
+    cameras.insert(cameras.end(), {pose[0], pose[1], pose[2], pose[3], pose[4], pose[5] - 8, 500, 0, 0});
+  }
+  std::vector<int32_t> indices{0, points - 1};
+  for (int32_t i = 0; i < 3 * (points - 1); ++i) indices.insert(indices.end(), {i % 3, i / 3});
+  TestProblem problem;
+  problem.add(9, cameras);
+  problem.add(3, positions);
+  problem.add(make<lsq_model>(lsq_model_builtin, "bal_reprojection").get(), {0, 1}, indices, Vector(indices.size()));
+  for (const int32_t component : {6, 7, 8})
+    check(lsq_problem_set_constant_component(problem.get(), 0, 0, 3, component, 1));
+  return problem;
+}
+
+}  // namespace
+
+TEST_CASE("all blocks of the covariance are those of the dense pseudo-inverse") {
+  size_t with_gauge = 0, without = 0;
+  for (uint64_t seed = 0; seed < 60; ++seed) {
+    const Structure structure = seed < 50
+                                    ? random_structure(seed)
+                                    : Structure{{{6, 12}, {3, 25}}, {{3, 110, {0, 1}}, {6, 9, {0, 0}}}, seed % 2 == 1};
+    const LinearProblem linear(structure, seed);
+    const Dense jacobian = jacobian_of(linear.problem());
+    const Dense information = inner(jacobian, jacobian);
+    const Dense expected = DensePseudoInverse(information, 1e-12 * information.norm()).inverse;
+    for (const Settings& settings :
+         {Settings{}, Settings{{"eliminate", "none"}, {"ordering", seed % 2 == 0 ? "amd" : "natural"}}}) {
+      CAPTURE(seed, settings);
+      const auto covariance = covariance_of(linear.problem().get(), settings);
+      CHECK(relative_distance(all_blocks(covariance.get(), unknowns_of(structure.variables), expected), expected) <
+            1e-7);
+      ++(get<double>(lsq_covariance_get_number, covariance.get(), "gauge_freedoms") > 0 ? with_gauge : without);
+    }
+  }
+  CHECK(with_gauge > 20);
+  CHECK(without > 20);
+}
+
+TEST_CASE("a free gauge and a point without parallax give what is determined, and flag what is not") {
+  constexpr int32_t kPoints = 20;
+  const TestProblem problem = small_scene(kPoints);
+  const auto check_against_dense = [&](int64_t gauge_freedoms, int32_t state_of_others) {
+    const Dense jacobian = jacobian_of(problem);
+    const Dense information = inner(jacobian, jacobian);
+    const DensePseudoInverse expected(information, 1e-12 * information.norm());
+    for (const char* eliminate : {"auto", "none"}) {
+      CAPTURE(gauge_freedoms, eliminate);
+      const auto covariance = covariance_of(problem.get(), {{"eliminate", eliminate}});
+      CHECK(get<double>(lsq_covariance_get_number, covariance.get(), "gauge_freedoms") == gauge_freedoms);
+      CHECK(relative_distance(all_blocks(covariance.get(), unknowns_of({{9, 3}, {3, kPoints}}), expected.inverse),
+                              expected.inverse) < 1e-7);
+      std::vector<int32_t> states(size_t{3} * kPoints);
+      check(lsq_covariance_get_states(covariance.get(), 1, 0, kPoints, states.data()));
+      CHECK(std::count(states.begin(), states.end() - 3, state_of_others) == std::ssize(states) - 3);
+      CHECK(std::count(states.end() - 3, states.end(), LSQ_UNDETERMINED) == 3);
+    }
+  };
+  check_against_dense(7, LSQ_IN_GAUGE);
+  check(lsq_problem_set_constant(problem.get(), 0, 0, 1, 1));
+  check_against_dense(1, LSQ_IN_GAUGE);
+  check(lsq_problem_set_constant_component(problem.get(), 0, 1, 1, 3, 1));
+  check_against_dense(0, LSQ_DETERMINED);
+}
+
+TEST_CASE("the covariance of a long chain grows link by link, in any unit") {
+  constexpr int32_t kLinks = 3000;
+  for (const double unit : {1e-8, 1.0, 1e8}) {
+    TestProblem problem;
+    problem.add(1, Vector(kLinks + 1));
+    std::vector<int32_t> indices;
+    for (int32_t i = 0; i < kLinks; ++i) indices.insert(indices.end(), {i, i + 1});
+    problem.add(parse("variable a, b\ndata unit\nresidual (b - a) / unit").get(), {0, 0}, indices,
+                Vector(kLinks, unit));
+    check(lsq_problem_set_constant(problem.get(), 0, 0, 1, 1));
+    Vector variances(kLinks + 1), expected;
+    const auto covariance = covariance_of(problem.get());
+    check(lsq_covariance_get_marginals(covariance.get(), 0, 0, kLinks + 1, variances.data()));
+    for (int32_t i = 0; i <= kLinks; ++i) expected.push_back(i * unit * unit);
+    CHECK(relative_error(variances, expected) < 1e-8);
+    CHECK(relative_error(get<double>(lsq_covariance_get_block, covariance.get(), 0, 2900, 0, 17), expected[17]) < 1e-8);
+  }
+}
+
+TEST_CASE("a covariance outlives its problem, and refuses what that did not have") {
+  Owned<lsq_covariance> covariance;
+  {
+    const TestProblem problem = one_set("variable x\nresidual 2 * sqrt(x)", {{0, 4, 1}}, {}, 3);
+    CHECK_THROWS_WITH(covariance_of(problem.get()), has("factor 0"));
+    check(lsq_problem_remove_variables(problem.get(), 1, std::array{0}.data(), std::array{0}.data()));
+    covariance = covariance_of(problem.get());
+  }
+  CHECK(relative_error(get<float>(lsq_covariance_get_block_f32, covariance.get(), 0, 1, 0, 1), 4) < 1e-6);
+  double out[4];
+  CHECK_THAT(refusal(lsq_covariance_get_block(covariance.get(), 0, 0, 0, 1, out)), has("removed"));
+  CHECK_THAT(refusal(lsq_covariance_get_marginals(covariance.get(), 0, 2, 2, out)), has("3"));
+  CHECK_THAT(refusal(lsq_covariance_get_marginals(covariance.get(), 1, 0, 1, out)), has("set"));
+  CHECK_THAT(refusal(lsq_covariance_get_number(covariance.get(), "rank", out)), has("gauge_freedoms"));
+}
+
+}  // namespace lsq::testing
