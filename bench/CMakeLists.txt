@@ -8,6 +8,7 @@ foreach(source ${peers})
   target_link_libraries(bench_${name} PRIVATE lsqkit_apps Ceres::ceres)
   target_compile_options(bench_${name} PRIVATE -O3)
 endforeach()
+target_link_libraries(bench_ceres_window PRIVATE lsqkit_core)
 
 file(GLOB kernels CONFIGURE_DEPENDS *.cpp)
 foreach(source ${kernels})

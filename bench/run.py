@@ -7,6 +7,7 @@ import kernels
 import planner
 import precision
 import versus_ceres
+import windows
 from harness import DATA, SCRATCH
 
 SUITES = {
@@ -22,6 +23,9 @@ SUITES = {
     "qr": precision.run_qr,
     "single": precision.run_single,
     "energies": precision.run_energies,
+    "windows": windows.run_windows,
+    "ablation": windows.run_ablation,
+    "covariance": windows.run_covariance,
 }
 
 

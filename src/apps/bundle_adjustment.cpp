@@ -8,8 +8,6 @@ namespace lsq {
 
 using namespace client;
 
-namespace {
-
 Owned<lsq_problem> bundle_problem(const BalScene& scene, const BundleSettings& settings) {
   auto problem = make<lsq_problem>(lsq_problem_new);
   const auto builtin = make<lsq_model>(lsq_model_builtin, "bal_reprojection");
@@ -26,6 +24,8 @@ Owned<lsq_problem> bundle_problem(const BalScene& scene, const BundleSettings& s
   }
   return problem;
 }
+
+namespace {
 
 // R X + t stays the same.
 void shift_scene(BalScene& scene, const std::array<double, 3>& centre, double sign) {

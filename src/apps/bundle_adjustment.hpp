@@ -12,7 +12,10 @@ struct BundleSettings {
   bool drop_observations = false;    // from the scene, once the problem has its copy
 };
 
-// Refines the cameras (variable set 0) and points (set 1) of `scene` in place.
+// The cameras are its variable set 0, and the points its set 1.
+client::Owned<lsq_problem> bundle_problem(const BalScene& scene, const BundleSettings& settings);
+
+// Refines `scene` in place.
 client::Owned<lsq_report> adjust_bundle(BalScene& scene, const BundleSettings& settings, const lsq_options* options);
 
 double bundle_cost(const BalScene& scene, const BundleSettings& settings);

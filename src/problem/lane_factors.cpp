@@ -76,7 +76,7 @@ void LaneFactors<T>::arrange() {
   for (size_t slot = 0; slot < slots(); ++slot) {
     unsigned mask = 0;
     for (size_t lane = 0; lane < kLanes<T>; ++lane) mask |= (factor(slot, lane) != kNone ? 1U : 0U) << lane;
-    filled_[slot] = static_cast<LaneMask>(mask);
+    active_[slot] = filled_[slot] = static_cast<LaneMask>(mask);
   }
   varied_.clear();
   for (size_t k = 0; k < factors().arity(); ++k) {

@@ -82,6 +82,7 @@ void check_members(const char* member, size_t set, Range range, const char* what
 // Writes checked numbers to their place in `all`, and brings them onto their manifold.
 template <class S>
 void store_members(Range range, const S* numbers, const Manifold& type, double* all) noexcept {
+  if (numbers == nullptr) return;  // then there are none
   double* out = all + range.first * type.size();
   std::copy_n(numbers, range.count * type.size(), out);
   for (size_t i = 0; type.is_constrained() && i < range.count; ++i) type.normalize(out + i * type.size());

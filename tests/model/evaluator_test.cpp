@@ -75,8 +75,14 @@ Problem random_factors(const std::shared_ptr<const Model>& model, Random& random
   for (size_t i = 0; i < kFactors * sets.size(); ++i) indices.push_back(static_cast<int32_t>(i / sets.size()));
   problem.add_factors(model, sets, kFactors, indices.data(),
                       normals(random, kFactors * model->signature().data.size()).data());
-  if (!model->signature().placeholders.empty())
-    problem.edit_data(0).bindings().set_image("I", {1, 5, 5, normals(random, 25)});
+  Bindings& bindings = problem.edit_data(0).bindings();
+  for (const Placeholder& open : model->signature().placeholders) {
+    if (open.kind == Placeholder::Kind::image) {
+      bindings.set_image(open.name, {1, 5, 5, normals(random, 25)});
+    } else if (open.preset.empty()) {
+      bindings.set_shared(open.name, normals(random, open.type.size()));
+    }
+  }
   return problem;
 }
 

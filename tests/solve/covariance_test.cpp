@@ -66,8 +66,8 @@ TestProblem small_scene(int32_t points) {
 
 TEST_CASE("all blocks of the covariance are those of the dense pseudo-inverse") {
   size_t with_gauge = 0, without = 0;
-  for (uint64_t seed = 0; seed < 60; ++seed) {
-    const Structure structure = seed < 50
+  for (uint64_t seed = 0; seed < 100; ++seed) {
+    const Structure structure = seed < 90
                                     ? random_structure(seed)
                                     : Structure{{{6, 12}, {3, 25}}, {{3, 110, {0, 1}}, {6, 9, {0, 0}}}, seed % 2 == 1};
     const LinearProblem linear(structure, seed);
@@ -135,12 +135,12 @@ TEST_CASE("the covariance of a long chain grows link by link, in any unit") {
 TEST_CASE("a covariance outlives its problem, and refuses what that did not have") {
   Owned<lsq_covariance> covariance;
   {
-    const TestProblem problem = one_set("variable x\nresidual 2 * sqrt(x)", {{0, 4, 1}}, {}, 3);
+    const TestProblem problem = one_set("variable x\nresidual log(x)", {{0, 4, 1}}, {}, 3);
     CHECK_THROWS_WITH(covariance_of(problem.get()), has("factor 0"));
     check(lsq_problem_remove_variables(problem.get(), 1, std::array{0}.data(), std::array{0}.data()));
     covariance = covariance_of(problem.get());
   }
-  CHECK(relative_error(get<float>(lsq_covariance_get_block_f32, covariance.get(), 0, 1, 0, 1), 4) < 1e-6);
+  CHECK(relative_error(get<float>(lsq_covariance_get_block_f32, covariance.get(), 0, 1, 0, 1), 16) < 1e-6);
   double out[4];
   CHECK_THAT(refusal(lsq_covariance_get_block(covariance.get(), 0, 0, 0, 1, out)), has("removed"));
   CHECK_THAT(refusal(lsq_covariance_get_marginals(covariance.get(), 0, 2, 2, out)), has("3"));

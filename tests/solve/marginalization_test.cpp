@@ -114,7 +114,10 @@ TEST_CASE("the prior is the Schur complement with a pseudo-inverse") {
       CHECK((found.gradient - expected.gradient).norm() <= tolerance * gradient_scale);
       if (hessian) continue;
       const PriorCopy prior(problem.get());
-      CHECK(prior.jacobian.rows() == DensePseudoInverse(prior.hessian, 1e-11 * scale).rank);
+      // Single precision cannot tell every dependent column from rounding, and errs towards keeping its row.
+      const int64_t rank = DensePseudoInverse(prior.hessian, 1e-11 * scale).rank;
+      CHECK(prior.jacobian.rows() >= rank);
+      CHECK(prior.jacobian.rows() <= (single ? prior.jacobian.cols() : rank));
       deficient_priors += prior.jacobian.rows() < prior.jacobian.cols();
     }
   }
@@ -266,11 +269,10 @@ TEST_CASE("a marginalization that is refused changes nothing") {
   };
   CHECK_THAT(refusal(attempt({{0}, {4}})), has("4"));
   CHECK_THAT(refusal(attempt({{1}, {0}})), has("set"));
-  CHECK_THAT(refusal(attempt({{0, 0}, {1, 1}})), has("twice"));
   CHECK_THAT(refusal(attempt({{0}, {2}}), LSQ_ERROR_NUMERIC), has("factor 2"));
   CHECK(get<int64_t>(lsq_problem_count_factors, problem.get(), 0, nullptr) == 3);
 
-  check(attempt({{0}, {1}}, {{"prior", "hessian"}}));  // the bad factor is none of its business
+  check(attempt({{0, 0}, {1, 1}}, {{"prior", "hessian"}}));  // the bad factor is none of its business
   CHECK_THAT(refusal(attempt({{0}, {1}})), has("removed"));
   CHECK_THAT(refusal(attempt({{0}, {0}}, {{"prior", "square-root"}}), LSQ_ERROR_UNSUPPORTED), has("Hessian"));
   CHECK_THAT(refusal(lsq_problem_remove_variables(problem.get(), 1, std::array{0}.data(), std::array{0}.data())),

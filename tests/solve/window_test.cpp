@@ -113,7 +113,8 @@ TEST_CASE("on a linear problem a sliding window equals the batch solution and co
           const Dense covariance = DensePseudoInverse(inner(batch.jacobian, batch.jacobian), 1e-9).inverse;
           const Dense solution = product(covariance, inner(batch.jacobian, batch.targets));
           const double tolerance = precision == "f32" ? 1e-5 : 1e-10;
-          CHECK((column_of(window.newest_state()) - solution.middleRows(4 * step, 2)).norm() < 10 * tolerance);
+          const double step_tolerance = precision == "f64" ? 1e-9 : 1e-4;  // mixed takes its steps in single too
+          CHECK((column_of(window.newest_state()) - solution.middleRows(4 * step, 2)).norm() < step_tolerance);
           Dense block(2, 2);
           check(lsq_covariance_get_marginals(covariance_of(window.problem().get()).get(), LinearWindow::kStates,
                                              window.newest(), 1, block.data()));

@@ -1,0 +1,78 @@
+"""Sliding windows and covariances: beside Ceres, and on the experiments of the marginalization paper."""
+
+import itertools
+import json
+import statistics
+import subprocess
+from collections import defaultdict
+
+import problems
+from harness import BIN, DATA, SCRATCH, json_lines, milliseconds, print_table
+from plots import Curves, write_panels
+
+SEQUENCES = ("kitti_0001", "kitti_0027", "kitti_0036", "euroc_v101")
+PRIORS = ("square-root", "hessian")
+
+
+def run_windows() -> None:
+    rows = []
+    for name in SEQUENCES:
+        windows = json_lines("ceres_window", DATA / "sequences" / name)
+        totals = {setting: sum(window["ceres"][setting] for window in windows) for setting in windows[0]["ceres"]}
+        best = min(totals, key=totals.__getitem__)
+        ours = sum(window["lsqkit"] for window in windows)
+        rows.append(
+            [
+                name,
+                len(windows),
+                statistics.median_low(window["residuals"] for window in windows),
+                milliseconds(ours / len(windows)),
+                milliseconds(totals[best] / len(windows)),
+                best,
+                f"{totals[best] / ours:.1f}",
+            ]
+        )
+    print_table("Windows", ["sequence", "windows", "residuals", "lsqkit", "Ceres", "its best settings", "ratio"], rows)
+
+
+def run_covariance() -> None:
+    turns = json_lines("ceres_covariance", problems.bal("Ladybug").file)
+    row = [
+        turns[0]["left_out"],
+        *(milliseconds(statistics.median(turn[side] for turn in turns)) for side in ("lsqkit", "ceres")),
+        f"{statistics.median(turn['ceres'] / turn['lsqkit'] for turn in turns):.0f}",
+        f"{turns[0]['difference']:.0e}",
+    ]
+    print_table("Covariance", ["points left out", "lsqkit", "Ceres", "ratio", "largest difference"], [row])
+
+
+def error_and_time(name: str, flags: list[str]) -> str:
+    folder = DATA / "sequences" / name
+    command = [BIN / "lsqkit", "odometry", folder, "--groundtruth", folder / "groundtruth.txt", "--threads", "1"]
+    done = subprocess.run([*map(str, command), *flags, "--json"], capture_output=True, text=True)
+    if done.returncode != 0:
+        return "fails"
+    result = json.loads(done.stdout)
+    return f"{result['position_error']:.4f} m, {milliseconds(result['seconds'] / result['frame_count'])}"
+
+
+def run_ablation() -> None:
+    rows = []
+    for eliminate, prior, precision in itertools.product(("nullspace", "schur"), PRIORS, ("f64", "f32")):
+        flags = ["--eliminate", eliminate, "--prior", prior, "--precision", precision]
+        rows.append([eliminate, prior, precision, *(error_and_time(name, flags) for name in SEQUENCES)])
+    print_table("Position error and time per frame", ["eliminate", "prior", "precision", *SEQUENCES], rows)
+
+    eigenvalues: Curves = defaultdict(list)
+    costs: Curves = defaultdict(list)
+    for point in json_lines("prior_spectrum", DATA / "sequences" / "euroc_v101"):
+        label = f"{point['prior']}, {point['precision']}"
+        eigenvalues[label].append((point["seconds"], abs(point["eigenvalue"])))
+        costs[label].append((point["seconds"], point["gauge_cost"]))
+    panels = {"size of the prior's smallest eigenvalue": eigenvalues, "its cost along the gauge directions": costs}
+    write_panels(SCRATCH / "prior.svg", panels, "seconds")
+    print_table(
+        f"The largest values in {SCRATCH / 'prior.svg'}",
+        ["prior", *panels],
+        [[label, *(f"{max(y for _, y in curves[label]):.0e}" for curves in panels.values())] for label in costs],
+    )
