@@ -42,7 +42,8 @@ LSQ_API lsq_status lsq_options_set_callback(lsq_options* options, lsq_iteration_
  * `options` may be NULL for the defaults, and `report` may be NULL.
  *
  * LSQ_OK means that the solve ran; the report's "termination" says how it ended. Solving again after a change of
- * values, data or weights reuses the analysis and its memory, and with a NULL `report` allocates nothing. */
+ * values, data or weights reuses the analysis and its memory, and with a NULL `report` allocates nothing, but for a
+ * sparse QR, which gives its large fronts back as it goes. */
 LSQ_API lsq_status lsq_problem_solve(lsq_problem* problem, const lsq_options* options, lsq_report** report);
 
 #ifdef __cplusplus

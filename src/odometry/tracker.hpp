@@ -9,8 +9,8 @@ namespace lsq::odometry {
 struct Sighting {
   int64_t id;
   Pixels pixels;
-  int32_t landmark = -1;  // in the window, if it has one for this id
-  Vector3d point;         // of that landmark
+  int32_t landmark = -1;              // in the window, if it has one for this id
+  Vector3d point = Vector3d::Zero();  // of that landmark
   bool fits = false;
 };
 

@@ -33,9 +33,9 @@ LevenbergMarquardt<T>::LevenbergMarquardt(Objective<T>& objective, Step<T>* step
                                              : Scaling::marquardt),
       is_graph_(plan.is_graph()),
       bounds_(objective),
-      first_lambda_(options.initial_damping > 0 ? options.initial_damping
-                    : is_graph_ || plan.window  ? kFirstGraphDamping
-                                                : kFirstDamping),
+      first_lambda_(options.initial_damping > 0                     ? options.initial_damping
+                    : is_graph_ || objective.problem().is_sliding() ? kFirstGraphDamping
+                                                                    : kFirstDamping),
       lambda_(first_lambda_) {
   if (options.method == "more") radius_.emplace(objective, scaling_);
 }

@@ -109,7 +109,7 @@ TEST_CASE("every form of elimination and prior gives the same odometry in double
   for (const Settings& settings : {Settings{{"eliminate", "nullspace"}}, Settings{{"prior", "hessian"}},
                                    Settings{{"solver", "qr"}}, Settings{{"eliminate", "none"}}}) {
     CAPTURE(settings);
-    CHECK(error_of(play(flight.sequence, settings), reference.trajectory()) < 1e-3);
+    CHECK(error_of(play(flight.sequence, settings), reference.trajectory()) < 1e-7);
   }
 }
 

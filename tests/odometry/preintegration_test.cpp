@@ -110,7 +110,7 @@ TEST_CASE("preintegration refuses bad samples and spans") {
     return refusal(lsq_imu_preintegrate(count, recording.times.data(), recording.samples.data(), start, end,
                                         biases.data(), noise.data(), data.data(), information.data()));
   };
-  CHECK_THAT(attempt(0, 0, 5), has("sample"));
+  CHECK_THAT(attempt(0, 0, 5), has("count is 0"));
   CHECK_THAT(attempt(11, 5, 5), has("end"));
   CHECK_THAT(attempt(11, 0, INT64_MAX), has("beyond"));
   CHECK_THAT(attempt(11, 0, 5, {1, 0, 1, 1}), has("noise"));

@@ -145,6 +145,9 @@ TEST_CASE("every plan takes the dense step under a prior") {
     Members leaving = draw_leaving(structure, random)[0];
     if (seed >= 12) leaving = {{1, 1, 1, 1}, {0, 7, 8, 29}};  // which leaves the other landmarks free of the prior
     marginalize(linear.problem(), leaving, {{"prior", hessian ? "hessian" : "square-root"}});
+    int64_t covered = 0;  // none, where the leaving variables take all that their factors say
+    check(lsq_problem_get_prior_size(linear.problem().get(), &covered, nullptr, nullptr, nullptr));
+    REQUIRE((covered > 0 || seed < 12));
     NormalEquations equations(structure, linear.problem());
     equations.hessian.diagonal().array() += kDamping;
     const Dense expected = -product(DensePseudoInverse(equations.hessian, 0).inverse, equations.gradient);
@@ -153,7 +156,7 @@ TEST_CASE("every plan takes the dense step under a prior") {
         CAPTURE(seed, plan, precision);
         Settings settings = plans[plan];
         settings.insert({{"precision", precision}, {"scaling", "identity"}});
-        if (hessian && settings.contains("solver") && settings["solver"] == "qr") {
+        if (hessian && covered > 0 && settings.contains("solver") && settings["solver"] == "qr") {
           CHECK_THROWS_WITH(linear.step(kDamping, settings), has("Hessian form"));
         } else {
           CHECK(relative_distance(column_of(linear.step(kDamping, settings)), expected) <

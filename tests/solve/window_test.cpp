@@ -146,13 +146,12 @@ TEST_CASE("100,000 steps of a window in single precision allocate nothing, and s
   CHECK(length == LinearWindow::kLength + 1);
 }
 
-TEST_CASE("solving again allocates nothing, whatever the plan") {
+TEST_CASE("solving again allocates nothing, by Cholesky, CG or dense QR") {
   const LinearProblem linear({{{6, 8}, {3, 40}}, {{2, 200, {0, 1}}}}, 1);
   for (const Settings& settings : std::vector<Settings>{{},
                                                         {{"eliminate", "nullspace"}, {"precision", "f32"}},
                                                         {{"eliminate", "none"}, {"factorization", "supernodal"}},
                                                         {{"solver", "cg"}, {"precision", "mixed"}},
-                                                        {{"solver", "qr"}},
                                                         {{"solver", "qr"}, {"factorization", "dense"}}}) {
     CAPTURE(settings);
     const auto options = make_options(settings);

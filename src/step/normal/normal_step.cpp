@@ -50,7 +50,7 @@ bool NormalStep<T>::solve_iteratively(const Damping<T>& damping, T* step, Effort
   const CgLimits limits{settings_.cg_iterations > 0 ? settings_.cg_iterations : 2000,
                         std::max<double>(settings_.cg_residual, std::numeric_limits<T>::epsilon()),
                         settings_.cg_tolerance};
-  const CgOutcome outcome = cg_->solve(product, *preconditioner_, limits, solution_.data());
+  const CgOutcome outcome = cg_->solve(std::cref(product), *preconditioner_, limits, solution_.data());
   effort.cg_iterations += outcome.iterations;
   return outcome.end != CgOutcome::End::indefinite || outcome.iterations > 0;  // every iterate leads downhill
 }

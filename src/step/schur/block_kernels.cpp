@@ -141,14 +141,17 @@ class Update {
  public:
   // `scratch` takes M, then M times the border of Fᵦ, then the product of both borders.
   HWY_INLINE Update(const PackEntry<T>& a, const PackEntry<T>& b, size_t eliminated_size, T* scratch)
-      : a_(a, eliminated_size), b_(b, eliminated_size), scratch_(scratch) {
+      : a_(a, eliminated_size),
+        b_(b, eliminated_size),
+        scratch_(scratch),
+        unmixed_(eliminated_size == 0 && a.slot.derived == b.slot.derived) {
     constexpr Wide<T> d;
     const T identity = a.slot.derived == b.slot.derived ? 1 : 0;
     for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
       auto both_borders = hn::Zero(d);
       for (size_t k = 0; k < a_.rows(); ++k) {
         auto one_border = hn::Zero(d);
-        for (size_t l = 0; l < b_.rows(); ++l) {
+        for (size_t l = first_mixed(k); l < end_mixed(k); ++l) {
           auto entry = hn::Set(d, k == l ? identity : 0);
           if (eliminated_size == 3) {  // unrolled for points in space
             for (size_t i = 0; i < 3; ++i)
@@ -187,6 +190,10 @@ class Update {
   }
 
  private:
+  // The entries of row k of M that may not be zero. Only for a tall factor does it pay to know that M = I.
+  HWY_INLINE size_t first_mixed(size_t k) const { return Rows == kDynamic && unmixed_ ? k : 0; }
+  HWY_INLINE size_t end_mixed(size_t k) const { return Rows == kDynamic && unmixed_ ? k + 1 : b_.rows(); }
+
   HWY_INLINE bool has_corner() const { return has_border(a_.size()) && has_border(b_.size()); }
   HWY_INLINE T* mix(size_t k, size_t l) const { return scratch_ + (k * b_.rows() + l) * kLanes<T>; }
   HWY_INLINE T* mixed_border(size_t k) const { return mix(a_.rows(), k); }
@@ -207,8 +214,9 @@ class Update {
     do {
       for (size_t k = 0; k < a_.rows(); ++k) {
         if constexpr (Height > 0) {
-          auto mixed = hn::Set(d, mix(k, 0)[lane]) * hn::Load(d, b_.f_row(0, lane) + column);
-          for (size_t l = 1; l < b_.rows(); ++l) {
+          const size_t first = first_mixed(k);
+          auto mixed = hn::Set(d, mix(k, first)[lane]) * hn::Load(d, b_.f_row(first, lane) + column);
+          for (size_t l = first + 1; l < end_mixed(k); ++l) {
             mixed = hn::MulAdd(hn::Set(d, mix(k, l)[lane]), hn::Load(d, b_.f_row(l, lane) + column), mixed);
           }
           LSQ_UNROLL
@@ -230,6 +238,7 @@ class Update {
   EntryView<T, Rows, SizeA> a_;
   EntryView<T, Rows, SizeB> b_;
   T* scratch_;
+  bool unmixed_;
 };
 
 template <class T, size_t Rows, size_t SizeA, size_t SizeB>
