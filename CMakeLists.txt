@@ -1,6 +1,8 @@
 cmake_minimum_required(VERSION 3.22)
 project(lsqkit VERSION 0.1.0 DESCRIPTION "Sparse non-linear least squares" LANGUAGES C CXX)
 
+option(LSQKIT_OPENCL "Offer device=opencl, if OpenCL's headers are found" ON)
+option(LSQKIT_MPI "Build liblsqkit_mpi and lsqkit-mpi, if MPI is found" ON)
 option(LSQKIT_TESTS "Build the tests" OFF)
 option(LSQKIT_BENCH "Build the benchmarks, which need Ceres" OFF)
 
@@ -33,6 +35,10 @@ find_path(AMD_INCLUDE_DIR amd.h PATH_SUFFIXES suitesparse REQUIRED)
 find_library(AMD_LIBRARY amd REQUIRED)
 find_path(METIS_INCLUDE_DIR metis.h REQUIRED)
 find_library(METIS_LIBRARY metis REQUIRED)
+if(LSQKIT_MPI)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(MPI QUIET COMPONENTS CXX)
+endif()
 if(LSQKIT_TESTS OR LSQKIT_BENCH) # the library itself loads LAPACKE at run time
   pkg_check_modules(Lapack REQUIRED IMPORTED_TARGET openblas lapacke)
 endif()

@@ -16,3 +16,7 @@ set_target_properties(lsqkit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0 L
 
 install(TARGETS lsqkit EXPORT lsqkit)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/lsqkit TYPE INCLUDE)
+
+if(MPI_FOUND)
+  add_subdirectory(mpi)
+endif()

@@ -2,6 +2,7 @@
 #include "model/builtin/builtin.hpp"
 #include "model/callback_model.hpp"
 #include "model/codegen/c_source.hpp"
+#include "model/codegen/device_source.hpp"
 #include "model/evaluator/formula_model.hpp"
 
 using namespace lsq;
@@ -62,9 +63,12 @@ lsq_status lsq_model_parse(const char* text, lsq_model** model) {
 lsq_status lsq_model_generate(const lsq_model* model, const char* target, const char** source) {
   return guard(__func__, [&] {
     const std::string_view formula = given(model, "model")->model->source();
-    require(given(target, "target") == std::string_view("c"), "unknown target '{}'; there is: c", target);
+    const std::string_view name = given(target, "target");
+    require(name == "c" || name == "opencl" || name == "cuda", "unknown target '{}'; there are c, opencl, cuda", name);
     if (formula.empty()) fail(Fault::unsupported, "a callback has no formula to generate code from");
-    *given(source, "source") = model->keep(formula::c_source(formula));
+    const auto dialect = name == "cuda" ? formula::Dialect::cuda : formula::Dialect::opencl;
+    *given(source, "source") =
+        model->keep(name == "c" ? formula::c_source(formula) : formula::device_source(formula, dialect));
   });
 }
 

@@ -46,6 +46,7 @@ endforeach()
 # Kernels' loops over block sizes must be unrolled for vectors to stay in registers.
 list(FILTER core_sources INCLUDE REGEX "_kernels\\.cpp$")
 set_source_files_properties(${core_sources} PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fpeel-loops>)
+add_subdirectory(device)
 
 # What only the program needs. It sees the library through the C API alone.
 lsqkit_sources(format_sources formats)
@@ -59,9 +60,19 @@ target_link_libraries(lsqkit_apps PUBLIC lsqkit lsqkit_formats Eigen3::Eigen)
 target_compile_definitions(lsqkit_apps PUBLIC EIGEN_MPL2_ONLY)
 
 lsqkit_sources(cli_sources cli)
-add_executable(lsqkit_cli ${cli_sources})
-target_link_libraries(lsqkit_cli PRIVATE lsqkit_apps CLI11::CLI11)
-target_compile_options(lsqkit_cli PRIVATE -Os) # nothing here is hot, and all of it counts towards peak memory
+list(FILTER cli_sources EXCLUDE REGEX "main\\.cpp$")
+add_library(lsqkit_commands STATIC ${cli_sources})
+target_link_libraries(lsqkit_commands PUBLIC lsqkit_apps PRIVATE CLI11::CLI11)
+target_compile_options(lsqkit_commands PUBLIC -Os) # nothing here is hot, and all of it counts towards peak memory
+
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
-set_target_properties(lsqkit_cli PROPERTIES OUTPUT_NAME lsqkit INSTALL_RPATH "$ORIGIN/${bin_to_lib}")
-install(TARGETS lsqkit_cli)
+function(lsqkit_program target name source)
+  add_executable(${target} ${source})
+  target_link_libraries(${target} PRIVATE lsqkit_commands ${ARGN})
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name} INSTALL_RPATH "$ORIGIN/${bin_to_lib}")
+  install(TARGETS ${target})
+endfunction()
+lsqkit_program(lsqkit_cli lsqkit cli/main.cpp)
+if(MPI_FOUND)
+  lsqkit_program(lsqkit_mpi_cli lsqkit-mpi cli/mpi_main.cpp lsqkit_mpi MPI::MPI_CXX)
+endif()

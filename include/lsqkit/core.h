@@ -34,7 +34,8 @@ enum {
   LSQ_ERROR_MEMORY = 3,      /* memory ran out, or would have */
   LSQ_ERROR_CALLBACK = 4,    /* a callback reported a failure */
   LSQ_ERROR_UNSUPPORTED = 5, /* a valid request that this problem, CPU or build cannot serve */
-  LSQ_ERROR_INTERNAL = 6     /* a fault in lsqkit */
+  LSQ_ERROR_INTERNAL = 6,    /* a fault in lsqkit */
+  LSQ_ERROR_DEVICE = 7       /* there is no such device, or it failed */
 };
 
 /* Why the last failed call on this thread failed, naming the set, index or line at fault. Never NULL. The library owns
@@ -46,7 +47,9 @@ LSQ_API const char* lsq_last_error(void);
  *   "cpu"            the instruction set that solves use unless told otherwise
  *   "cpu_supported"  all that this CPU can run, fastest first, separated by spaces
  *   "threads"        the number of cores that the process could use when first asked
- *   "devices"        the values of the option "device" that work here, separated by spaces */
+ *   "devices"        the values of the option "device" that work here, separated by spaces
+ *   "opencl"         a line for each OpenCL device, in the order of the option "device_index"; or why there is none
+ * The last two load OpenCL. */
 LSQ_API lsq_status lsq_info(const char* name, const char** text);
 
 #ifdef __cplusplus

@@ -11,7 +11,8 @@ extern "C" {
 /* `text` is UTF-8. The message of an error gives its line and column. */
 LSQ_API lsq_status lsq_model_parse(const char* text, lsq_model** model);
 
-/* The source code of a formula or built-in model, for the target "c". The model owns the text. */
+/* The source code of a formula or built-in model, for the target "c", "opencl" or "cuda". Its first comment says how
+ * to call it. The model owns the text. */
 LSQ_API lsq_status lsq_model_generate(const lsq_model* model, const char* target, const char** source);
 
 /* Sets a constant that the formula declares as `shared`; `size` is the number of its entries. */

@@ -2,6 +2,7 @@
 #ifndef LSQKIT_LSQKIT_H
 #define LSQKIT_LSQKIT_H
 
+#include <lsqkit/cluster.h>
 #include <lsqkit/core.h>
 #include <lsqkit/covariance.h>
 #include <lsqkit/evaluate.h>

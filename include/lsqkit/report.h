@@ -15,6 +15,9 @@ typedef struct lsq_report lsq_report;
  * accepted_steps
  * cg_iterations              over all steps
  * threads                    the most that the solve could use
+ * ranks                      the processes that solved together
+ * exchanged_bytes            what this rank gave to sums after the analysis, or all that went to or from a device
+ * device_bytes               the memory taken on a device
  * residuals, unknowns        the size of the problem, without constant and unused variables
  * reduced_unknowns           those left after elimination
  * degenerate_factors         those that their model marks at the final values, such as points behind a camera
@@ -35,7 +38,8 @@ LSQ_API lsq_status lsq_report_get_number(const lsq_report* report, const char* n
  * plan          such as "schur+cholesky"
  * plan_reason   in a sentence
  * explanation   in lines: the structure, and each plan that was weighed with its estimated time and memory
- * kernels       the block sizes met, each "fixed" if it has kernels compiled for it and "general" if not
+ * kernels       the block sizes met, each "fixed" if it has kernels compiled for it and "general" if not; or the
+ *               name of the device
  *
  * And what these options came to, or "none" where one does not apply: eliminate, solver, system, factorization,
  * ordering, preconditioner, method, precision, device, cpu. */

@@ -8,6 +8,11 @@ namespace lsq {
 
 using namespace client;
 
+const Cluster& BundleSettings::cluster() const {
+  static thread_local const Cluster alone;
+  return ranks != nullptr ? *ranks : alone;
+}
+
 Owned<lsq_problem> bundle_problem(const BalScene& scene, const BundleSettings& settings) {
   auto problem = make<lsq_problem>(lsq_problem_new);
   const auto builtin = make<lsq_model>(lsq_model_builtin, "bal_reprojection");
@@ -42,14 +47,16 @@ void shift_scene(BalScene& scene, const std::array<double, 3>& centre, double si
 
 Owned<lsq_report> adjust_bundle(BalScene& scene, const BundleSettings& settings, const lsq_options* options) {
   // Another model may not allow a shift.
-  const auto centre = centre_for(settings.model == nullptr ? options : nullptr, scene.points, BalScene::kPointSize, 3);
+  const bool chooses = settings.model == nullptr && settings.cluster().rank() == 0;
+  auto centre = centre_for(chooses ? options : nullptr, scene.points, BalScene::kPointSize, 3);
+  settings.cluster().sum(centre);
   shift_scene(scene, centre, -1);
   const auto problem = bundle_problem(scene, settings);
   if (settings.drop_observations) {
     scene.indices = std::vector<int32_t>();
     scene.pixels = std::vector<double>();
   }
-  auto report = make<lsq_report>(lsq_problem_solve, problem.get(), options);
+  auto report = settings.cluster().solve(problem.get(), 1, options);
   get_values(problem.get(), 0, scene.cameras, BalScene::kCameraSize);
   get_values(problem.get(), 1, scene.points, BalScene::kPointSize);
   shift_scene(scene, centre, 1);
@@ -57,7 +64,30 @@ Owned<lsq_report> adjust_bundle(BalScene& scene, const BundleSettings& settings,
 }
 
 double bundle_cost(const BalScene& scene, const BundleSettings& settings) {
-  return get<double>(lsq_problem_evaluate_cost, bundle_problem(scene, settings).get());
+  return settings.cluster().sum(get<double>(lsq_problem_evaluate_cost, bundle_problem(scene, settings).get()));
+}
+
+void write_shared_bal(const BalScene& share, const Cluster& cluster, const std::string& input,
+                      const std::string& output) {
+  constexpr size_t kPointsAtOnce = 1 << 14, kSize = BalScene::kPointSize;
+  const auto points = static_cast<size_t>(cluster.sum(static_cast<double>(share.point_count())));
+  std::optional<OutputFile> file;
+  if (cluster.rank() == 0) {
+    LineReader lines(input);
+    copy_bal_observations(lines, share.camera_count(), points, file.emplace(output));
+    write_bal_numbers(share.cameras, *file);
+  }
+  const BalShare own{cluster.rank(), cluster.count()};
+  std::vector<double> some;
+  for (size_t first = 0; first < points; first += kPointsAtOnce) {
+    some.assign(kSize * std::min(kPointsAtOnce, points - first), -0.0);  // which changes no number that it is added to
+    for (size_t i = 0; i < some.size() / kSize; ++i) {
+      if (own.has(first + i)) std::copy_n(&share.points[kSize * own.index_of(first + i)], kSize, &some[kSize * i]);
+    }
+    cluster.sum(some);
+    if (file) write_bal_numbers(some, *file);
+  }
+  if (file) file->commit();
 }
 
 }  // namespace lsq

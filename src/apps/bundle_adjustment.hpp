@@ -1,6 +1,6 @@
 #pragma once
 
-#include "apps/client.hpp"
+#include "apps/cluster.hpp"
 #include "formats/bal.hpp"
 
 namespace lsq {
@@ -10,6 +10,9 @@ struct BundleSettings {
   client::LossChoice loss;
   const lsq_model* model = nullptr;  // in place of bal_reprojection
   bool drop_observations = false;    // from the scene, once the problem has its copy
+  const Cluster* ranks = nullptr;    // of which each has its BalShare of the scene
+
+  const Cluster& cluster() const;
 };
 
 // The cameras are its variable set 0, and the points its set 1.
@@ -19,5 +22,9 @@ client::Owned<lsq_problem> bundle_problem(const BalScene& scene, const BundleSet
 client::Owned<lsq_report> adjust_bundle(BalScene& scene, const BundleSettings& settings, const lsq_options* options);
 
 double bundle_cost(const BalScene& scene, const BundleSettings& settings);
+
+// Rank 0 writes the whole scene. It reads the observations from `input` again, and gets the points a few at a time.
+void write_shared_bal(const BalScene& share, const Cluster& cluster, const std::string& input,
+                      const std::string& output);
 
 }  // namespace lsq

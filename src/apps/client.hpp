@@ -12,12 +12,15 @@
 
 namespace lsq::client {
 
-// Throws the library's message, without the name of the function, which means nothing to the program's users.
-inline void check(lsq_status status) {
-  if (status == LSQ_OK) return;
+// The library's message, without the name of the function, which means nothing to the program's users.
+inline Error error_of(lsq_status status) {
   const std::string_view message = lsq_last_error();
   const bool bad_input = status == LSQ_ERROR_ARGUMENT || status == LSQ_ERROR_UNSUPPORTED;
-  fail(bad_input ? Fault::argument : Fault::numeric, "{}", message.substr(message.find(": ") + 2));
+  return {bad_input ? Fault::argument : Fault::numeric, std::string(message.substr(message.find(": ") + 2))};
+}
+
+inline void check(lsq_status status) {
+  if (status != LSQ_OK) throw error_of(status);
 }
 
 struct Free {
@@ -28,6 +31,7 @@ struct Free {
   void operator()(lsq_factorization* handle) const { lsq_factorization_free(handle); }
   void operator()(lsq_covariance* handle) const { lsq_covariance_free(handle); }
   void operator()(lsq_odometry* handle) const { lsq_odometry_free(handle); }
+  void operator()(lsq_cluster* handle) const { lsq_cluster_free(handle); }
   void operator()(lsq_report* handle) const { lsq_report_free(handle); }
 };
 

@@ -83,7 +83,7 @@ struct InverseScene {
 
 }  // namespace
 
-Owned<lsq_report> adjust_inverse_depths(BalScene& scene, const LossChoice& loss, const lsq_options* options) {
+Owned<lsq_report> adjust_inverse_depths(BalScene& scene, const BundleSettings& settings, const lsq_options* options) {
   InverseScene inverse(scene);
   const auto problem = make<lsq_problem>(lsq_problem_new);
   const auto model = make<lsq_model>(lsq_model_builtin, "inverse_depth_reprojection");
@@ -91,9 +91,9 @@ Owned<lsq_report> adjust_inverse_depths(BalScene& scene, const LossChoice& loss,
   const lsq_variables lenses = add_variables(problem.get(), "vector(8)", inverse.lenses, kLensSize);
   const lsq_variables rays = add_variables(problem.get(), "scalar * fixed(3)", inverse.rays, kRaySize);
   check(lsq_problem_set_constant(problem.get(), lenses, 0, static_cast<int64_t>(scene.camera_count()), 1));
-  loss.apply(problem.get(),
-             add_factors(problem.get(), model.get(), {poses, lenses, rays, poses}, inverse.indices, inverse.pixels));
-  auto report = make<lsq_report>(lsq_problem_solve, problem.get(), options);
+  settings.loss.apply(problem.get(), add_factors(problem.get(), model.get(), {poses, lenses, rays, poses},
+                                                 inverse.indices, inverse.pixels));
+  auto report = settings.cluster().solve(problem.get(), rays, options);
   get_values(problem.get(), poses, inverse.poses, kPoseSize);
   get_values(problem.get(), rays, inverse.rays, kRaySize);
   inverse.write_to(scene);

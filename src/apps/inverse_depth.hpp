@@ -2,12 +2,11 @@
 // observation and keeps one unknown, its inverse depth. The intrinsics are held.
 #pragma once
 
-#include "apps/client.hpp"
-#include "formats/bal.hpp"
+#include "apps/bundle_adjustment.hpp"
 
 namespace lsq {
 
-client::Owned<lsq_report> adjust_inverse_depths(BalScene& scene, const client::LossChoice& loss,
+client::Owned<lsq_report> adjust_inverse_depths(BalScene& scene, const BundleSettings& settings,
                                                 const lsq_options* options);
 
 }  // namespace lsq

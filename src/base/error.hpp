@@ -9,7 +9,8 @@
 
 namespace lsq {
 
-enum class Fault { argument, numeric, memory, callback, unsupported };
+// The numbers are those of the statuses in include/lsqkit/core.h.
+enum class Fault { argument = 1, numeric, memory, callback, unsupported, internal, device };
 
 class Error : public std::runtime_error {
  public:
@@ -19,6 +20,26 @@ class Error : public std::runtime_error {
  private:
   Fault fault_;
 };
+
+struct Failure {
+  Fault fault;
+  const char* message;  // lasts as long as the exception
+};
+
+// The exception that is being handled, whatever its type.
+inline Failure current_failure() noexcept {
+  try {
+    throw;
+  } catch (const Error& error) {
+    return {error.fault(), error.what()};
+  } catch (const std::bad_alloc&) {
+    return {Fault::memory, "out of memory"};
+  } catch (const std::exception& error) {
+    return {Fault::internal, error.what()};
+  } catch (...) {
+    return {Fault::internal, "an unknown exception"};
+  }
+}
 
 template <class... Args>
 [[noreturn]] void fail(Fault fault, fmt::format_string<Args...> message, Args&&... args) {

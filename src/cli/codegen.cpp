@@ -25,7 +25,7 @@ Command codegen_command() {
   return {"codegen",
           "Write a model and its derivatives as source code.",
           {{"model", &codegen->model, "A file with a formula, or the name of a built-in model.", "MODEL", true},
-           {"--target", &codegen->target, "The language.", "c"},
+           {"--target", &codegen->target, "The language.", "c|opencl|cuda"},
            {"-o,--output", &codegen->output, "Where to write it.", "FILE"}},
           [codegen] { return codegen->run(); }};
 }

@@ -1,4 +1,4 @@
-// A subcommand, as data. Only main.cpp knows the parser, which is slow to compile.
+// A subcommand, as data. Only program.cpp knows the parser, which is slow to compile.
 #pragma once
 
 #include <cstdint>
@@ -6,6 +6,8 @@
 #include <string>
 #include <variant>
 #include <vector>
+
+#include "apps/cluster.hpp"
 
 namespace lsq::cli {
 
@@ -26,9 +28,13 @@ struct Command {
   std::vector<Flag> flags;
   std::function<ExitStatus()> run;  // owns the targets of the flags
   std::vector<Command> subcommands;
+  bool on_all_ranks = false;  // else rank 0 runs it alone
 };
 
-Command solve_command();
+// Parses the arguments and runs their command. All ranks of the cluster end with the same status.
+ExitStatus run_program(const char* name, int argc, char** argv, const Cluster& cluster);
+
+Command solve_command(const Cluster& cluster);
 Command fit_command();
 Command lstsq_command();
 Command deform_command();

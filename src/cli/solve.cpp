@@ -1,5 +1,5 @@
 #include <algorithm>
-
+#include <filesystem>
 #include <memory>
 
 #include "apps/bundle_adjustment.hpp"
@@ -27,7 +27,7 @@ Owned<lsq_report> adjust_in_two_stages(BalScene& scene, const BundleSettings& se
   const double initial_cost = result.numbers["initial_cost"] = bundle_cost(scene, settings);
   BalScene moved = scene;
   check(lsq_options_set_number(options, "target_cost", 0));
-  const auto first = adjust_inverse_depths(moved, settings.loss, options);
+  const auto first = adjust_inverse_depths(moved, settings, options);
   if (bundle_cost(moved, settings) < initial_cost) scene = std::move(moved);
   check(lsq_options_set_number(options, "target_cost", target));
   auto second = adjust_bundle(scene, settings, options);
@@ -75,14 +75,24 @@ void anchor_and_warn(PoseGraph& graph) {
                   ids.size(), join(named, ", ")));
 }
 
+bool is_pipe(const std::string& path) {
+  std::error_code ignored;
+  return std::filesystem::is_other(path, ignored);
+}
+
 struct SolveCommand {
+  explicit SolveCommand(const Cluster& ranks) : cluster(ranks) {}
+
+  const Cluster& cluster;
   std::string input, output, model_name, points = "xyz", init = "auto";
   bool hold_intrinsics = false, skip_unknown = false;
   SolveFlags flags;
 
   ExitStatus run() const {
     const auto options = flags.options();
-    flags.check_output(output);
+    if (cluster.rank() == 0) flags.check_output(output);
+    require(cluster.count() == 1 || (input != "-" && !is_pipe(input)),
+            "every rank reads the input, so it must be a file and not a pipe");
     require(points == "xyz" || points == "inverse-depth", "--points: '{}' is not one of xyz|inverse-depth", points);
     require(points == "xyz" || model_name.empty(), "--points inverse-depth has its own model");
     require(init == "auto" || init == "file" || init == "chordal", "--init: '{}' is not one of auto|file|chordal",
@@ -90,24 +100,28 @@ struct SolveCommand {
     const LossChoice loss = flags.loss();
     LineReader lines(input);
     const std::string word = lines.first_word();
-    if (lower_case(word) == "ellipse") return solve_ellipse(lines, loss, options.get());
+    const bool ellipse = lower_case(word) == "ellipse";
     const bool graph = starts_like_g2o(word) || (skip_unknown && !to_number(word));
-    return graph ? solve_graph(lines, loss, options.get()) : solve_bundle(lines, loss, options.get());
+    if (!ellipse && !graph) return solve_bundle(lines, loss, options.get());
+    if (!leads_alone(cluster)) return kUsable;
+    return ellipse ? solve_ellipse(lines, loss, options.get()) : solve_graph(lines, loss, options.get());
   }
 
   ExitStatus solve_bundle(LineReader& lines, const LossChoice& loss, lsq_options* options) const {
-    BalScene scene = read_bal(lines);
+    BalScene scene = read_bal(lines, {cluster.rank(), cluster.count()});
     require(init != "chordal", "--init chordal is for pose graphs, and {} is a BAL file", lines.name());
+    cluster.wait_for_all();
     const Stopwatch watch;
     Result result{.stdout_taken = output == "-"};
     const Owned<lsq_model> model = model_name.empty() ? nullptr : load_model(model_name);
-    const BundleSettings settings{hold_intrinsics, loss, model.get(), output.empty()};
+    const BundleSettings settings{hold_intrinsics, loss, model.get(), output.empty() || cluster.count() > 1, &cluster};
     const auto report = with_progress(options, [&] {
       return points == "xyz" ? adjust_bundle(scene, settings, options)
                              : adjust_in_two_stages(scene, settings, options, result);
     });
     result.seconds = watch.seconds();
-    if (!output.empty()) write_bal(scene, output);
+    if (!output.empty())
+      cluster.count() == 1 ? write_bal(scene, output) : write_shared_bal(scene, cluster, input, output);
     return flags.print(report.get(), result);
   }
 
@@ -144,10 +158,11 @@ struct SolveCommand {
 
 }  // namespace
 
-Command solve_command() {
-  const auto solve = std::make_shared<SolveCommand>();
+Command solve_command(const Cluster& cluster) {
+  const auto solve = std::make_shared<SolveCommand>(cluster);
   return {
-      "solve", "Solve a bundle adjustment, a pose graph or an ellipse fit.",
+      "solve",
+      "Solve a bundle adjustment, a pose graph or an ellipse fit.",
       solve->flags.after({
           {"file", &solve->input, "A BAL, g2o or ellipse file: plain, gzip or bzip2; - for standard input.", "FILE",
            true},
@@ -159,7 +174,9 @@ Command solve_command() {
            "auto|file|chordal"},
           {"--skip-unknown", &solve->skip_unknown, "Count unknown g2o records and leave them as they are."},
       }),
-      [solve] { return solve->run(); }};
+      [solve] { return solve->run(); },
+      {},
+      true};
 }
 
 }  // namespace lsq::cli

@@ -29,8 +29,11 @@ void print_summary(const lsq_report* report, const Result& result) {
   };
   std::FILE* out = result.stdout_taken ? stderr : stdout;
   fmt::print(out, "problem      {} residuals, {} unknowns\n", value("residuals"), value("unknowns"));
-  fmt::print(out, "plan         {} in {} on {}, {} thread(s)\n", text(report, "plan"), text(report, "precision"),
-             text(report, "cpu"), value("threads"));
+  const std::string ranks = value("ranks") > 1 ? fmt::format(" on each of {} ranks", value("ranks")) : "";
+  const std::string place = text(report, "device") == "cpu"
+                                ? fmt::format("{}, {} thread(s){}", text(report, "cpu"), value("threads"), ranks)
+                                : text(report, "kernels");
+  fmt::print(out, "plan         {} in {} on {}\n", text(report, "plan"), text(report, "precision"), place);
   fmt::print(out, "cost         {:.10g} -> {:.10g}\n", value("initial_cost"), value("final_cost"));
   fmt::print(out, "iterations   {} in {:.3g} s\n", value("iterations"), result.seconds);
   fmt::print(out, "termination  {}: {}\n", text(report, "termination"), text(report, "message"));
@@ -43,6 +46,11 @@ void print_summary(const lsq_report* report, const Result& result) {
 }  // namespace
 
 void warn(std::string_view message) { fmt::print(stderr, "lsqkit: warning: {}\n", message); }
+
+bool leads_alone(const Cluster& cluster) {
+  if (cluster.count() > 1) warn("only a bundle adjustment is shared out, so rank 0 does this alone");
+  return cluster.rank() == 0;
+}
 
 std::vector<Flag> SolveFlags::after(std::vector<Flag> flags) {
   flags.push_back(

@@ -22,6 +22,9 @@ struct Result {
 
 void warn(std::string_view message);
 
+// For work that is not shared out: whether this is the rank that does it.
+bool leads_alone(const Cluster& cluster);
+
 class SolveFlags {
  public:
   explicit SolveFlags(std::map<std::string, std::string> defaults = {}, std::string loss = "none")

@@ -3,45 +3,70 @@
 #include <algorithm>
 #include <cmath>
 
-#include "formats/output_file.hpp"
 #include "formats/words.hpp"
 
 namespace lsq {
 namespace {
 
+void write_header(size_t cameras, size_t points, size_t observations, OutputFile& file) {
+  file.print("{} {} {}\n", cameras, points, observations);
+}
+
+void write_observation(int32_t camera, int32_t point, double x, double y, OutputFile& file) {
+  file.print("{} {} {} {}\n", camera, point, x, y);
+}
+
 // Beyond a modest size, arrays grow with what the file holds and not with what its header promises.
 class BalReader {
  public:
-  explicit BalReader(LineReader& lines) : lines_(lines) {}
-
-  BalScene read() {
+  explicit BalReader(LineReader& lines) : lines_(lines) {
     require(next_line(), "{} is empty", lines_.name());
-    const int32_t cameras = count("cameras");
-    const int32_t points = count("points");
-    const int32_t observations = count("observations");
+    cameras_ = count("cameras");
+    points_ = count("points");
+    observations_ = count("observations");
     if (const std::string_view extra = take_word(line_); !extra.empty()) not_bal("the end of the header", extra);
+  }
 
+  BalScene read(BalShare share) {
     BalScene scene;
-    const auto expect = [](auto& array, size_t size) { array.reserve(std::min(size, size_t{1} << 22)); };
-    expect(scene.indices, size_t{2} * observations);
-    expect(scene.pixels, size_t{2} * observations);
-    expect(scene.points, BalScene::kPointSize * points);
-    for (int32_t i = 0; i < observations; ++i) {
-      if (!next_line()) truncated(i, observations, "observations");
-      scene.indices.push_back(index("camera", cameras));
-      scene.indices.push_back(index("point", points));
-      for (int axis = 0; axis < 2; ++axis) scene.pixels.push_back(number(field(), "observation", i));
-      if (!take_word(line_).empty()) malformed_observation();
-    }
-    parameters(scene.cameras, cameras, BalScene::kCameraSize, "camera");
-    parameters(scene.points, points, BalScene::kPointSize, "point");
+    const auto expect = [&](auto& array, size_t size) { array.reserve(std::min(size / share.count, size_t{1} << 22)); };
+    expect(scene.indices, size_t{2} * observations_);
+    expect(scene.pixels, size_t{2} * observations_);
+    expect(scene.points, BalScene::kPointSize * points_);
+    for_each_observation(share, [&](int32_t camera, int32_t point, double x, double y) {
+      for (const int32_t index : {camera, static_cast<int32_t>(share.index_of(point))}) scene.indices.push_back(index);
+      for (const double coordinate : {x, y}) scene.pixels.push_back(coordinate);
+    });
+    parameters(scene.cameras, cameras_, BalScene::kCameraSize, "camera", {});
+    parameters(scene.points, points_, BalScene::kPointSize, "point", share);
     if (const std::string_view extra = next_word(); !extra.empty()) {
-      lines_.refuse("'{}' follows the last of the {} points that the header promises", excerpt(extra), points);
+      lines_.refuse("'{}' follows the last of the {} points that the header promises", excerpt(extra), points_);
     }
     return scene;
   }
 
+  void copy_observations(size_t cameras, size_t points, OutputFile& file) {
+    require(std::cmp_equal(cameras, cameras_) && std::cmp_equal(points, points_), "{} has changed since it was read",
+            lines_.name());
+    write_header(cameras, points, observations_, file);
+    for_each_observation({}, [&](auto... fields) { write_observation(fields..., file); });
+  }
+
  private:
+  template <class Body>
+  void for_each_observation(BalShare share, const Body& body) {
+    for (int32_t i = 0; i < observations_; ++i) {
+      if (!next_line()) truncated(i, observations_, "observations");
+      const int32_t camera = index("camera", cameras_);
+      const int32_t point = index("point", points_);
+      if (!share.has(point)) continue;
+      const double x = number(field(), "observation", i);
+      const double y = number(field(), "observation", i);
+      if (!take_word(line_).empty()) malformed_observation();
+      body(camera, point, x, y);
+    }
+  }
+
   // Moves to the next line that has a word.
   bool next_line() {
     while (const std::optional<std::string_view> line = lines_.next()) {
@@ -88,12 +113,12 @@ class BalReader {
     return *value;
   }
 
-  void parameters(std::vector<double>& values, int32_t count, size_t size, const char* owner) {
+  void parameters(std::vector<double>& values, int32_t count, size_t size, const char* owner, BalShare share) {
     for (int32_t i = 0; i < count; ++i) {
       for (size_t c = 0; c < size; ++c) {
         const std::string_view word = next_word();
         if (word.empty()) truncated(i, count, fmt::format("{}s", owner));
-        values.push_back(number(word, owner, i));
+        if (share.has(i)) values.push_back(number(word, owner, i));
       }
     }
   }
@@ -108,11 +133,12 @@ class BalReader {
 
   LineReader& lines_;
   std::string_view line_;  // what is left of the present one
+  int32_t cameras_, points_, observations_;
 };
 
 }  // namespace
 
-BalScene read_bal(LineReader& lines) { return BalReader(lines).read(); }
+BalScene read_bal(LineReader& lines, BalShare share) { return BalReader(lines).read(share); }
 
 BalScene read_bal(const std::string& path) {
   LineReader lines(path);
@@ -121,13 +147,20 @@ BalScene read_bal(const std::string& path) {
 
 void write_bal(const BalScene& scene, const std::string& path) {
   OutputFile file(path);
-  file.print("{} {} {}\n", scene.camera_count(), scene.point_count(), scene.observation_count());
-  for (size_t i = 0; i < scene.indices.size(); i += 2) {
-    file.print("{} {} {} {}\n", scene.indices[i], scene.indices[i + 1], scene.pixels[i], scene.pixels[i + 1]);
-  }
-  for (const double value : scene.cameras) file.print("{}\n", value);
-  for (const double value : scene.points) file.print("{}\n", value);
+  write_header(scene.camera_count(), scene.point_count(), scene.observation_count(), file);
+  for (size_t i = 0; i < scene.indices.size(); i += 2)
+    write_observation(scene.indices[i], scene.indices[i + 1], scene.pixels[i], scene.pixels[i + 1], file);
+  write_bal_numbers(scene.cameras, file);
+  write_bal_numbers(scene.points, file);
   file.commit();
+}
+
+void copy_bal_observations(LineReader& lines, size_t cameras, size_t points, OutputFile& file) {
+  BalReader(lines).copy_observations(cameras, points, file);
+}
+
+void write_bal_numbers(std::span<const double> numbers, OutputFile& file) {
+  for (const double number : numbers) file.print("{}\n", number);
 }
 
 }  // namespace lsq

@@ -6,10 +6,12 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <string>
 #include <vector>
 
 #include "formats/line_reader.hpp"
+#include "formats/output_file.hpp"
 
 namespace lsq {
 
@@ -26,10 +28,23 @@ struct BalScene {
   size_t observation_count() const { return indices.size() / 2; }
 };
 
-BalScene read_bal(LineReader& lines);
+// One of `count` parts of a scene: all cameras, and every count-th point with its observations.
+struct BalShare {
+  size_t index = 0, count = 1;
+
+  bool has(size_t point) const { return count == 1 || point % count == index; }
+  size_t index_of(size_t point) const { return count == 1 ? point : point / count; }
+};
+
+// The numbers of the other shares are not checked.
+BalScene read_bal(LineReader& lines, BalShare share = {});
 BalScene read_bal(const std::string& path);
 
 // Every number reads back to the same bits.
 void write_bal(const BalScene& scene, const std::string& path);
+
+// The same in parts. The first takes the header and the observations from a file of that many cameras and points.
+void copy_bal_observations(LineReader& lines, size_t cameras, size_t points, OutputFile& file);
+void write_bal_numbers(std::span<const double> numbers, OutputFile& file);
 
 }  // namespace lsq

@@ -61,6 +61,7 @@ class Bindings {
   void require_complete() const;
   bool concurrent() const;
   std::span<const double> shared() const { return shared_; }
+  const Image* image(size_t placeholder) const { return std::get_if<Image>(&bound_[placeholder]); }
 
   template <class T>
   void call(const CallSite<T>& site) const;

@@ -10,7 +10,7 @@
 #include "base/error.hpp"
 #include "base/text.hpp"
 #include "model/finite_difference.hpp"
-#include "model/lie.hpp"
+#include "model/moves.hpp"
 
 namespace lsq {
 namespace {
@@ -43,69 +43,11 @@ using Vec3 = lie::Vec3<double>;
 using Quaternion = lie::Quaternion<double>;
 
 template <class T>
-void move_planar(const T* x, const T* step, T* moved) {
-  const double turn = step[2];
-  const double along = lie::trigonometric(1, turn * turn);
-  const double across = turn * lie::trigonometric(2, turn * turn);
-  const double forward = along * step[0] - across * step[1];
-  const double left = across * step[0] + along * step[1];
-  const double cosine = std::cos(double{x[2]});
-  const double sine = std::sin(double{x[2]});
-  moved[0] = static_cast<T>(x[0] + (cosine * forward - sine * left));
-  moved[1] = static_cast<T>(x[1] + (sine * forward + cosine * left));
-  moved[2] = static_cast<T>(lie::wrap_angle(x[2] + turn));
-}
-
-template <class T>
-void move_spatial(Space space, const T* x, const T* step, T* moved) {
-  const size_t at = space == Space::so3 ? 0 : 3;  // of the rotation
-  const Quaternion q{{x[at], x[at + 1], x[at + 2]}, x[at + 3]};
-  const Vec3 phi{step[at], step[at + 1], step[at + 2]};
-  Quaternion turned = q * lie::exp_rotation(phi);
-  turned = (1 / std::sqrt(turned.squared_norm())) * turned;
-  std::ranges::copy(std::array{turned.v.x, turned.v.y, turned.v.z, turned.w}, moved + at);
-  if (space == Space::so3) return;
-  Vec3 local{step[0], step[1], step[2]};
-  if (space == Space::sim3) {
-    local = double{x[7]} * lie::similarity_jacobian<double>(phi, step[6])(local);
-    moved[7] = static_cast<T>(x[7] * std::exp(double{step[6]}));
-  } else {
-    local = lie::left_jacobian(phi)(local);
-  }
-  const Vec3 place = Vec3{x[0], x[1], x[2]} + q.rotate(local);
-  std::ranges::copy(std::array{place.x, place.y, place.z}, moved);
-}
-
-// Along the great circle.
-template <class T>
-void move_on_sphere(size_t size, const T* x, const T* step, T* moved) {
-  std::vector<double> direction(size);
-  std::copy_n(step, size - 1, direction.begin());
-  double angle2 = 0;
-  for (const double component : direction) angle2 += component * component;
-  direction = lie::reflect_to_pole(std::vector<double>(x, x + size), std::move(direction));
-  double norm2 = 0;
-  for (size_t i = 0; i < size; ++i) {
-    direction[i] = lie::trigonometric(0, angle2) * x[i] + lie::trigonometric(1, angle2) * direction[i];
-    norm2 += direction[i] * direction[i];
-  }
-  for (size_t i = 0; i < size; ++i) moved[i] = static_cast<T>(direction[i] / std::sqrt(norm2));
-}
-
-template <class T>
 void move_part(const Part& part, const T* x, const T* step, T* moved) {
   if (std::all_of(step, step + part.tangent_size(), [](T component) { return component == 0; })) {
     std::copy_n(x, part.size, moved);
-  } else if (part.space == Space::vector) {
-    for (size_t i = 0; i < part.size; ++i) moved[i] = x[i] + step[i];
-  } else if (part.space == Space::sphere) {
-    move_on_sphere(part.size, x, step, moved);
-  } else if (part.space == Space::so2) {
-    moved[0] = static_cast<T>(lie::wrap_angle(double{x[0]} + step[0]));
-  } else if (part.space == Space::se2) {
-    move_planar(x, step, moved);
   } else {
-    move_spatial(part.space, x, step, moved);
+    lie::move<double>(part, x, step, moved);
   }
 }
 

@@ -37,16 +37,6 @@ struct Tangents {
   Buffer<T> free;    // per tangent component, 1 if it is free and 0 if not
 };
 
-struct Cost {
-  double value = 0;
-  double degenerate_factors = 0;
-
-  void operator+=(const Cost& other) {
-    value += other.value;
-    degenerate_factors += other.degenerate_factors;
-  }
-};
-
 template <class T>
 class LaneFactors {
  public:

@@ -129,16 +129,6 @@ void Objective<T>::widen_losses(double factor) {
 }
 
 template <class T>
-bool Objective<T>::has_moving_holds() const {
-  for (const FactorSet& factors : problem_.factor_sets()) {
-    for (size_t k = 0; k < factors.arity(); ++k) {
-      if (factors.is_held(k) && !problem_.variable_sets()[factors.variable_set(k)].all_constant()) return true;
-    }
-  }
-  return false;
-}
-
-template <class T>
 bool Objective<T>::move(const State<T>& state, const T* step, State<T>& moved) {
   shape(moved);
   bool inside = true;
@@ -238,17 +228,33 @@ SlotRows<T> Objective<T>::rows_of(Want want, const State<T>* state, const Chunk&
 }
 
 template <class T>
+template <class Term>
+void Objective<T>::add_to_columns(std::vector<double>& sums, const Term& term) {
+  for_each_jacobian([&](const FactorRows<T>& rows) {
+    rows.for_each_derivative(problem_, [&](size_t set, size_t variable, size_t c, size_t row, double derivative) {
+      const size_t tangent = problem_.variable_sets()[set].type().tangent_size();
+      sums[tangent_offsets()[set] + variable * tangent + c] += term(derivative, rows.residual(row));
+    });
+  });
+}
+
+template <class T>
 std::vector<double> Objective<T>::gradient() {
   std::vector<double> sums(tangent_offsets().back());
   prior_.for_each_column([&](const auto& /*block*/, size_t /*component*/, size_t column, size_t index) {
     sums[index] = prior_.gradient()[column];
   });
-  for_each_jacobian([&](const FactorRows<T>& rows) {
-    rows.for_each_derivative(problem_, [&](size_t set, size_t variable, size_t c, size_t row, double derivative) {
-      const size_t tangent = problem_.variable_sets()[set].type().tangent_size();
-      sums[tangent_offsets()[set] + variable * tangent + c] += derivative * rows.residual(row);
-    });
+  add_to_columns(sums, [](double derivative, double residual) { return derivative * residual; });
+  return sums;
+}
+
+template <class T>
+std::vector<double> Objective<T>::column_squares() {
+  std::vector<double> sums(tangent_offsets().back());
+  prior_.for_each_column([&](const auto& /*block*/, size_t /*component*/, size_t column, size_t index) {
+    sums[index] = prior_.hessian_row(column)[column];
   });
+  add_to_columns(sums, [](double derivative, double /*residual*/) { return derivative * derivative; });
   return sums;
 }
 

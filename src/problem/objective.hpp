@@ -77,9 +77,6 @@ class Objective {
   // Frees or pins a component of a set with bounds, from the next linearization on.
   void set_free(size_t set, size_t component, bool free) { tangents_[set].free[component] = free ? 1 : 0; }
 
-  // Whether a variable can move under factors that hold it, which changes their cost after the step was judged.
-  bool has_moving_holds() const;
-
   // moved = state ⊞ step, projected into the bounds. False if that took a projection.
   bool move(const State<T>& state, const T* step, State<T>& moved);
 
@@ -112,8 +109,9 @@ class Objective {
     visit(Want::jacobians, linearized_, body);
   }
 
-  // Jᵀr of the linearization.
+  // Of the linearization: Jᵀr, and the squared norm of each column of J.
   std::vector<double> gradient();
+  std::vector<double> column_squares();
 
   // Names the first residual at `state`, or derivative of the linearization, that is not finite.
   std::optional<std::string> find_bad_residual(const State<T>& state);
@@ -128,6 +126,8 @@ class Objective {
 
   template <class Body>
   void for_each_chunk(const Body& body);
+  template <class Term>
+  void add_to_columns(std::vector<double>& sums, const Term& term);
   void arrange();
   const State<T>* first() const { return first_estimates_ && !problem_.prior().empty() ? &first_ : nullptr; }
   void shape(State<T>& state) const;

@@ -90,6 +90,38 @@ void Problem::swap_prior(Prior& prior) noexcept {
   if (prior_.is_hessian() != prior.is_hessian()) note_new_shape();
 }
 
+void Problem::distribute(std::shared_ptr<Ranks> ranks, std::span<const int32_t> local) {
+  std::vector<size_t> sets;
+  for (const int32_t id : local) sets.push_back(checked_id("variable", id, variable_sets_.size()));
+  std::ranges::sort(sets);
+  if (const auto twin = std::ranges::adjacent_find(sets); twin != sets.end())
+    fail(Fault::argument, "variable set {} is named twice", *twin);
+  ranks_ = std::move(ranks);
+  local_sets_ = ranks_ ? std::move(sets) : std::vector<size_t>();
+  note_new_shape();
+}
+
+Ranks& Problem::ranks() const {
+  static Ranks alone;  // which never changes
+  return ranks_ ? *ranks_ : alone;
+}
+
+void Problem::sum_replicated(std::span<double> components) const {
+  for (size_t set = 0; set < variable_sets_.size(); ++set) {
+    if (is_replicated(set))
+      ranks_->sum(components.data() + tangent_offsets_[set], tangent_offsets_[set + 1] - tangent_offsets_[set]);
+  }
+}
+
+bool Problem::has_moving_holds() const {
+  for (const FactorSet& factors : factor_sets_) {
+    for (size_t k = 0; k < factors.arity(); ++k) {
+      if (factors.is_held(k) && !variable_sets_[factors.variable_set(k)].all_constant()) return true;
+    }
+  }
+  return false;
+}
+
 void Problem::require_room_for_factors(size_t added) const {
   size_t total = added;
   for (const FactorSet& factors : factor_sets_) total += factors.count();

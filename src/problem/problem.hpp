@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "base/ranks.hpp"
 #include "problem/factor_set.hpp"
 #include "problem/prior.hpp"
 #include "problem/variable_set.hpp"
@@ -75,6 +76,20 @@ class Problem {
   // Swaps it for the present one.
   void swap_prior(Prior& prior) noexcept;
 
+  // Makes this one rank's part of a larger problem, or with null a whole one again. Each rank has members of its own in
+  // the `local` sets, and the same ones in all other variable sets.
+  void distribute(std::shared_ptr<Ranks> ranks, std::span<const int32_t> local);
+  bool is_distributed() const { return ranks_ != nullptr; }
+  Ranks& ranks() const;
+  std::span<const size_t> local_sets() const { return local_sets_; }
+  bool is_replicated(size_t set) const { return is_distributed() && !std::ranges::binary_search(local_sets_, set); }
+
+  // Of a number per tangent component, sums those of the replicated sets over the ranks.
+  void sum_replicated(std::span<double> components) const;
+
+  // Whether a variable can move under factors that hold it, which changes their cost after the step was judged.
+  bool has_moving_holds() const;
+
   // Whether members have come or gone since their set was added.
   bool is_sliding() const { return sliding_; }
 
@@ -107,6 +122,8 @@ class Problem {
   std::vector<size_t> tangent_offsets_{0}, residual_offsets_{0, 0};
   uint64_t shape_version_ = 0, structure_version_ = 0, data_version_ = 0, prior_version_ = 0;
   bool sliding_ = false;
+  std::shared_ptr<Ranks> ranks_;
+  std::vector<size_t> local_sets_;  // ascending
 };
 
 }  // namespace lsq

@@ -6,6 +6,16 @@
 
 namespace lsq {
 
+struct Cost {
+  double value = 0;
+  double degenerate_factors = 0;
+
+  void operator+=(const Cost& other) {
+    value += other.value;
+    degenerate_factors += other.degenerate_factors;
+  }
+};
+
 // One point of the search, in the precision of the solve.
 template <class T>
 struct State {

@@ -13,6 +13,12 @@ void add_residuals(uint16_t& residuals, size_t rows) {
   residuals = static_cast<uint16_t>(std::min<size_t>(residuals + rows, UINT16_MAX));
 }
 
+void add_other_ranks(Ranks& ranks, TypeNode& node) {
+  std::vector<uint32_t> totals(node.residuals.begin(), node.residuals.end());
+  ranks.sum(totals.data(), totals.size());
+  for (size_t i = 0; i < totals.size(); ++i) add_residuals(node.residuals[i] = 0, totals[i]);
+}
+
 }  // namespace
 
 void build_type_graph(const Problem& problem, TypeGraph& graph) {
@@ -48,6 +54,7 @@ void build_type_graph(const Problem& problem, TypeGraph& graph) {
   }
   for (size_t set = 0; set < sets.size(); ++set) {
     TypeNode& node = graph[set];
+    if (problem.is_replicated(set)) add_other_ranks(problem.ranks(), node);
     for (size_t variable = 0; variable < sets[set].count(); ++variable) {
       if (sets[set].free_components(variable) == 0) node.residuals[variable] = 0;
       node.live_variables += node.is_live(variable) ? 1 : 0;

@@ -34,7 +34,7 @@ struct TypeNode {
 
 using TypeGraph = std::vector<TypeNode>;
 
-// Keeps the memory that `graph` has.
+// Keeps the memory that `graph` has. The residuals of a replicated set are those of all ranks.
 void build_type_graph(const Problem& problem, TypeGraph& graph);
 
 inline TypeGraph type_graph(const Problem& problem) {

@@ -45,7 +45,10 @@ void ActiveBounds<T>::linearize(const State<T>& state) {
   release();
   find_contacts(state);
   objective_.linearize(state);
-  if (!contacts_.empty()) pin(state, objective_.gradient().data(), -1.0);
+  if (!objective_.problem().ranks().any(!contacts_.empty())) return;
+  std::vector<double> gradient = objective_.gradient();
+  objective_.problem().sum_replicated(gradient);
+  pin(state, gradient.data(), -1.0);
 }
 
 template <class T>

@@ -22,6 +22,8 @@ class ActiveBounds {
   // Pins those that `step` would take out. True if there were any, and the linearization has thus changed.
   bool pin_against(const State<T>& state, const T* step);
 
+  void release();
+
  private:
   struct Contact {
     size_t set, component;  // among all of the set's
@@ -30,7 +32,6 @@ class ActiveBounds {
   };
 
   void find_contacts(const State<T>& state);
-  void release();
   template <class S>
   bool pin(const State<T>& state, const S* direction, S sign);
 

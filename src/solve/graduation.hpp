@@ -5,25 +5,15 @@
 #include <algorithm>
 #include <cmath>
 
-#include "problem/objective.hpp"
-
 namespace lsq {
 
 class Graduation {
  public:
   Graduation() = default;
 
-  // The stages take at most two thirds of `iterations`.
-  template <class T>
-  Graduation(Objective<T>& objective, const State<T>& state, double iterations) {
-    double sum = 0;
-    double count = 0;
-    objective.for_each_residual(state, [&](const FactorRows<T>& rows) {
-      const Loss& loss = rows.lanes.factors().loss();
-      for (size_t row = 0; loss.model && row < rows.rows; ++row) sum += std::pow(rows.residual(row) / loss.scale, 2);
-      count += loss.model ? 1 : 0;
-    });
-    const double widest = std::max(1.0, kRootMeanSquares * std::sqrt(sum / std::max(count, 1.0)));
+  // From Search::mean_square_under_losses(). The stages take at most two thirds of `iterations`.
+  Graduation(double mean_square, double iterations) {
+    const double widest = std::max(1.0, kRootMeanSquares * std::sqrt(mean_square));
     const double affordable = std::floor(2 * iterations / 3 / kStageIterations);
     stages_ = static_cast<int>(std::min(std::ceil(std::log(widest) / std::log(kLeastRatio)), affordable));
     ratio_ = std::pow(widest, 1.0 / std::max(stages_, 1));

@@ -10,6 +10,7 @@
 
 #include "model/model.hpp"
 #include "step/plan_choices.hpp"
+#include "step/step.hpp"
 
 namespace lsq {
 
@@ -19,7 +20,7 @@ struct Options : PlanChoices {
   Options();  // the defaults of the table
 
   std::string precision, device, cpu, evaluator, scaling, acceleration, prior, linearization;
-  double threads{}, max_iterations{}, time_limit{}, target_cost{};
+  double device_index{}, threads{}, max_iterations{}, time_limit{}, target_cost{};
   double cost_tolerance{}, step_tolerance{}, initial_damping{}, graduate{};
   double cg_tolerance{}, cg_residual{}, cg_iterations{};
 
@@ -27,6 +28,7 @@ struct Options : PlanChoices {
   std::function<bool(const Report&)> on_iteration;
 
   Target target() const;
+  StepSettings step_settings() const { return {cg_tolerance, cg_residual, static_cast<size_t>(cg_iterations)}; }
 
   void set(std::string_view name, std::string_view value);
   void set(std::string_view name, double value);

@@ -30,7 +30,8 @@ struct Report {
 
   PlanChoices chosen;
   std::string precision, device, cpu, plan, plan_reason, explanation, kernels;
-  size_t threads = 1;
+  size_t threads = 1, ranks = 1;
+  size_t exchanged_bytes = 0, device_bytes = 0;
   size_t residuals = 0, unknowns = 0, reduced_unknowns = 0;
   size_t degenerate_factors = 0, undetermined_variables = 0;
   bool analysis_reused = false;
@@ -43,7 +44,7 @@ struct Report {
     message.clear();
     history.clear();
     warnings.clear();
-    undetermined_variables = 0;
+    undetermined_variables = exchanged_bytes = device_bytes = 0;
     effort = {};
   }
 

@@ -1,12 +1,15 @@
 #pragma once
 
 #include <memory>
+#include <tuple>
 
 #include "problem/problem.hpp"
 #include "solve/options.hpp"
 #include "solve/report.hpp"
 
 namespace lsq {
+
+class Engine;
 
 // Solves one problem, again and again. The analysis and all memory are kept while the problem's structure and the
 // options that shape the plan stay the same. A window also keeps them while its members come and go.
@@ -19,10 +22,13 @@ class Solver {
   // solve. Warnings take time and memory, so it has them only where a `copy` is asked for.
   const Report& solve(const Options& options, Report* copy = nullptr);
 
-  class Engine;
-
  private:
+  using Key = std::tuple<uint64_t, PlanChoices, std::string, std::string, std::string, std::string, double, double>;
+
+  void analyse(const Options& options);
+
   Problem& problem_;
+  Key key_;  // of the engine
   std::unique_ptr<Engine> engine_;
   Report report_;
 };

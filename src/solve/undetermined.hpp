@@ -3,15 +3,13 @@
 // gauge of a bundle adjustment, is not among them.
 #pragma once
 
-#include "problem/objective.hpp"
 #include "problem/type_graph.hpp"
 #include "solve/report.hpp"
 
 namespace lsq {
 
-// `last_step` may be null. The objective is linearized at `state` if a closer look is needed.
-template <class T>
-void report_undetermined(Objective<T>& objective, const TypeGraph& graph, const State<T>& state, const T* last_step,
+// `column_squares` has the squared norm of each column of J, or is empty if none is to be looked at.
+void report_undetermined(const Problem& problem, const TypeGraph& graph, std::span<const double> column_squares,
                          Report& report);
 
 }  // namespace lsq

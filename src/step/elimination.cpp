@@ -32,6 +32,28 @@ void remove_repeats(Lists<>& cliques, size_t blocks) {
   cliques.items.resize(kept);
 }
 
+// List by list, the union of all ranks' ascending lists. One rank's are passed round at a time.
+Lists<> united(Ranks& ranks, const Lists<>& own) {
+  Lists<> all = own;
+  for (size_t rank = 0; rank < ranks.count(); ++rank) {
+    std::vector<uint32_t> lengths(own.count());
+    for (size_t list = 0; rank == ranks.rank() && list < own.count(); ++list)
+      lengths[list] = static_cast<uint32_t>(own.length(list));
+    ranks.sum(lengths.data(), lengths.size());
+    std::vector<uint32_t> items = rank == ranks.rank() ? own.items : std::vector<uint32_t>();
+    items.resize(std::accumulate(lengths.begin(), lengths.end(), size_t{0}));
+    ranks.sum(items.data(), items.size());
+    Lists<> merged;
+    for (size_t list = 0, first = 0; list < own.count(); first += lengths[list++]) {
+      std::ranges::set_union(all[list], std::span(items).subspan(first, lengths[list]),
+                             std::back_inserter(merged.items));
+      merged.close();
+    }
+    all = std::move(merged);
+  }
+  return all;
+}
+
 }  // namespace
 
 Elimination::Elimination(const Problem& problem, const TypeGraph& graph, std::vector<size_t> eliminated_sets,
@@ -63,12 +85,16 @@ Elimination::Elimination(const Problem& problem, const TypeGraph& graph, std::ve
     sample.residuals += count * static_cast<double>(factors.signature().residual_size);
   }
   for (const size_t set : sets) {
+    if (graph[set].live_variables == 0) continue;
     uint64_t squares = 0;
     for (const uint64_t residuals : graph[set].residuals) squares += residuals * residuals;
     const auto count = static_cast<double>(graph[set].live_variables);
     const double share = std::sqrt(static_cast<double>(squares) / count) / samples[set].residuals;
     add_pairs(count, share * samples[set].entries, share * samples[set].columns);
   }
+  Ranks& ranks = problem.ranks();
+  for (double* work : {&jacobian_scalars, &pairs, &pair_scalars})
+    *work = ranks.sum(*work) / static_cast<double>(ranks.count());
 }
 
 bool Elimination::follow(const Problem& problem, const TypeGraph& graph) {
@@ -88,7 +114,7 @@ bool Elimination::follow(const Problem& problem, const TypeGraph& graph) {
 }
 
 // The kept variables of one eliminated variable form a clique, and so do those of any other factor, and of the prior.
-std::optional<BlockPattern> Elimination::pattern(const Problem& problem, double most_scalars) const {
+std::optional<BlockPattern> Elimination::own_pattern(const Problem& problem, double most_scalars) const {
   const std::span<const FactorSet> factor_sets = problem.factor_sets();
   std::vector<size_t> of_variables(problem.variable_sets().size()), of_factors(factor_sets.size());
   size_t count = 0;
@@ -118,6 +144,14 @@ std::optional<BlockPattern> Elimination::pattern(const Problem& problem, double 
   });
   if (!sets.empty()) remove_repeats(cliques, columns.blocks().count());
   return pattern_of_cliques(columns.blocks(), cliques, most_scalars);
+}
+
+std::optional<BlockPattern> Elimination::pattern(const Problem& problem, double most_scalars) const {
+  std::optional<BlockPattern> own = own_pattern(problem, most_scalars);
+  if (!problem.is_distributed()) return own;
+  if (problem.ranks().any(!own)) return std::nullopt;
+  BlockPattern all(Form::symmetric, columns.blocks(), columns.blocks(), united(problem.ranks(), own->cells()));
+  return static_cast<double>(all.scalars()) <= most_scalars ? std::optional(std::move(all)) : std::nullopt;
 }
 
 }  // namespace lsq

@@ -22,7 +22,7 @@ struct Elimination {
   // For one with every place: brings it up to date with the problem's members. False if they have outgrown it.
   bool follow(const Problem& problem, const TypeGraph& graph);
 
-  // Of the system that is left. Nothing if it has more than `most_scalars`.
+  // Of the system that is left, over all ranks. Nothing if it has more than `most_scalars`.
   std::optional<BlockPattern> pattern(const Problem& problem, double most_scalars) const;
 
   std::vector<size_t> sets;
@@ -30,9 +30,13 @@ struct Elimination {
   Columns columns;
 
   // An *entry* is a kept argument of a factor. Two entries of one factor, or of one eliminated variable, are a *pair*.
+  // These are means over the ranks.
   double jacobian_scalars = 0;
   double pairs = 0;
   double pair_scalars = 0;  // in the blocks that they add to
+
+ private:
+  std::optional<BlockPattern> own_pattern(const Problem& problem, double most_scalars) const;
 };
 
 }  // namespace lsq

@@ -9,8 +9,8 @@
 namespace lsq {
 namespace {
 
-bool has_packs(const Plan& plan) {
-  return plan.window || !plan.elimination.sets.empty() || plan.is_implicit() ||
+bool has_packs(const Problem& problem, const Plan& plan) {
+  return problem.is_distributed() || plan.window || !plan.elimination.sets.empty() || plan.is_implicit() ||
          (plan.solver == LinearSolver::qr && !plan.dense);
 }
 
@@ -60,7 +60,7 @@ class RescuedStep final : public Step<T> {
 }  // namespace
 
 Packing lay_out_factors(const Problem& problem, const Plan& plan, size_t lanes, Threads& threads) {
-  if (has_packs(plan) && plan.unknowns > 0) return make_packs(problem, plan, lanes, threads);
+  if (has_packs(problem, plan) && plan.unknowns > 0) return make_packs(problem, plan, lanes, threads);
   Packing packing;
   for (const FactorSet& factors : problem.factor_sets()) natural_order(factors, lanes, packing.orders.emplace_back());
   return packing;
@@ -68,7 +68,8 @@ Packing lay_out_factors(const Problem& problem, const Plan& plan, size_t lanes, 
 
 template <class T>
 std::unique_ptr<NormalEquations<T>> make_equations(Objective<T>& objective, const Plan& plan, Packs packs) {
-  if (has_packs(plan)) return std::make_unique<ReducedSystem<T>>(objective, plan, std::move(packs));
+  if (has_packs(objective.problem(), plan))
+    return std::make_unique<ReducedSystem<T>>(objective, plan, std::move(packs));
   return std::make_unique<Hessian<T>>(objective, plan);
 }
 

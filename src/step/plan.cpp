@@ -56,10 +56,12 @@ PlanChoices completed(PlanChoices choices) {
   return choices;
 }
 
-size_t count_unknowns(const TypeGraph& graph) {
-  size_t unknowns = 0;
-  for (const TypeNode& node : graph) unknowns += node.unknowns;
-  return unknowns;
+size_t count_unknowns(const Problem& problem, const TypeGraph& graph) {
+  size_t own = 0;
+  size_t replicated = 0;
+  for (size_t set = 0; set < graph.size(); ++set)
+    (problem.is_replicated(set) ? replicated : own) += graph[set].unknowns;
+  return replicated + static_cast<size_t>(problem.ranks().sum(static_cast<double>(own)));
 }
 
 // The best way to solve the normal equations that one elimination leaves.
@@ -69,7 +71,7 @@ class SystemPlanner {
       : problem_(problem),
         choices_(choices),
         scalar_bytes_(static_cast<double>(scalar_bytes)),
-        most_scalars_(kShareOfMemory * installed_memory() / scalar_bytes_),
+        most_scalars_(kShareOfMemory * std::ranges::min(problem.ranks().gather(installed_memory())) / scalar_bytes_),
         forming_(seconds_to_form(elimination)),
         plan_{.elimination = std::move(elimination), .seconds = kInfinity} {}
 
@@ -190,7 +192,7 @@ class Planner {
         choices_(completed(choices)),
         scalar_bytes_(scalar_bytes),
         mixed_(problem, graph),
-        unknowns_(count_unknowns(graph)) {
+        unknowns_(count_unknowns(problem, graph)) {
     if (problem.prior().is_hessian() && choices_.solver == "qr")
       fail(Fault::unsupported, "solver=qr needs the prior as a Jacobian, but this one is in Hessian form");
   }
@@ -211,6 +213,7 @@ class Planner {
   Plan choose() {
     if (unknowns_ == 0)
       return {.elimination = {problem_, graph_, {}}, .reason = "no factor depends on a free variable"};
+    if (problem_.is_distributed()) return across_ranks();
     const bool small = unknowns_ <= kQrUnknowns && unknowns_ * problem_.residual_offsets().back() <= kQrEntries &&
                        !problem_.prior().is_hessian();
     const bool forced = choices_.eliminate == "schur" || choices_.eliminate == "nullspace";
@@ -252,6 +255,24 @@ class Planner {
     return many_pairs ? faster(std::move(reduced),
                                without_elimination("the eliminated variables would have too many factors each"))
                       : reduced;
+  }
+
+  // What the ranks have of their own is eliminated, so that they are left with the same system.
+  Plan across_ranks() {
+    const std::vector<size_t> sets(problem_.local_sets().begin(), problem_.local_sets().end());
+    if (choices_.solver == "qr") fail(Fault::unsupported, "ranks sum normal equations, which solver=qr cannot use");
+    if (sets.empty()) return without_elimination("all sets are replicated");
+    if (choices_.eliminate == "none")
+      fail(Fault::unsupported, "each rank must eliminate its own variables, so eliminate=none is not possible");
+    for (const size_t set : sets) {
+      for (const size_t other : sets) {
+        if (!graph_[set].meets(other)) continue;
+        fail(Fault::unsupported,
+             "a factor or the prior joins variables of the local sets {} and {}, so they cannot be eliminated", set,
+             other);
+      }
+    }
+    return with({problem_, graph_, sets});
   }
 
   std::vector<size_t> candidates(bool forced) const {
@@ -339,7 +360,7 @@ Plan make_plan(const Problem& problem, const TypeGraph& graph, const PlanChoices
 }
 
 bool follow_members(Plan& plan, const Problem& problem, const TypeGraph& graph) {
-  plan.unknowns = count_unknowns(graph);
+  plan.unknowns = count_unknowns(problem, graph);
   return plan.window && plan.unknowns > 0 && plan.elimination.follow(problem, graph);
 }
 

@@ -54,6 +54,8 @@ struct Effort {
 struct StepSettings {
   double cg_tolerance, cg_residual;
   size_t cg_iterations;  // 0 for the default
+
+  size_t most_cg_iterations() const { return cg_iterations > 0 ? cg_iterations : 2000; }
 };
 
 template <class T>

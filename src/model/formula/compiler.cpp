@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "model/formula/parser.hpp"
+#include "model/moves.hpp"
 
 namespace lsq::formula {
 namespace {
@@ -123,6 +124,28 @@ Compiled compile(std::string_view source, Hoisting hoisting) {
   Compiler compiler(source);
   if (hoisting == Hoisting::where_it_pays) compiler.choose_hoisted();
   return compiler.finish();
+}
+
+Program compile_plus(const Manifold& type) {
+  Graph graph;
+  std::vector<NodeId> outputs;
+  uint32_t lines[2] = {};
+  const auto inputs = [&](uint32_t source, size_t count) {
+    std::vector<Term> terms(count);
+    for (Term& term : terms) term.value = graph.make({Op::input, {}, source, lines[source]++});
+    return terms;
+  };
+  for (const Part& part : type.parts()) {
+    const std::vector<Term> x = inputs(0, part.size);
+    const std::vector<Term> step = inputs(1, part.tangent_size());
+    std::vector<Term> moved = x;
+    if (!step.empty()) lie::move<Term>(part, x.data(), step.data(), moved.data());
+    Term length = 0;
+    for (const Term& component : step) length = length + abs(component);
+    for (size_t i = 0; i < part.size; ++i)
+      outputs.push_back((part.space == Space::vector ? moved[i] : select(length, moved[i], x[i])).value);
+  }
+  return schedule(graph, outputs, {}, {type.size(), type.tangent_size(), 0});
 }
 
 }  // namespace lsq::formula

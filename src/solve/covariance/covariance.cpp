@@ -228,6 +228,7 @@ class EliminatedCovariance final : public Covariance {
 }  // namespace
 
 std::unique_ptr<Covariance> Covariance::make(const Problem& problem, const Options& options) {
+  if (problem.is_distributed()) fail(Fault::unsupported, "there is no covariance of a problem that is distributed");
   return std::make_unique<EliminatedCovariance>(problem, options);
 }
 

@@ -237,6 +237,7 @@ Marginalizer::Marginalizer(Problem& problem) : problem_(problem) {}
 Marginalizer::~Marginalizer() = default;
 
 void Marginalizer::marginalize(std::span<const Member> variables, const Options& options) {
+  if (problem_.is_distributed()) fail(Fault::unsupported, "a problem that is distributed cannot be marginalized");
   const bool was_hessian = problem_.prior().is_hessian();
   if (was_hessian && options.prior == "square-root")
     fail(Fault::unsupported, "prior=square-root cannot follow a prior in Hessian form, which has lost half its digits");

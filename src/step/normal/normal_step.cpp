@@ -47,7 +47,7 @@ bool NormalStep<T>::solve_iteratively(const Damping<T>& damping, T* step, Effort
     equations_->multiply(damping, x, y, step);
     for (size_t i = 0; i < shift_.size(); ++i) y[i] += shift_[i] * x[i];
   };
-  const CgLimits limits{settings_.cg_iterations > 0 ? settings_.cg_iterations : 2000,
+  const CgLimits limits{settings_.most_cg_iterations(),
                         std::max<double>(settings_.cg_residual, std::numeric_limits<T>::epsilon()),
                         settings_.cg_tolerance};
   const CgOutcome outcome = cg_->solve(std::cref(product), *preconditioner_, limits, solution_.data());

@@ -57,6 +57,8 @@ void ReducedSystem<T>::damp(const Damping<T>& damping) {
     for_each_block(shares, [&](const SummedBlock& block, const T* entries) { fold(block, entries); });
   });
   this->add_prior(objective_);
+  ranks().sum(this->matrix_.values(), this->matrix_.pattern().scalars());
+  for (Buffer<T>* sums : {&this->gradient_, &this->column_norms_}) ranks().sum(sums->data(), sums->size());
 }
 
 template <class T>
@@ -77,12 +79,16 @@ void ReducedSystem<T>::multiply(const Damping<T>& damping, const T* x, T* y, T* 
       if (row != kNone) y[this->columns_.blocks().start(row) + component] += static_cast<T>(product[column]);
     });
   });
+  ranks().sum(y, this->columns_.size());
 }
 
 template <class T>
 Prediction ReducedSystem<T>::complete(const Damping<T>& damping, const T* x, T* step) {
   this->columns_.scatter(x, step);
-  return reducer_.substitute(damping, step);
+  const Prediction own = reducer_.substitute(damping, step);
+  double sums[] = {own.slope, own.curvature};
+  ranks().sum(sums, 2);
+  return {sums[0], sums[1]};
 }
 
 template class ReducedSystem<float>;

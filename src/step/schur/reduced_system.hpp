@@ -1,5 +1,6 @@
 // The normal equations that Schur elimination leaves, folded together from the shares of a Reducer. Where the plan has
 // them implicit, only the diagonal blocks are formed, and each product is another pass over the factors.
+// The ranks of a distributed problem sum what they have formed, and each product.
 #pragma once
 
 #include "step/normal/normal_equations.hpp"
@@ -24,6 +25,7 @@ class ReducedSystem final : public NormalEquations<T> {
 
   template <class Body>
   void for_each_block(Shares shares, const Body& body);
+  Ranks& ranks() const { return objective_.problem().ranks(); }
   void fold(const SummedBlock& block, const T* entries);
 
   Objective<T>& objective_;

@@ -1,0 +1,25 @@
+# OpenCL is loaded at run time, so only its headers are needed here. Without them the library has no devices.
+target_sources(lsqkit_core PRIVATE device.cpp)
+if(LSQKIT_OPENCL)
+  find_path(OPENCL_INCLUDE_DIR CL/cl.h)
+endif()
+if(NOT LSQKIT_OPENCL OR NOT OPENCL_INCLUDE_DIR)
+  message(STATUS "Building without OpenCL")
+  target_sources(lsqkit_core PRIVATE absent.cpp)
+  return()
+endif()
+
+file(GLOB sources CONFIGURE_DEPENDS opencl/*.cpp)
+target_sources(lsqkit_core PRIVATE ${sources})
+target_include_directories(lsqkit_core SYSTEM PRIVATE ${OPENCL_INCLUDE_DIR} ${CMAKE_CURRENT_BINARY_DIR})
+
+# Each file of kernels becomes a string.
+file(GLOB kernels CONFIGURE_DEPENDS opencl/kernels/*.cl)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${kernels})
+set(strings "")
+foreach(path ${kernels})
+  get_filename_component(name ${path} NAME_WE)
+  file(READ ${path} text)
+  string(APPEND strings "inline constexpr const char* ${name} = R\"kernels(${text})kernels\";\n")
+endforeach()
+file(CONFIGURE OUTPUT generated/opencl_kernels.hpp CONTENT "namespace lsq::device::kernels {\n@strings@}\n" @ONLY)

@@ -1,0 +1,16 @@
+// Takes the place of opencl/ where the library is built without OpenCL's headers.
+#include "device/device_search.hpp"
+
+namespace lsq::device {
+
+const Inventory& inventory() {
+  static const Inventory none{.why_none = "this lsqkit was built without OpenCL"};
+  return none;
+}
+
+std::unique_ptr<DeviceSearch> make_search(const Problem& /*problem*/, const Plan& /*plan*/, const Device& /*device*/,
+                                          Precision /*precision*/) {
+  fail(Fault::device, "{}", inventory().why_none);
+}
+
+}  // namespace lsq::device

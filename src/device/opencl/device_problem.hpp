@@ -1,0 +1,76 @@
+// A problem's structure and data in a device's memory, with the kernels that work on them.
+#pragma once
+
+#include "device/opencl/layout.hpp"
+#include "device/opencl/queue.hpp"
+
+namespace lsq::device {
+
+struct DeviceVariables {
+  size_t set;
+  const VariableLayout* layout;
+  std::vector<Memory> runs;  // per level of sums
+  Memory blocks, factors;    // the diagonal blocks without damping, and their Cholesky factors with it
+  Kernel move, factor, substitute, advance;
+};
+
+// As many factors of a set as the device's largest buffer takes.
+struct Slice {
+  size_t count;
+  Memory indices, slots, data, weights, jacobian;
+};
+
+struct DeviceFactors {
+  size_t set;
+  Memory firsts, shared, images;
+  std::vector<Slice> slices;
+  const DeviceVariables* eliminated = nullptr;
+  Kernel cost, linearize, push_to_eliminated, push_to_kept, square_columns, block_column, predict;
+};
+
+class DeviceProblem {
+ public:
+  DeviceProblem(const Problem& problem, const Plan& plan, const Device& device, Precision precision);
+  DeviceProblem(const DeviceProblem&) = delete;
+  DeviceProblem& operator=(const DeviceProblem&) = delete;
+
+  // Calls body(factors, slice).
+  template <class Body>
+  void for_each_slice(const Body& body) const {
+    for (const DeviceFactors& set : factors) {
+      for (const Slice& slice : set.slices) body(set, slice);
+    }
+  }
+
+  // Where the kernels of vectors.cl keep their sums.
+  struct Progress {
+    std::array<double, 4> total;
+    enum class End { running, converged, indefinite } end;
+    size_t iterations;
+  };
+
+  // These two wait for the device. The second first sums that many `partials`.
+  Progress read_progress();
+  std::array<double, 4> total(size_t groups);
+
+  const Problem& problem;
+  Layout layout;
+  Queue queue;
+  std::vector<DeviceVariables> variables;  // the varied sets
+  std::vector<DeviceFactors> factors;      // the sets that have any
+
+  // Of the length of a step. CG has x, its direction p, the image q of that, and the residual r.
+  Memory x, p, q, r, squares, states;
+  Memory shares, partials, progress;
+  std::array<Memory, 3> points;
+  Memory initial, lower, upper, value_of;  // the last three only with bounds
+  Kernel clear, add_runs, sum, measure, turn, begin, direct, damp, weigh, compare, project, release, pin;
+
+ private:
+  void send_variables();
+  void send_factors(size_t set);
+  void send_bindings(DeviceFactors& target);
+  void build_kernels();
+};
+
+}  // namespace lsq::device
