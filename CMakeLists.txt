@@ -37,7 +37,7 @@ find_path(METIS_INCLUDE_DIR metis.h REQUIRED)
 find_library(METIS_LIBRARY metis REQUIRED)
 if(LSQKIT_MPI)
   set(MPI_CXX_SKIP_MPICXX ON)
-  find_package(MPI QUIET COMPONENTS CXX)
+  find_package(MPI QUIET)
 endif()
 if(LSQKIT_TESTS OR LSQKIT_BENCH) # the library itself loads LAPACKE at run time
   pkg_check_modules(Lapack REQUIRED IMPORTED_TARGET openblas lapacke)

@@ -1,8 +1,12 @@
 find_package(Catch2 REQUIRED)
+if(NOT MPI_FOUND OR NOT OPENCL_INCLUDE_DIR)
+  message(FATAL_ERROR "The tests need MPI and OpenCL's headers, which ./dev test installs")
+endif()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *_test.cpp support/*.cpp)
 add_executable(lsqkit_tests ${sources})
-target_include_directories(lsqkit_tests PRIVATE .)
+target_include_directories(lsqkit_tests PRIVATE . ../capi)
+target_include_directories(lsqkit_tests SYSTEM PRIVATE ${OPENCL_INCLUDE_DIR})
 target_link_libraries(lsqkit_tests PRIVATE lsqkit_apps lsqkit_core Catch2::Catch2 PkgConfig::Lapack util)
 target_compile_options(lsqkit_tests PRIVATE -O0) # the time goes into compiling them, not into running them
 target_compile_definitions(lsqkit_tests PRIVATE LSQKIT_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
@@ -11,10 +15,11 @@ target_precompile_headers(lsqkit_tests PRIVATE support/testing.hpp)
 set_source_files_properties(support/main.cpp support/allocations.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
                                                                                 SKIP_UNITY_BUILD_INCLUSION ON)
 set_source_files_properties(linalg/recursive_types_test.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-add_dependencies(lsqkit_tests lsqkit_cli)
+add_dependencies(lsqkit_tests lsqkit_cli lsqkit_mpi_cli example_mpi)
 
 include(Catch)
-catch_discover_tests(lsqkit_tests PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED: no data")
+catch_discover_tests(lsqkit_tests PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED: no "
+                                             ENVIRONMENT POCL_CACHE_DIR=${CMAKE_CURRENT_BINARY_DIR}/pocl)
 
 # Each example checks its own result.
 file(GLOB examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/examples/*.c)
@@ -25,3 +30,5 @@ foreach(source ${examples})
   set_target_properties(example_${name} PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF UNITY_BUILD OFF)
   add_test(NAME "example ${name}" COMMAND example_${name})
 endforeach()
+add_executable(example_mpi ${PROJECT_SOURCE_DIR}/docs/examples/mpi/gain.c)
+target_link_libraries(example_mpi PRIVATE lsqkit_mpi MPI::MPI_C)

@@ -16,9 +16,12 @@ std::string Inventory::describe() const {
   std::vector<std::string> lines;
   lines.reserve(devices.size());
   for (const Device& device : devices) {
-    lines.push_back(
-        fmt::format("{}: {}; {}, {:.1f} GiB, {}", lines.size(), device.name, device.is_gpu ? "a GPU" : "no GPU",
-                    static_cast<double>(device.memory_bytes) / (1 << 30), device.has_f64 ? "f32 and f64" : "f32 only"));
+    lines.push_back(fmt::format("{}: {}; {}, {:.1f} GiB, {}", lines.size(), device.name,
+                                device.is_gpu   ? "a GPU"
+                                : device.is_cpu ? "a CPU"
+                                                : "an accelerator",
+                                static_cast<double>(device.memory_bytes) / (1 << 30),
+                                device.has_f64 ? "f32 and f64" : "f32 only"));
   }
   return lines.empty() ? "none: " + why_none : join(lines, "\n");
 }

@@ -10,7 +10,7 @@ namespace lsq::device {
 struct Device {
   void* id;
   std::string name;
-  bool is_gpu, has_f64;
+  bool is_gpu, is_cpu, has_f64;
   uint64_t memory_bytes, largest_buffer_bytes, local_bytes;
   size_t largest_group;
 };

@@ -59,7 +59,10 @@ class BalReader {
       if (!next_line()) truncated(i, observations_, "observations");
       const int32_t camera = index("camera", cameras_);
       const int32_t point = index("point", points_);
-      if (!share.has(point)) continue;
+      if (!share.has(point)) {
+        line_ = {};
+        continue;
+      }
       const double x = number(field(), "observation", i);
       const double y = number(field(), "observation", i);
       if (!take_word(line_).empty()) malformed_observation();

@@ -20,6 +20,7 @@ TEST_CASE("an installed tree works through pkg-config and CMake after it is move
   folder.succeed("cmake --install '" LSQKIT_BINARY_DIR "' --prefix first && mv first moved && cp '" LSQKIT_SOURCE_DIR
                  "/docs/examples/beacons.c' .");
   CHECK_THAT(folder.succeed("moved/bin/lsqkit info").out, has("version"));
+  CHECK_THAT(folder.succeed("ldd moved/bin/lsqkit-mpi").out, has("moved/bin/../lib") && !has("not found"));
 
   const Outcome by_pkg_config = folder.succeed(
       "export PKG_CONFIG_PATH=$(dirname $(find $PWD/moved -name lsqkit.pc)) && "
@@ -35,9 +36,10 @@ target_link_libraries(beacons lsqkit::lsqkit m))");
   folder.succeed("cmake -S . -B user -G Ninja -DCMAKE_PREFIX_PATH=$PWD/moved && cmake --build user && user/beacons");
 }
 
-TEST_CASE("the library exports the functions of its headers, versioned, and nothing else") {
+TEST_CASE("the libraries export the functions of their headers, versioned, and nothing else") {
   const Folder folder;
-  const std::string symbols = folder.succeed("nm -D --defined-only '" LSQKIT_BINARY_DIR "/lib/liblsqkit.so'").out;
+  const std::string symbols =
+      folder.succeed("cd '" LSQKIT_BINARY_DIR "/lib' && nm -D --defined-only liblsqkit.so liblsqkit_mpi.so").out;
   const std::string headers = folder.succeed("cat '" LSQKIT_SOURCE_DIR "'/include/lsqkit/*.h").out;
   const std::set<std::string> declared = matches(headers, R"(LSQ_API [^(;]*\b(lsq_\w+)\()");
   CHECK(matches(symbols, R"( [^A] ([^@\s]+))") == declared);

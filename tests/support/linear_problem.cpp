@@ -68,9 +68,17 @@ void LinearProblem::add_factors(const Structure::Factors& factors, Random& rando
   }
   const size_t m = factors.rows;
   const Vector data = normals(random, factors.count * m * shape.columns);
-  const auto model = make<lsq_model>(lsq_model_from_callback, static_cast<int32_t>(types.size()), types.data(),
-                                     static_cast<int32_t>(m * shape.columns), static_cast<int32_t>(m),
-                                     LSQ_CALLBACK_JACOBIANS | LSQ_CALLBACK_CONCURRENT, call, &shape);
+  std::string formula = fmt::format("data a: matrix({}, {})\n", m, shape.columns), arguments;
+  for (size_t k = 0; k < names.size(); ++k) {
+    formula += fmt::format("variable x{}: {}\n", k, names[k]);
+    arguments += fmt::format("x{}, ", k);
+  }
+  formula += "residual a * [" + arguments + "-1]";
+  const auto model = structure_.formulas
+                         ? make<lsq_model>(lsq_model_parse, formula.c_str())
+                         : make<lsq_model>(lsq_model_from_callback, static_cast<int32_t>(types.size()), types.data(),
+                                           static_cast<int32_t>(m * shape.columns), static_cast<int32_t>(m),
+                                           LSQ_CALLBACK_JACOBIANS | LSQ_CALLBACK_CONCURRENT, call, &shape);
   const Vector roots = weigh(problem_.add(model.get(), factors.sets, indices, data), factors.count, m, random);
 
   for (size_t row = 0; row < factors.count * m; ++row) {

@@ -16,6 +16,7 @@ struct Structure {
   std::vector<Variables> variables;
   std::vector<Factors> factors;
   bool decorated = false;  // with weights, information matrices and constants
+  bool formulas = false;   // else the models are callbacks
 };
 
 Structure random_structure(uint64_t seed);

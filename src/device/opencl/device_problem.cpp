@@ -9,10 +9,10 @@ constexpr size_t kProgressReals = 12;  // the size of that struct in kernels/com
 
 // entry(i, e) for the records in `range`, interleaved by tiles.
 template <class Item, class Entry>
-std::vector<Item> tiled(Range range, size_t width, const Entry& entry) {
-  std::vector<Item> items(round_up(range.count, kTile) * width);
+std::vector<Item> tiled(Range range, size_t tile, size_t width, const Entry& entry) {
+  std::vector<Item> items(round_up(range.count, tile) * width);
   for (size_t i = 0; i < range.count; ++i) {
-    for (size_t e = 0; e < width; ++e) items[(i / kTile * width + e) * kTile + i % kTile] = entry(range.first + i, e);
+    for (size_t e = 0; e < width; ++e) items[(i / tile * width + e) * tile + i % tile] = entry(range.first + i, e);
   }
   return items;
 }
@@ -26,7 +26,7 @@ const Device& able_device(const Device& device, Precision precision) {
 }  // namespace
 
 DeviceProblem::DeviceProblem(const Problem& whole, const Plan& plan, const Device& device, Precision precision)
-    : problem(whole), layout(whole, plan), queue(able_device(device, precision), precision) {
+    : problem(whole), layout(whole, plan, device), queue(able_device(device, precision), precision) {
   send_variables();
   for (size_t set = 0; set < layout.factors.size(); ++set) {
     if (!layout.factors[set].order.empty()) send_factors(set);
@@ -87,28 +87,29 @@ void DeviceProblem::send_factors(size_t set) {
   target.firsts = queue.upload(firsts);
   send_bindings(target);
 
+  const size_t tile = layout.tile;
   const size_t arity = members.arity();
   const size_t data_size = members.signature().data.size();
   const size_t entries = members.signature().residual_size * own.row_length;
   const size_t widest = std::max({entries * queue.size_of(Number::scalar), arity * sizeof(uint32_t),
                                   std::max(data_size, members.weights().width()) * queue.size_of(Number::real)});
   const size_t most =
-      kTile * std::clamp<size_t>(queue.device().largest_buffer_bytes / widest / kTile, 1, INT32_MAX / kTile);
+      tile * std::clamp<size_t>(queue.device().largest_buffer_bytes / widest / tile, 1, INT32_MAX / tile);
   for (size_t first = 0; first < own.order.size(); first += most) {
     const Range range{first, std::min(most, own.order.size() - first)};
     const auto send_records = [&](std::span<const double> records, size_t width) {
-      return queue.upload(Number::real, tiled<double>(range, width, [&](size_t i, size_t e) {
+      return queue.upload(Number::real, tiled<double>(range, tile, width, [&](size_t i, size_t e) {
                             return records[own.order[i] * width + e];
                           }));
     };
     Slice& slice = target.slices.emplace_back(Slice{.count = range.count});
     slice.indices = queue.upload(
-        tiled<uint32_t>(range, arity, [&](size_t i, size_t k) { return members.variable(own.order[i], k); }));
+        tiled<uint32_t>(range, tile, arity, [&](size_t i, size_t k) { return members.variable(own.order[i], k); }));
     slice.slots =
-        queue.upload(tiled<uint32_t>(range, arity, [&](size_t i, size_t k) { return own.slots[i * arity + k]; }));
+        queue.upload(tiled<uint32_t>(range, tile, arity, [&](size_t i, size_t k) { return own.slots[i * arity + k]; }));
     slice.data = send_records(members.data(), data_size);
     slice.weights = send_records(members.weights().roots(), members.weights().width());
-    slice.jacobian = queue.allocate(Number::scalar, round_up(range.count, kTile) * entries);
+    slice.jacobian = queue.allocate(Number::scalar, round_up(range.count, tile) * entries);
   }
   layout.factors[set].slots = std::vector<uint32_t>();
   layout.factors[set].order = std::vector<uint32_t>();

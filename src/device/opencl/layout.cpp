@@ -59,7 +59,8 @@ void require_countable(size_t count, std::string_view what) {
   if (count > INT32_MAX) fail(Fault::unsupported, "a device takes at most {} {}, not {}", INT32_MAX, what, count);
 }
 
-Layout::Layout(const Problem& problem, const Plan& plan) : variables(problem.variable_sets().size()) {
+Layout::Layout(const Problem& problem, const Plan& plan, const Device& device)
+    : tile(device.is_cpu ? 1 : 32), variables(problem.variable_sets().size()) {
   require_formulas(problem);
   place_factors(problem, plan);
   place_variables(problem, plan);

@@ -5,12 +5,10 @@
 #pragma once
 
 #include "base/lists.hpp"
+#include "device/device.hpp"
 #include "step/plan.hpp"
 
 namespace lsq::device {
-
-// Records of factors are interleaved this many at a time, which is the width of a memory transaction or more.
-inline constexpr size_t kTile = 32;
 
 enum class Role { unvaried, kept, eliminated };  // as in kernels/factors.cl
 
@@ -45,8 +43,11 @@ struct FactorLayout {
 
 struct Layout {
   // Refuses what a device cannot run.
-  Layout(const Problem& problem, const Plan& plan);
+  Layout(const Problem& problem, const Plan& plan, const Device& device);
 
+  // Records of factors are interleaved this many at a time: on a GPU a memory transaction or more, and on a CPU, whose
+  // threads run one after another, not at all.
+  size_t tile;
   std::vector<VariableLayout> variables;
   std::vector<FactorLayout> factors;
   size_t values = 0, kept = 0, components = 0, shares = 0;  // lengths

@@ -70,11 +70,12 @@ std::string factors_source(const Problem& problem, const Layout& layout, size_t 
     text += define("ELIMINATED", *own.eliminated) +
             define("ELIMINATED_SIZE", problem.type_of(factors, *own.eliminated).tangent_size());
   }
-  return text + define("TILE", kTile) + define("ARITY", factors.arity()) + define("ARGUMENTS", join(arguments, ", ")) +
-         define("DATA", signature.data.size()) + define("INPUTS", inputs + signature.data.size()) +
-         define("WEIGHTS", factors.weights().width()) + define("ROWS", signature.residual_size) +
-         define("LENGTH", own.row_length) + define("MODEL_LENGTH", signature.row_length(Want::jacobians)) +
-         unrolling(signature.outputs(Want::jacobians)) + kernels::factors;
+  return text + define("TILE", layout.tile) + define("ARITY", factors.arity()) +
+         define("ARGUMENTS", join(arguments, ", ")) + define("DATA", signature.data.size()) +
+         define("INPUTS", inputs + signature.data.size()) + define("WEIGHTS", factors.weights().width()) +
+         define("ROWS", signature.residual_size) + define("LENGTH", own.row_length) +
+         define("MODEL_LENGTH", signature.row_length(Want::jacobians)) + unrolling(signature.outputs(Want::jacobians)) +
+         kernels::factors;
 }
 
 }  // namespace lsq::device

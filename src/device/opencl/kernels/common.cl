@@ -1,6 +1,7 @@
 // What all programs start with. `real` is the type of values, residuals and sums, and `scalar` that of Jacobians and
 // steps. No two threads ever add to one number, so there are no atomics, and each run gives the same bits.
 
+#define INLINE static inline __attribute__((always_inline))
 #define EACH(i, count) UNROLL for (int i = 0; i < (count); ++i)
 
 // The only numbers that the host reads during a solve are the first six of these.
@@ -14,10 +15,10 @@ typedef struct {
 } Progress;
 
 // The host queues several iterations of CG at once, and those after the end do nothing. Outside CG this is null.
-LSQ_FUNCTION bool has_ended(__global const Progress* progress) { return progress != 0 && progress->end != 0; }
+INLINE bool has_ended(__global const Progress* progress) { return progress != 0 && progress->end != 0; }
 
 // Gives the sum over the group to its thread 0. All threads must call it.
-LSQ_FUNCTION real4 group_sum(real4 own, __local real4* sums) {
+INLINE real4 group_sum(real4 own, __local real4* sums) {
   const uint thread = get_local_id(0);
   sums[thread] = own;
   for (uint span = get_local_size(0) / 2; span > 0; span /= 2) {
@@ -27,20 +28,20 @@ LSQ_FUNCTION real4 group_sum(real4 own, __local real4* sums) {
   return sums[thread];
 }
 
-LSQ_FUNCTION void write_partial(real4 own, __local real4* sums, __global real4* partials) {
+INLINE void write_partial(real4 own, __local real4* sums, __global real4* partials) {
   const real4 sum = group_sum(own, sums);
   if (get_local_id(0) == 0) partials[get_group_id(0)] = sum;
 }
 
 // Damping::for_column().
-LSQ_FUNCTION scalar damping_of(scalar square, real lambda, uint identity) {
+INLINE scalar damping_of(scalar square, real lambda, uint identity) {
   return square == 0 ? 1 : identity ? (scalar)lambda : (scalar)lambda * square;
 }
 
 #define TRIANGLE(row, column) ((row) * ((row) + 1) / 2 + (column))
 
 // x = inverse(L L') x, for one of `count` blocks. Entry e of each L is at [e * count], and its diagonal is inverted.
-LSQ_FUNCTION void solve_block(__global const scalar* l, size_t count, int size, scalar* x) {
+INLINE void solve_block(__global const scalar* l, size_t count, int size, scalar* x) {
   EACH(i, size) {
     EACH(j, i) x[i] -= l[TRIANGLE(i, j) * count] * x[j];
     x[i] *= l[TRIANGLE(i, i) * count];

@@ -16,29 +16,29 @@ __constant Argument kArguments[ARITY] = {ARGUMENTS};
 
 // Entry e of this thread's record, in an array whose records of `width` entries are interleaved TILE at a time. So
 // neighbouring threads touch neighbouring addresses.
-#define AT(array, width, e) array[(get_global_id(0) / TILE * (width) + (e)) * TILE + get_global_id(0) % TILE]
+#define AT(array, width, e) \
+  (array + (get_global_id(0) / TILE * TILE * (width) + get_global_id(0) % TILE))[(e) * TILE]
 #define J(row, column) AT(jacobian, ROWS * LENGTH, (row) * LENGTH + (column))
 #define VARIABLE(k) AT(indices, ARITY, k)
-#define SHARE(k, c) shares[AT(slots, ARITY, k) + (c)]
 
 // `firsts` has, for each argument, where its set starts among the values and among the steps.
-#define VALUE(k, c) (firsts[2 * (k)] + VARIABLE(k) * kArguments[k].size + (c))
-#define COMPONENT(k, c) (firsts[2 * (k) + 1] + VARIABLE(k) * kArguments[k].tangent + (c))
+#define VALUE(values, k, c) ((values) + (firsts[2 * (k)] + VARIABLE(k) * kArguments[k].size))[c]
+#define COMPONENT(step, k, c) ((step) + (firsts[2 * (k) + 1] + VARIABLE(k) * kArguments[k].tangent))[c]
 
 #define STRUCTURE uint count, __global const uint *firsts, __global const uint *indices
 #define MODEL \
   __global const real *data, __global const real *weights, __global const real *shared, __global const uint *images
 
-LSQ_FUNCTION void load(STRUCTURE, __global const real* data, __global const real* values, __global const real* held,
+INLINE void load(STRUCTURE, __global const real* data, __global const real* values, __global const real* held,
                        real* in) {
   EACH(k, ARITY) {
-    EACH(c, kArguments[k].size) in[kArguments[k].input + c] = (kArguments[k].held ? held : values)[VALUE(k, c)];
+    EACH(c, kArguments[k].size) in[kArguments[k].input + c] = VALUE(kArguments[k].held ? held : values, k, c);
   }
   EACH(c, DATA) in[INPUTS - DATA + c] = AT(data, DATA, c);
 }
 
 // Multiplies the rows by the root of the weight, which is a number or an upper triangle. Returns the squared residual.
-LSQ_FUNCTION real weigh(__global const real* weights, int length, real* rows) {
+INLINE real weigh(__global const real* weights, int length, real* rows) {
   real square = 0;
   EACH(i, WEIGHTS > 0 ? ROWS : 0) {
     const int diagonal = WEIGHTS == 1 ? 0 : i * ROWS - i * (i - 1) / 2;
@@ -99,7 +99,7 @@ __kernel void linearize(STRUCTURE, MODEL, __global const real* values, __global 
   root = sqrt(rho[0] < 0 ? 0 : rho[0]);
 #endif
   EACH(k, ARITY) EACH(c, kArguments[k].role != kUnvaried ? kArguments[k].tangent : 0) {
-    const bool is_free = states[COMPONENT(k, c)] == 1;
+    const bool is_free = COMPONENT(states, k, c) == 1;
     EACH(i, ROWS) {
       J(i, kArguments[k].column + c) = is_free ? (scalar)(root * out[i * MODEL_LENGTH + kArguments[k].model_column + c]) : 0;
     }
@@ -108,30 +108,37 @@ __kernel void linearize(STRUCTURE, MODEL, __global const real* values, __global 
 }
 
 // u += J w, over the arguments of one role.
-LSQ_FUNCTION void multiply(STRUCTURE, __global const scalar* jacobian, int role, __global const scalar* w, scalar* u) {
+INLINE void multiply(STRUCTURE, __global const scalar* jacobian, int role, __global const scalar* w, scalar* u) {
   EACH(k, ARITY) EACH(c, kArguments[k].role == role ? kArguments[k].tangent : 0) {
-    const scalar component = w[COMPONENT(k, c)];
+    const scalar component = COMPONENT(w, k, c);
     EACH(i, ROWS) u[i] += J(i, kArguments[k].column + c) * component;
   }
 }
 
 // One column of J, times u.
-LSQ_FUNCTION scalar column_times(__global const scalar* jacobian, int column, const scalar* u) {
+INLINE scalar column_times(__global const scalar* jacobian, int column, const scalar* u) {
   scalar sum = 0;
   EACH(i, ROWS) sum += J(i, column) * u[i];
   return sum;
 }
 
+// Writes the share of argument k in J'u.
+INLINE void share(__global const uint* slots, __global const scalar* restrict jacobian, int k, const scalar* u,
+                        __global scalar* restrict shares) {
+  shares += AT(slots, ARITY, k);
+  EACH(c, kArguments[k].tangent) shares[c] = column_times(jacobian, kArguments[k].column + c, u);
+}
+
 // With J = [F | E] and w = [x; y], the shares of E'(r + F x), or those of F'(r + F x + E y). Within CG there is no r.
-LSQ_FUNCTION void push(STRUCTURE, __global const uint* slots, __global const scalar* jacobian, int role,
+INLINE void push(STRUCTURE, __global const uint* slots, __global const scalar* jacobian, int role,
                        __global const scalar* w, __global scalar* shares, __global const Progress* progress) {
   if (get_global_id(0) >= count || has_ended(progress)) return;
   scalar u[ROWS];
   EACH(i, ROWS) u[i] = progress != 0 ? 0 : J(i, LENGTH - 1);
   multiply(count, firsts, indices, jacobian, kKept, w, u);
   if (role == kKept) multiply(count, firsts, indices, jacobian, kEliminated, w, u);
-  EACH(k, ARITY) EACH(c, kArguments[k].role == role ? kArguments[k].tangent : 0) {
-    SHARE(k, c) = column_times(jacobian, kArguments[k].column + c, u);
+  EACH(k, ARITY) {
+    if (kArguments[k].role == role) share(slots, jacobian, k, u, shares);
   }
 }
 
@@ -152,7 +159,7 @@ __kernel void square_columns(uint count, __global const uint* slots, __global co
   EACH(k, ARITY) EACH(c, kArguments[k].role != kUnvaried ? kArguments[k].tangent : 0) {
     scalar u[ROWS];
     EACH(i, ROWS) u[i] = J(i, kArguments[k].column + c);
-    SHARE(k, c) = column_times(jacobian, kArguments[k].column + c, u);
+    shares[AT(slots, ARITY, k) + c] = column_times(jacobian, kArguments[k].column + c, u);
   }
 }
 
@@ -175,7 +182,7 @@ __kernel void block_column(STRUCTURE, __global const uint* slots, __global const
       EACH(c, ELIMINATED_SIZE) EACH(i, ROWS) u[i] -= J(i, first + c) * y[c];
     }
 #endif
-    EACH(c, a.tangent) SHARE(k, c) = column_times(jacobian, a.column + c, u);
+    share(slots, jacobian, k, u, shares);
   }
 }
 

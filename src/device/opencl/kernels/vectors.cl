@@ -18,7 +18,7 @@ __kernel void add_runs(uint count, uint width, __global const uint* starts, __gl
 }
 
 // The next three run as one group, and start with the sum of the partial sums that other kernels have left.
-LSQ_FUNCTION real4 total_of(uint count, __global const real4* partials, __local real4* sums) {
+INLINE real4 total_of(uint count, __global const real4* partials, __local real4* sums) {
   real4 own = 0;
   for (uint i = get_local_id(0); i < count; i += get_local_size(0)) own += partials[i];
   return group_sum(own, sums);
