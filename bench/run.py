@@ -2,6 +2,8 @@
 
 import sys
 
+import cluster
+import device
 import formulas
 import kernels
 import planner
@@ -26,6 +28,8 @@ SUITES = {
     "windows": windows.run_windows,
     "ablation": windows.run_ablation,
     "covariance": windows.run_covariance,
+    "device": device.run,
+    "cluster": cluster.run,
 }
 
 

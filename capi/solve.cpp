@@ -69,7 +69,8 @@ lsq_status lsq_problem_solve(lsq_problem* problem, const lsq_options* options, l
   return guard(__func__, [&] {
     edit(problem);
     const Running running(problem);
-    auto result = report != nullptr ? std::make_unique<lsq_report>() : nullptr;
+    std::unique_ptr<lsq_report> result;
+    problem->problem.ranks().together([&] { result = report != nullptr ? std::make_unique<lsq_report>() : nullptr; });
     problem->solver.solve(read(options), result ? &result->own : nullptr);
     if (report != nullptr) *report = result.release();
   });

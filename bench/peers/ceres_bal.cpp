@@ -14,5 +14,8 @@ int main(int argc, char** argv) {
     options.linear_solver_ordering->AddElementToGroup(&scene.points[i], 0);
   for (size_t i = 0; i < scene.cameras.size(); i += 9)
     options.linear_solver_ordering->AddElementToGroup(&scene.cameras[i], 1);
+  ceres::SubsetManifold pose_only(9, {6, 7, 8});
+  for (size_t i = 0; peer.is_on("hold_intrinsics") && i < scene.cameras.size(); i += 9)
+    problem.SetManifold(&scene.cameras[i], &pose_only);
   peer.solve(problem, options, watch);
 }

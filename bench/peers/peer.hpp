@@ -37,6 +37,7 @@ class Peer {
   }
 
   const std::string& setting(const std::string& name) const { return settings_.at(name); }
+  bool is_on(const std::string& name) const { return settings_.contains(name) && setting(name) == "1"; }
 
   static ceres::Problem::Options problem_options() {
     ceres::Problem::Options options;

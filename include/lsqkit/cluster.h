@@ -2,7 +2,8 @@
  * them; lsqkit/mpi.h makes that from an MPI communicator.
  *
  * Calls that are marked as collective must be made by all ranks, in the same order. Unless a handle is NULL, they
- * succeed on all or fail on all, with the status and message of the lowest rank that failed. A cluster and the problems
+ * succeed on all or fail on all, with the status and message of the lowest rank that failed. They are refused
+ * from within a callback. A cluster and the problems
  * on it count as one handle between threads. */
 #ifndef LSQKIT_CLUSTER_H
 #define LSQKIT_CLUSTER_H

@@ -67,6 +67,14 @@ double bundle_cost(const BalScene& scene, const BundleSettings& settings) {
   return settings.cluster().sum(get<double>(lsq_problem_evaluate_cost, bundle_problem(scene, settings).get()));
 }
 
+BalScene read_shared_bal(LineReader& lines, const Cluster& cluster) {
+  uint32_t digest = 0;
+  BalScene share = read_bal(lines, {cluster.rank(), cluster.count()}, cluster.count() > 1 ? &digest : nullptr);
+  const bool same = cluster.sum(cluster.rank() == 0 ? digest : 0) == digest;
+  require(same, "{} differs from the file that rank 0 has read", lines.name());
+  return share;
+}
+
 void write_shared_bal(const BalScene& share, const Cluster& cluster, const std::string& input,
                       const std::string& output) {
   constexpr size_t kPointsAtOnce = 1 << 14, kSize = BalScene::kPointSize;

@@ -23,6 +23,9 @@ client::Owned<lsq_report> adjust_bundle(BalScene& scene, const BundleSettings& s
 
 double bundle_cost(const BalScene& scene, const BundleSettings& settings);
 
+// This rank's share. It returns once all have read theirs, and from the same text.
+BalScene read_shared_bal(LineReader& lines, const Cluster& cluster);
+
 // Rank 0 writes the whole scene. It reads the observations from `input` again, and gets the points a few at a time.
 void write_shared_bal(const BalScene& share, const Cluster& cluster, const std::string& input,
                       const std::string& output);

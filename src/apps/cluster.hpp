@@ -25,7 +25,6 @@ class Cluster {
     sum(std::span(&number, 1));
     return number;
   }
-  void wait_for_all() const { sum(std::span<double>()); }
 
   // Each rank has members of its own in the set `local`.
   client::Owned<lsq_report> solve(lsq_problem* problem, lsq_variables local, const lsq_options* options) const {

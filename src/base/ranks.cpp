@@ -2,14 +2,29 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cstring>
+#include <numeric>
 
 namespace lsq {
 namespace {
 
 constexpr size_t kChunk = size_t{1} << 16;
 constexpr size_t kLongestMessage = 1000;
-constexpr size_t kTags = 1021;  // few enough for sums of their squares to be exact
+constexpr size_t kFrameNumbers = 4;
+
+// An exchange's tag goes as its bytes, so that sums of their squares are exact. All tags are equal if their variance is
+// zero.
+struct Frame {
+  double failures, squares;
+  std::array<double, 5> tag;
+  std::array<double, kFrameNumbers> numbers;
+};
+using FrameNumbers = std::array<double, sizeof(Frame) / sizeof(double)>;
+
+double squared_norm(const std::array<double, 5>& bytes) {
+  return std::inner_product(bytes.begin(), bytes.end(), bytes.begin(), 0.0);
+}
 
 }  // namespace
 
@@ -24,24 +39,28 @@ void Ranks::transport(double* numbers, size_t count) {
   if (broken_) throw SharedError(Fault::callback, fmt::format("the sum over the ranks returned {}", code));
 }
 
-// A frame is: the ranks that failed, Σ tag, Σ tag², and the numbers. All tags are equal if their variance is zero.
 void Ranks::open(double* numbers, size_t count, size_t tag) {
-  std::array<double, 3 + kFrameNumbers> frame{0, static_cast<double>(tag), static_cast<double>(tag * tag)};
-  std::copy_n(numbers, count, &frame[3]);
-  transport(frame.data(), frame.size());
-  if (frame[0] > 0) share(nullptr, false);
-  if (static_cast<double>(count_) * frame[2] != frame[1] * frame[1])
+  Frame frame{};
+  for (size_t i = 0; i < frame.tag.size(); ++i) frame.tag[i] = static_cast<double>(tag >> 8 * i & 0xff);
+  frame.squares = squared_norm(frame.tag);
+  std::copy_n(numbers, count, frame.numbers.data());
+  auto sums = std::bit_cast<FrameNumbers>(frame);
+  transport(sums.data(), sums.size());
+  frame = std::bit_cast<Frame>(sums);
+  if (frame.failures > 0) share(nullptr, false);
+  if (static_cast<double>(count_) * frame.squares != squared_norm(frame.tag))
     throw SharedError(Fault::argument, "the ranks are out of step: they did not make the same calls");
-  std::copy_n(&frame[3], count, numbers);
+  std::copy_n(frame.numbers.data(), count, numbers);
 }
 
 void Ranks::announce(const Failure& failure) {
-  std::array<double, 3 + kFrameNumbers> frame{1};
-  transport(frame.data(), frame.size());
-  share(&failure, frame[0] == static_cast<double>(count_));
+  auto sums = std::bit_cast<FrameNumbers>(Frame{.failures = 1});
+  transport(sums.data(), sums.size());
+  share(&failure, std::bit_cast<Frame>(sums).failures == static_cast<double>(count_));
 }
 
 void Ranks::share(const Failure* own, bool all_failed) {
+  heard_of_failure_ = true;
   const auto [rank, error] = *lowest(own);
   throw SharedError(error.fault(), all_failed ? error.what() : fmt::format("rank {}: {}", rank, error.what()));
 }
@@ -66,7 +85,7 @@ std::optional<std::pair<size_t, Error>> Ranks::lowest(const Failure* own) {
 template <class T>
 void Ranks::sum(T* numbers, size_t count) {
   if (alone()) return;
-  const size_t tag = 1 + count % kTags;
+  const size_t tag = 1 + count;
   if (count > kFrameNumbers) open(nullptr, 0, tag);
   size_t done = 0;
   do {

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -55,18 +56,22 @@ class Ranks {
   template <class Body>
   void together(const Body& body) {
     if (alone()) return body();
+    require(!busy_, "a collective call cannot be made from a callback of another one");
+    busy_ = true;
+    heard_of_failure_ = false;
+    const std::unique_ptr<bool, void (*)(bool*)> at_exit(&busy_, [](bool* busy) { *busy = false; });
     try {
       body();
     } catch (const SharedError&) {
       throw;
     } catch (...) {
+      if (heard_of_failure_) throw;
       announce(current_failure());
     }
     open(nullptr, 0, kClosing);
   }
 
  private:
-  static constexpr size_t kFrameNumbers = 5;
   static constexpr size_t kClosing = 0;  // a tag that no sum has
 
   void transport(double* numbers, size_t count);
@@ -79,7 +84,7 @@ class Ranks {
   Sum sum_;
   std::vector<double> chunk_;  // made beforehand, so that no rank can fail within an exchange
   size_t bytes_sent_ = 0;
-  bool broken_ = false;
+  bool broken_ = false, busy_ = false, heard_of_failure_ = false;
 };
 
 }  // namespace lsq

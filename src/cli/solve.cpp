@@ -108,9 +108,8 @@ struct SolveCommand {
   }
 
   ExitStatus solve_bundle(LineReader& lines, const LossChoice& loss, lsq_options* options) const {
-    BalScene scene = read_bal(lines, {cluster.rank(), cluster.count()});
+    BalScene scene = read_shared_bal(lines, cluster);
     require(init != "chordal", "--init chordal is for pose graphs, and {} is a BAL file", lines.name());
-    cluster.wait_for_all();
     const Stopwatch watch;
     Result result{.stdout_taken = output == "-"};
     const Owned<lsq_model> model = model_name.empty() ? nullptr : load_model(model_name);

@@ -22,7 +22,7 @@ class DeviceSearch : public Search {
   // Fetches the values of all sets, end to end.
   virtual std::vector<double> values(Point point) = 0;
 
-  // Fetches the squared norms of the columns of the last Jacobian, if there was one.
+  // Fetches the squared norms of the columns of J at the current point; none if no step was tried.
   virtual std::vector<double> column_squares() = 0;
 
   virtual size_t allocated_bytes() const = 0;

@@ -27,7 +27,8 @@ class BalReader {
     if (const std::string_view extra = take_word(line_); !extra.empty()) not_bal("the end of the header", extra);
   }
 
-  BalScene read(BalShare share) {
+  BalScene read(BalShare share, uint32_t* digest) {
+    digest_ = digest;
     BalScene scene;
     const auto expect = [&](auto& array, size_t size) { array.reserve(std::min(size / share.count, size_t{1} << 22)); };
     expect(scene.indices, size_t{2} * observations_);
@@ -74,6 +75,8 @@ class BalReader {
   bool next_line() {
     while (const std::optional<std::string_view> line = lines_.next()) {
       std::string_view probe = line_ = *line;
+      if (digest_ != nullptr)
+        *digest_ = *digest_ * 16777619 + static_cast<uint32_t>(std::hash<std::string_view>()(line_));
       if (!take_word(probe).empty()) return true;
     }
     line_ = {};
@@ -137,11 +140,12 @@ class BalReader {
   LineReader& lines_;
   std::string_view line_;  // what is left of the present one
   int32_t cameras_, points_, observations_;
+  uint32_t* digest_ = nullptr;
 };
 
 }  // namespace
 
-BalScene read_bal(LineReader& lines, BalShare share) { return BalReader(lines).read(share); }
+BalScene read_bal(LineReader& lines, BalShare share, uint32_t* digest) { return BalReader(lines).read(share, digest); }
 
 BalScene read_bal(const std::string& path) {
   LineReader lines(path);

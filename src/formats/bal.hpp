@@ -36,8 +36,8 @@ struct BalShare {
   size_t index_of(size_t point) const { return count == 1 ? point : point / count; }
 };
 
-// The numbers of the other shares are not checked.
-BalScene read_bal(LineReader& lines, BalShare share = {});
+// The numbers of the other shares are not checked. `digest` takes a hash of all the text after the header.
+BalScene read_bal(LineReader& lines, BalShare share = {}, uint32_t* digest = nullptr);
 BalScene read_bal(const std::string& path);
 
 // Every number reads back to the same bits.

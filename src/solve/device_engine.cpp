@@ -31,9 +31,10 @@ class DeviceEngine final : public Engine {
                                    .double_steps = options.precision != "f32" && options.precision != "mixed"});
   }
 
-  bool is_current() const override { return Engine::is_current() && data_ == problem_.data_version(); }
+  bool is_current() const override { return !failed_ && Engine::is_current() && data_ == problem_.data_version(); }
 
   void solve(const Options& options, const Stopwatch& clock, bool with_warnings, Report& report) override {
+    failed_ = true;
     report.device = "opencl";
     report.cpu = "none";
     report.kernels = name_;
@@ -45,6 +46,7 @@ class DeviceEngine final : public Engine {
     single_ = options.precision == "f32" ? std::vector<float>(solved_.begin(), solved_.end()) : std::vector<float>();
     report.device_bytes = search_->allocated_bytes();
     report.exchanged_bytes = search_->take_transferred_bytes();
+    failed_ = false;
   }
 
   void store_values() noexcept override {
@@ -56,6 +58,7 @@ class DeviceEngine final : public Engine {
 
  private:
   uint64_t data_;
+  bool failed_ = false;  // in which case the device may have lost its memory
   std::string name_;
   std::unique_ptr<device::DeviceSearch> search_;
   std::vector<double> solved_;

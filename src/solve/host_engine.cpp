@@ -68,6 +68,7 @@ class HostEngine final : public Engine {
     HostSearch<T> search(*objective_, step_.get(), memory_);
     minimize(search, options, clock, with_warnings, report);
     if (with_warnings) report_undetermined(problem_, graph_, search.final_column_squares(graph_), report);
+    search.unify_replicas();
     if (report.effort.moved_to_qr) {
       report.chosen.solver = "qr";
       report.plan = report.chosen.eliminate + "+qr";

@@ -123,6 +123,16 @@ std::vector<double> HostSearch<T>::final_column_squares(const TypeGraph& graph) 
   return column_squares();
 }
 
+template <class T>
+void HostSearch<T>::unify_replicas() {
+  for (size_t set = 0; set < current().values.size(); ++set) {
+    if (!problem_.is_replicated(set)) continue;
+    Buffer<T>& values = current().values[set];
+    if (ranks_.rank() > 0) values.fill(-T{0});  // which changes no number that it is added to
+    ranks_.sum(values.data(), values.size());
+  }
+}
+
 template class HostSearch<float>;
 template class HostSearch<double>;
 

@@ -49,6 +49,9 @@ class HostSearch final : public Search {
   // Ends the search. The squared norms of J's columns at the current point, or none where no free one can be zero.
   std::vector<double> final_column_squares(const TypeGraph& graph);
 
+  // Gives all ranks the replicated values of the first, in case their mathematical libraries round differently.
+  void unify_replicas();
+
  private:
   State<T>& current() { return memory_.points[kCurrent]; }
   std::vector<double> column_squares();

@@ -1,4 +1,5 @@
 // The program on an OpenCL device.
+#include "apps/inverse_depth.hpp"
 #include "support/files.hpp"
 #include "support/testing.hpp"
 
@@ -38,8 +39,12 @@ TEST_CASE("a device reaches the CPU's cost on pose graphs") {
 TEST_CASE("a device reaches the CPU's cost with inverse depths, and with a user's formula") {
   const Folder folder;
   folder.succeed("lsqkit generate cube -o cube.txt");
-  const std::string inverse = "solve cube.txt --hold-intrinsics --points inverse-depth";
-  check_against_cpu(folder, inverse, {""});
+  const auto inverse_cost = [&](const Settings& settings) {
+    BalScene scene = read_bal(folder.path("cube.txt"));
+    return number(adjust_inverse_depths(scene, {}, make_options(settings).get()).get(), "final_cost");
+  };
+  for (const char* precision : {"f64", "f32"})
+    CHECK(relative_error(inverse_cost({{"device", "opencl"}, {"precision", precision}}), inverse_cost({})) < 1e-3);
   folder.write("pinhole.lsq", R"(variable camera: vector(9)
 variable point: vector(3)
 data pixel: vector(2)

@@ -70,6 +70,8 @@ TEST_CASE("bad input or a failure on one rank ends all ranks with an error, and 
       {"$([ $OMPI_COMM_WORLD_RANK = 3 ] && echo gone || echo good).txt -o out.txt", "2\n", "rank 3: "},
       {"good.txt -o out.txt $([ $OMPI_COMM_WORLD_RANK = 1 ] && echo --wrong)", "2\n", "rank 1: "},
       {"good.txt -o out.txt --max-iterations 1$OMPI_COMM_WORLD_RANK", "2\n", "differ in the option max_iterations"},
+      {"$([ $OMPI_COMM_WORLD_RANK = 2 ] && echo huge || echo good).txt -o out.txt", "2\n",
+       "rank 2: huge.txt differs from"},
       {"good.txt -o nowhere/out.txt", "2\n", "nowhere/out.txt"},
       {"- -o out.txt", "2\n", "not a pipe"}};
   for (const auto& [arguments, status, message] : cases) {

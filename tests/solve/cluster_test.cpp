@@ -178,9 +178,20 @@ TEST_CASE("one rank's failure, cancellation or change reaches the others") {
           if (rank == 1) check(lsq_cluster_agree(cluster, LSQ_ERROR_MEMORY, "no room"));
           Part(rank, 2, cluster).problem.solve();
         }) == all("rank 1: no room"));
+  for (const int64_t more : {1, 255, 256, 1021, 65536}) {
+    CHECK(on_ranks(2, [&](int rank, lsq_cluster* cluster) {
+            check(lsq_cluster_sum(cluster, 1 + rank * more, Vector(1 + more).data()));
+          }) == all("the ranks are out of step: they did not make the same calls"));
+  }
   CHECK(on_ranks(2, [](int rank, lsq_cluster* cluster) {
-          check(lsq_cluster_sum(cluster, 10 + rank, Vector(11).data()));
-        }) == all("the ranks are out of step: they did not make the same calls"));
+          const auto options = make_options({});
+          const auto meddle = [](void* user, const lsq_report*) -> int32_t {
+            return lsq_cluster_agree(static_cast<lsq_cluster*>(user), LSQ_ERROR_MEMORY, "") != LSQ_ERROR_ARGUMENT;
+          };
+          if (rank == 1) check(lsq_options_set_callback(options.get(), meddle, cluster));
+          const auto report = make<lsq_report>(lsq_problem_solve, Part(rank, 2, cluster).problem.get(), options.get());
+          require(text(report.get(), "termination") != "cancelled", "the call from the callback was not refused");
+        }) == all(""));
   CHECK(on_ranks(2, [](int rank, lsq_cluster* cluster) {
           const Part part(rank, 2, cluster);
           const auto options = make_options({});

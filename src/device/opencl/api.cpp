@@ -39,9 +39,11 @@ std::string device_text(cl_device_id id, cl_device_info name) {
 }
 
 bool is_usable(cl_device_id id) {
+  constexpr cl_device_fp_config kArithmetic = CL_FP_INF_NAN | CL_FP_ROUND_TO_NEAREST;  // which embedded ones may lack
   const std::string version = device_text(id, CL_DEVICE_VERSION);
   return !version.starts_with("OpenCL 1.0") && !version.starts_with("OpenCL 1.1") &&
          (device_info<cl_device_type>(id, CL_DEVICE_TYPE) & CL_DEVICE_TYPE_CUSTOM) == 0 &&
+         (device_info<cl_device_fp_config>(id, CL_DEVICE_SINGLE_FP_CONFIG) & kArithmetic) == kArithmetic &&
          device_info<cl_bool>(id, CL_DEVICE_AVAILABLE) == CL_TRUE &&
          device_info<cl_bool>(id, CL_DEVICE_COMPILER_AVAILABLE) == CL_TRUE &&
          device_info<cl_bool>(id, CL_DEVICE_ENDIAN_LITTLE) == CL_TRUE;

@@ -6,10 +6,10 @@ namespace lsq::device {
 namespace {
 
 constexpr size_t kLargestBlock = 32;
-constexpr size_t kLargestJacobian = size_t{1} << 16;  // of one factor, which a thread holds
 constexpr uint32_t kRun = 32;
 
-void require_formulas(const Problem& problem) {
+void require_formulas(const Problem& problem, const Device& device) {
+  const size_t most_numbers = device.is_cpu ? 1 << 16 : 1 << 12;  // that a thread may hold
   const auto refuse = [](std::string_view kind, size_t set, std::string_view why) {
     fail(Fault::unsupported, "device=opencl runs formulas alone, but {} set {} has {}", kind, set, why);
   };
@@ -25,9 +25,12 @@ void require_formulas(const Problem& problem) {
       if (placeholder.kind == Placeholder::Kind::function)
         refuse("factor", set, fmt::format("a callback as its function '{}'", placeholder.name));
     }
-    if (const size_t entries = factors.signature().outputs(Want::jacobians); entries > kLargestJacobian) {
-      fail(Fault::unsupported, "factor set {}: on a device, a factor's Jacobian has at most {} entries, not {}", set,
-           kLargestJacobian, entries);
+    size_t numbers = factors.signature().outputs(Want::jacobians) + factors.signature().data.size();
+    for (const Argument& argument : factors.signature().arguments) numbers += argument.type.size();
+    if (numbers > most_numbers) {
+      fail(Fault::unsupported,
+           "factor set {}: a factor's values, data and Jacobian are {} numbers, and {} takes at most {}", set, numbers,
+           device.name, most_numbers);
     }
     try {
       factors.bindings().require_complete();
@@ -61,7 +64,7 @@ void require_countable(size_t count, std::string_view what) {
 
 Layout::Layout(const Problem& problem, const Plan& plan, const Device& device)
     : tile(device.is_cpu ? 1 : 32), variables(problem.variable_sets().size()) {
-  require_formulas(problem);
+  require_formulas(problem, device);
   place_factors(problem, plan);
   place_variables(problem, plan);
   for (size_t set = 0; set < variables.size(); ++set) {

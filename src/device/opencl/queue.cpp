@@ -17,7 +17,7 @@ constexpr size_t kMostPrograms = 256;
 struct Shared {
   std::mutex mutex;
   std::map<void*, cl_context> contexts;
-  std::map<std::pair<void*, std::string>, std::shared_ptr<_cl_program>> programs;
+  std::map<std::pair<cl_context, std::string>, std::shared_ptr<_cl_program>> programs;
 };
 
 Shared& shared() {
@@ -62,6 +62,14 @@ Queue::Queue(const Device& device, Precision precision)
       context_(context_of(device)),
       queue_(create("clCreateCommandQueue", api().CreateCommandQueue, context_, id_of(device), 0U)) {}
 
+// After a command has failed, its context may be unusable, so later searches get a new one.
+void Queue::check_enqueued(cl_int status, std::string_view call) const {
+  if (status == CL_SUCCESS) return;
+  const std::lock_guard lock(shared().mutex);
+  if (shared().contexts[device_.id] == context_) shared().contexts.erase(device_.id);
+  check(status, call);
+}
+
 Memory Queue::allocate_bytes(size_t bytes) {
   allocated_ += bytes;
   largest_buffer_ = std::max(largest_buffer_, bytes);
@@ -90,8 +98,8 @@ Memory Queue::upload(Number type, std::span<const double> numbers) {
 
 void Queue::write_bytes(const Memory& memory, const void* data, size_t bytes) {
   if (!memory) return;
-  check(api().EnqueueWriteBuffer(queue_.get(), memory.get(), CL_TRUE, 0, bytes, data, 0, nullptr, nullptr),
-        "clEnqueueWriteBuffer");
+  check_enqueued(api().EnqueueWriteBuffer(queue_.get(), memory.get(), CL_TRUE, 0, bytes, data, 0, nullptr, nullptr),
+                 "clEnqueueWriteBuffer");
   transferred_ += bytes;
 }
 
@@ -105,8 +113,9 @@ std::vector<double> Queue::read(const Memory& memory, Number type, size_t count)
   const auto fetch = [&](auto numbers) {
     const size_t bytes = count * size_of(type);
     if (bytes > 0) {
-      check(api().EnqueueReadBuffer(queue_.get(), memory.get(), CL_TRUE, 0, bytes, numbers.data(), 0, nullptr, nullptr),
-            "clEnqueueReadBuffer");
+      check_enqueued(
+          api().EnqueueReadBuffer(queue_.get(), memory.get(), CL_TRUE, 0, bytes, numbers.data(), 0, nullptr, nullptr),
+          "clEnqueueReadBuffer");
     }
     transferred_ += bytes;
     return numbers;
@@ -118,8 +127,9 @@ std::vector<double> Queue::read(const Memory& memory, Number type, size_t count)
 
 void Queue::copy(const Memory& from, const Memory& to, Number type, size_t count) {
   if (count == 0) return;
-  check(api().EnqueueCopyBuffer(queue_.get(), from.get(), to.get(), 0, 0, count * size_of(type), 0, nullptr, nullptr),
-        "clEnqueueCopyBuffer");
+  check_enqueued(
+      api().EnqueueCopyBuffer(queue_.get(), from.get(), to.get(), 0, 0, count * size_of(type), 0, nullptr, nullptr),
+      "clEnqueueCopyBuffer");
 }
 
 Program Queue::build(const std::string& source, size_t private_numbers) const {
@@ -127,7 +137,7 @@ Program Queue::build(const std::string& source, size_t private_numbers) const {
   const size_t group = std::bit_floor(std::max<size_t>(
       1, std::min({kLargestGroup, device_.largest_group, static_cast<size_t>(device_.local_bytes / (8 * real)),
                    kPrivateBytesPerGroup / (real * (private_numbers + 1))})));
-  std::pair key(device_.id, common_source(precision_, group) + source);
+  std::pair key(context_, common_source(precision_, group) + source);
   const std::lock_guard lock(shared().mutex);
   auto& programs = shared().programs;
   if (const auto known = programs.find(key); known != programs.end()) return {known->second, group};
@@ -179,9 +189,9 @@ void Queue::set(const Kernel& kernel, cl_uint index, double number) const {
 
 size_t Queue::launch(const Kernel& kernel, size_t threads) {
   const size_t total = round_up(threads, kernel.group);
-  check(api().EnqueueNDRangeKernel(queue_.get(), kernel.handle.get(), 1, nullptr, &total, &kernel.group, 0, nullptr,
-                                   nullptr),
-        kernel.name);
+  check_enqueued(api().EnqueueNDRangeKernel(queue_.get(), kernel.handle.get(), 1, nullptr, &total, &kernel.group, 0,
+                                            nullptr, nullptr),
+                 kernel.name);
   return total / kernel.group;
 }
 

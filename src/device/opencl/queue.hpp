@@ -82,6 +82,7 @@ class Queue {
   }
 
  private:
+  void check_enqueued(cl_int status, std::string_view call) const;
   void write_bytes(const Memory& memory, const void* data, size_t bytes);
   static void set_bytes(const Kernel& kernel, cl_uint index, size_t bytes, const void* value);
   static void set(const Kernel& kernel, cl_uint index, cl_mem memory);

@@ -111,7 +111,7 @@ class OpenClSearch final : public DeviceSearch {
 
   std::vector<double> column_squares() override {
     if (!linearized_) return {};
-    if (layout_.bounded) linearize_unpinned();
+    linearize_unpinned();
     const std::vector<double> squares = queue_.read(on_.squares, Number::scalar, layout_.components);
     std::vector<double> ordered(problem_.tangent_offsets().back());
     for (const DeviceVariables& set : on_.variables) {

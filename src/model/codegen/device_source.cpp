@@ -57,7 +57,7 @@ constexpr const char* kImages = R"(
 LSQ_FUNCTION void lsq_taps(real coordinate, unsigned size, int cubic, unsigned* index, real* weight, real* slope) {
   const real last = (real)(size - 1), inside = fmin(fmax(coordinate, (real)-2), last + 2);
   const real left = floor(inside), t = inside - left;
-  for (int i = 0; i < 4; ++i) index[i] = (unsigned)fmin(fmax(left + (real)(i - 1), (real)0), last);
+  for (int i = 0; i < 4; ++i) index[i] = min((unsigned)fmax(left + (real)(i - 1), (real)0), size - 1);
   weight[0] = cubic ? ((2 - t) * t - 1) * t / 2 : 0;
   weight[1] = cubic ? ((3 * t - 5) * t * t + 2) / 2 : 1 - t;
   weight[2] = cubic ? ((4 - 3 * t) * t + 1) * t / 2 : t;

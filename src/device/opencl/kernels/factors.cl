@@ -1,7 +1,7 @@
 // The kernels of one factor set, with a thread per factor. residuals(), jacobians() and the loss come from the graph.
 //
-// The stored Jacobian has ROWS rows [derivatives by the varied arguments | r] of LENGTH numbers. A factor never adds to a
-// variable's sums: it writes its *share* to a slot of its own, among those of that variable, and add_runs sums them.
+// The stored Jacobian has ROWS rows [derivatives by the varied arguments | r] of LENGTH numbers. A factor never adds to
+// a variable's sums: it writes its *share* to a slot of its own, among those of that variable, and add_runs sums them.
 
 enum { kUnvaried, kKept, kEliminated };
 
@@ -101,7 +101,8 @@ __kernel void linearize(STRUCTURE, MODEL, __global const real* values, __global 
   EACH(k, ARITY) EACH(c, kArguments[k].role != kUnvaried ? kArguments[k].tangent : 0) {
     const bool is_free = COMPONENT(states, k, c) == 1;
     EACH(i, ROWS) {
-      J(i, kArguments[k].column + c) = is_free ? (scalar)(root * out[i * MODEL_LENGTH + kArguments[k].model_column + c]) : 0;
+      const real derivative = root * out[i * MODEL_LENGTH + kArguments[k].model_column + c];
+      J(i, kArguments[k].column + c) = is_free ? (scalar)derivative : 0;
     }
   }
   EACH(i, ROWS) J(i, LENGTH - 1) = (scalar)(root * out[(i + 1) * MODEL_LENGTH - 1]);
@@ -165,8 +166,8 @@ __kernel void square_columns(uint count, __global const uint* slots, __global co
 
 // The shares of one column of the diagonal blocks: of V = E'E, or of F'(I - E inverse(V) E') F. A column at a time,
 // they fit the slots of a product.
-__kernel void block_column(STRUCTURE, __global const uint* slots, __global const scalar* jacobian, uint role, uint column,
-                           __global const scalar* factors, uint factor_count, __global scalar* shares) {
+__kernel void block_column(STRUCTURE, __global const uint* slots, __global const scalar* jacobian, uint role,
+                           uint column, __global const scalar* factors, uint factor_count, __global scalar* shares) {
   if (get_global_id(0) >= count) return;
   EACH(k, ARITY) {
     const Argument a = kArguments[k];

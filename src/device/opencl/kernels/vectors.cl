@@ -73,8 +73,8 @@ __kernel void direct(uint count, __global const scalar* z, __global scalar* p, _
 }
 
 // Adds the damping to q = S p, and sums p'q.
-__kernel void damp(uint count, __global const scalar* p, __global scalar* q, __global const scalar* squares, real lambda,
-                   uint identity, __global real4* partials) {
+__kernel void damp(uint count, __global const scalar* p, __global scalar* q, __global const scalar* squares,
+                   real lambda, uint identity, __global real4* partials) {
   __local real4 sums[GROUP];
   const size_t i = get_global_id(0);
   real4 own = 0;
@@ -95,9 +95,9 @@ __kernel void weigh(uint count, __global const scalar* x, __global const scalar*
 }
 
 // Counts the values that moved, as Search::barely_moved() means it. The bounds may be null.
-__kernel void compare(uint count, __global const real* initial, __global const real* current, __global const real* trial,
-                      __global const real* lower, __global const real* upper, real tolerance, real epsilon,
-                      __global real4* partials) {
+__kernel void compare(uint count, __global const real* initial, __global const real* current,
+                      __global const real* trial, __global const real* lower, __global const real* upper,
+                      real tolerance, real epsilon, __global real4* partials) {
   __local real4 sums[GROUP];
   const size_t i = get_global_id(0);
   real4 own = 0;
