@@ -30,10 +30,23 @@ def run() -> None:
     for ranks in (1, 2, 4, 8):
         formed = solve(file, ranks, "--solver", "cholesky", "--max-iterations", 3)
         few, more = (
-            solve(file, ranks, "--system", "implicit", "--max-iterations", 1, "--cg-tolerance", 0, "--cg-iterations", count)
+            solve(
+                file,
+                ranks,
+                "--system",
+                "implicit",
+                "--max-iterations",
+                1,
+                "--cg-tolerance",
+                0,
+                "--cg-iterations",
+                count,
+            )
             for count in (2, 6)
         )
-        per_product = (more["exchanged_bytes"] - few["exchanged_bytes"]) / (more["cg_iterations"] - few["cg_iterations"])
+        per_product = (more["exchanged_bytes"] - few["exchanged_bytes"]) / (
+            more["cg_iterations"] - few["cg_iterations"]
+        )
         rows.append(
             [
                 ranks,

@@ -14,7 +14,9 @@ HEADER = ["device, f32", "device, f64", "CPU CG", "Ceres CG", "its form", "CPU, 
 def ceres_cg(problem: Problem, hold: bool) -> Contender:
     given = {"file": problem.file, "target": problem.target, "hold_intrinsics": int(hold), "threads": os.cpu_count()}
     forms = ("implicit", "explicit")
-    candidates = (ceres("bal", solver="iterative_schur", library=form, radius="1e4", iterations=100, **given) for form in forms)
+    candidates = (
+        ceres("bal", solver="iterative_schur", library=form, radius="1e4", iterations=100, **given) for form in forms
+    )
     return fastest(candidates, problem.target)
 
 

@@ -19,7 +19,9 @@ TEST_CASE("a table reads the same however it was saved") {
 
 TEST_CASE("empty cells are skipped with a count, and bad ones refused with their line") {
   const Folder folder;
-  const auto read = [&](const char* content) { return read_table(folder.write("table", content), {.names = {"x", "y"}}); };
+  const auto read = [&](const char* content) {
+    return read_table(folder.write("table", content), {.names = {"x", "y"}});
+  };
   const Table gaps = read("x,y\n1,\n2,3\nNA,4\n5,nan\n");
   CHECK(gaps.cells == Vector{2, 3});
   CHECK(gaps.incomplete_rows == 3);
