@@ -21,7 +21,7 @@ def panel(title: str, curves: Curves, unit: str) -> Iterator[str]:
     end, low, high = max(xs), math.floor(min(ys)), math.floor(max(ys)) + 1
 
     def height(decade: float) -> float:
-        return HEIGHT * (high - decade) / (high - low)
+        return float(HEIGHT * (high - decade) / (high - low))
 
     yield text(WIDTH / 2, -12, title)
     for decade in range(high, low - 1, -math.ceil((high - low) / 7)):

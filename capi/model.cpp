@@ -72,6 +72,14 @@ lsq_status lsq_model_generate(const lsq_model* model, const char* target, const 
   });
 }
 
+lsq_status lsq_type_get_size(const char* type, int32_t* size, int32_t* tangent_size) {
+  return guard(__func__, [&] {
+    const Manifold manifold = Manifold::parse(given(type, "type"));
+    if (size != nullptr) *size = static_cast<int32_t>(manifold.size());
+    if (tangent_size != nullptr) *tangent_size = static_cast<int32_t>(manifold.tangent_size());
+  });
+}
+
 lsq_status lsq_model_get_size(const lsq_model* model, int32_t* arity, int32_t* data_size, int32_t* residual_size) {
   return guard(__func__, [&] {
     const Signature& signature = given(model, "model")->model->signature();

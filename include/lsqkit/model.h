@@ -11,6 +11,9 @@ extern "C" {
 
 typedef struct lsq_model lsq_model;
 
+/* For a type such as "se3": the numbers that store a variable, and the components of its step. Either may be NULL. */
+LSQ_API lsq_status lsq_type_get_size(const char* type, int32_t* size, int32_t* tangent_size);
+
 /* A model that comes with the library; docs/models.md lists them. */
 LSQ_API lsq_status lsq_model_builtin(const char* name, lsq_model** model);
 

@@ -56,7 +56,8 @@ Owned<lsq_report> adjust_bundle(BalScene& scene, const BundleSettings& settings,
     scene.indices = std::vector<int32_t>();
     scene.pixels = std::vector<double>();
   }
-  auto report = settings.cluster().solve(problem.get(), 1, options);
+  auto report = inspected(problem.get(), settings.inspection,
+                          [&] { return settings.cluster().solve(problem.get(), 1, options); });
   get_values(problem.get(), 0, scene.cameras, BalScene::kCameraSize);
   get_values(problem.get(), 1, scene.points, BalScene::kPointSize);
   shift_scene(scene, centre, 1);

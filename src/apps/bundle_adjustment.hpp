@@ -1,6 +1,7 @@
 #pragma once
 
 #include "apps/cluster.hpp"
+#include "apps/inspection.hpp"
 #include "formats/bal.hpp"
 
 namespace lsq {
@@ -11,6 +12,7 @@ struct BundleSettings {
   const lsq_model* model = nullptr;  // in place of bal_reprojection
   bool drop_observations = false;    // from the scene, once the problem has its copy
   const Cluster* ranks = nullptr;    // of which each has its BalShare of the scene
+  Inspection* inspection = nullptr;
 
   const Cluster& cluster() const;
 };

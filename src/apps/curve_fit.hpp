@@ -5,7 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "apps/client.hpp"
+#include "apps/inspection.hpp"
+#include "formats/plot.hpp"
 
 namespace lsq {
 
@@ -21,6 +22,7 @@ struct FitSettings {
   std::string weight_column, sigma_column;  // at most one
   bool absolute_sigma = false;              // take the weights as they are, instead of scaling them to the residuals
   client::LossChoice loss;
+  Inspection* inspection = nullptr;  // with which the fit gets its views
 };
 
 struct Fit {
@@ -29,6 +31,7 @@ struct Fit {
   size_t rows = 0, incomplete_rows = 0;
   double degrees_of_freedom = 0, residual_deviation = 0;
   double seconds = 0;
+  std::vector<Plot> views;
 };
 
 Fit fit_curve(const std::string& table_path, const FitSettings& settings, std::vector<Parameter> start,

@@ -107,7 +107,8 @@ Deformation::Deformation(const Mesh& mesh, const Handles& handles)
   }
 }
 
-client::Owned<lsq_report> Deformation::solve(const client::LossChoice& loss, const lsq_options* options) {
+client::Owned<lsq_report> Deformation::solve(const client::LossChoice& loss, const lsq_options* options,
+                                             Inspection* inspection) {
   using namespace client;
   const auto problem = make<lsq_problem>(lsq_problem_new);
   const std::array<double, 3> centre = centre_for(options, positions, 3, 3);
@@ -123,7 +124,7 @@ client::Owned<lsq_report> Deformation::solve(const client::LossChoice& loss, con
   const lsq_factors edges = add_factors(problem.get(), model.get(), {points, points, turns}, indices, rest_edges);
   check(lsq_problem_set_weights(problem.get(), edges, 0, static_cast<int64_t>(weights.size()), weights.data()));
   loss.apply(problem.get(), edges);
-  auto report = make<lsq_report>(lsq_problem_solve, problem.get(), options);
+  auto report = solve_inspected(problem.get(), options, inspection);
   get_values(problem.get(), points, centred, 3);
   shift(centred, 3, centre, 1);
   for (size_t i = 0; i < positions.size(); ++i) {

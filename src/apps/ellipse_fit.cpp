@@ -25,7 +25,8 @@ EllipseFit generate_ellipse(const EllipseSettings& settings) {
   return fit;
 }
 
-client::Owned<lsq_report> fit_ellipse(EllipseFit& fit, const client::LossChoice& loss, const lsq_options* options) {
+client::Owned<lsq_report> fit_ellipse(EllipseFit& fit, const client::LossChoice& loss, const lsq_options* options,
+                                      Inspection* inspection) {
   using namespace client;
   const auto problem = make<lsq_problem>(lsq_problem_new);
   const lsq_variables shape = add_variables(problem.get(), "vector(5)", fit.shape, 5);
@@ -34,7 +35,7 @@ client::Owned<lsq_report> fit_ellipse(EllipseFit& fit, const client::LossChoice&
   for (size_t i = 0; i < fit.angles.size(); ++i) indices[2 * i + 1] = static_cast<int32_t>(i);
   const auto model = make<lsq_model>(lsq_model_builtin, "ellipse_point");
   loss.apply(problem.get(), add_factors(problem.get(), model.get(), {shape, angles}, indices, fit.points));
-  auto report = make<lsq_report>(lsq_problem_solve, problem.get(), options);
+  auto report = solve_inspected(problem.get(), options, inspection);
   get_values(problem.get(), shape, fit.shape, 5);
   get_values(problem.get(), angles, fit.angles, 1);
   return report;

@@ -70,9 +70,14 @@ TrajectoryError trajectory_error(const Trajectory& estimate, const Trajectory& t
   Eigen::Matrix3d moments = Eigen::Matrix3d::Zero();
   for (auto& [ours, theirs] : pairs) moments += (theirs -= to / count) * (ours -= from / count).transpose();
   const Eigen::Matrix3d rotation = nearest_rotation(moments);
-  double squares = 0;
-  for (const auto& [ours, theirs] : pairs) squares += (rotation * ours - theirs).squaredNorm();
-  return {std::sqrt(squares / count), pairs.size()};
+  TrajectoryError error{0, pairs.size()};
+  for (const auto& [ours, theirs] : pairs) {
+    error.position += (rotation * ours - theirs).squaredNorm();
+    for (const double value : Eigen::Vector3d(rotation * ours + to / count)) error.estimate.push_back(value);
+    for (const double value : Eigen::Vector3d(theirs + to / count)) error.truth.push_back(value);
+  }
+  error.position = std::sqrt(error.position / count);
+  return error;
 }
 
 }  // namespace lsq

@@ -50,7 +50,8 @@ Owned<lsq_problem> graph_problem(const PoseGraph& graph, const LossChoice& loss)
   return problem;
 }
 
-Owned<lsq_report> optimize_graph(PoseGraph& graph, const LossChoice& loss, const lsq_options* options) {
+Owned<lsq_report> optimize_graph(PoseGraph& graph, const LossChoice& loss, const lsq_options* options,
+                                 Inspection* inspection) {
   const auto problem = graph_problem(graph, loss);
   const auto planar = centre_for(options, graph.vertices[PoseGraph::se2].values, PoseGraph::kValues[PoseGraph::se2], 2);
   const std::array centres{
@@ -62,7 +63,7 @@ Owned<lsq_report> optimize_graph(PoseGraph& graph, const LossChoice& loss, const
     shift(centred, PoseGraph::kValues[kind], centres[kind], -1);
     check(lsq_problem_set_values(problem.get(), kind, 0, std::ssize(graph.vertices[kind].ids), centred.data()));
   }
-  auto report = make<lsq_report>(lsq_problem_solve, problem.get(), options);
+  auto report = solve_inspected(problem.get(), options, inspection);
   for (const PoseGraph::Kind kind : PoseGraph::kKinds) {
     PoseGraph::Vertices& vertices = graph.vertices[kind];
     const size_t size = PoseGraph::kValues[kind];

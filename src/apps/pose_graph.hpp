@@ -1,6 +1,6 @@
 #pragma once
 
-#include "apps/client.hpp"
+#include "apps/inspection.hpp"
 #include "formats/g2o.hpp"
 
 namespace lsq {
@@ -12,6 +12,7 @@ std::vector<int64_t> anchor_components(PoseGraph& graph);
 client::Owned<lsq_problem> graph_problem(const PoseGraph& graph, const client::LossChoice& loss);
 
 // Moves the vertices in place.
-client::Owned<lsq_report> optimize_graph(PoseGraph& graph, const client::LossChoice& loss, const lsq_options* options);
+client::Owned<lsq_report> optimize_graph(PoseGraph& graph, const client::LossChoice& loss, const lsq_options* options,
+                                         Inspection* inspection = nullptr);
 
 }  // namespace lsq

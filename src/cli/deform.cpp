@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "apps/deformation.hpp"
+#include "apps/views.hpp"
 #include "base/stopwatch.hpp"
 #include "cli/progress.hpp"
 #include "cli/solve_flags.hpp"
@@ -16,22 +17,26 @@ struct DeformCommand {
     const auto options = flags.options();
     const client::LossChoice loss = flags.loss();
     flags.check_output(output);
+    const std::unique_ptr<Page> page = flags.page(input);
     Mesh mesh = read_mesh(input);
     require(mesh.face_count() > 0, "{} has no faces, which a deformation needs", input);
     const Handles handles = read_handles(handles_path, mesh.vertex_count());
 
     const Stopwatch watch;
     Deformation deformation(mesh, handles);
-    const auto report = with_progress(options.get(), [&] { return deformation.solve(loss, options.get()); });
+    const auto report =
+        with_progress(options.get(), [&] { return deformation.solve(loss, options.get(), inspection_of(page)); });
     const Result result{.seconds = watch.seconds(), .stdout_taken = output == "-"};
 
     if (const auto idle = std::ranges::count(deformation.idle, true); idle > 0) {
       warn(fmt::format("no edge leads from a handle to {} of the vertices, which stay where they are", idle));
     }
+    const View before = page ? view_of(mesh, handles) : View();
     mesh.positions = std::move(deformation.positions);
+    if (page) page->views = before_and_after(before, view_of(mesh, handles));
     if (!output.empty() && mesh.has_normals) warn("the normals in the file are not updated");
     if (!output.empty()) write_mesh(mesh, output);
-    return flags.print(report.get(), result);
+    return flags.print(report.get(), result, page.get());
   }
 };
 

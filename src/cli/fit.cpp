@@ -55,6 +55,8 @@ struct FitCommand {
   ExitStatus run() {
     const auto options = flags.options();
     settings.loss = flags.loss();
+    const std::unique_ptr<Page> page = flags.page(table);
+    settings.inspection = inspection_of(page);
     const Fit fit = [&] {
       const Progress progress(options.get());
       return fit_curve(table, settings, parameters(), options.get());
@@ -78,7 +80,11 @@ struct FitCommand {
                       {"residual_deviation", json::number(fit.residual_deviation)},
                       {"degrees_of_freedom", json::number(fit.degrees_of_freedom)},
                       {"skipped_rows", std::to_string(fit.incomplete_rows)}};
-    return flags.print(fit.report.get(), result);
+    if (page) {
+      page->subject += ": " + settings.equation;
+      page->views = fit.views;
+    }
+    return flags.print(fit.report.get(), result, page.get());
   }
 };
 

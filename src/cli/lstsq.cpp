@@ -111,14 +111,17 @@ struct LstsqCommand {
 
 Command lstsq_command() {
   const auto lstsq = std::make_shared<LstsqCommand>();
-  return {"lstsq", "Solve a linear least-squares problem.",
-          lstsq->flags.after({
+  return {
+      "lstsq", "Solve a linear least-squares problem.",
+      lstsq->flags.after(
+          {
               {"matrix", &lstsq->matrix_path, "A, in a Matrix Market file.", "A.mtx", true},
               {"right", &lstsq->right_path, "b, with one or more columns; without it, ones.", "b.mtx"},
               {"-o,--output", &lstsq->output, "Write x here.", "x.mtx"},
               {"--structure", &lstsq->structure, "Such as 'horzcat(100, block_diagonal(2, 1), dense)'.", "STRUCTURE"},
-          }),
-          [lstsq] { return lstsq->run(); }};
+          },
+          false),
+      [lstsq] { return lstsq->run(); }};
 }
 
 }  // namespace lsq::cli

@@ -1,4 +1,5 @@
 #include "apps/odometry_run.hpp"
+#include "apps/views.hpp"
 #include "base/json.hpp"
 #include "base/stopwatch.hpp"
 #include "cli/progress.hpp"
@@ -19,6 +20,7 @@ struct OdometryCommand {
     const auto options = flags.options();
     const LossChoice loss = flags.loss();
     flags.check_output(output);
+    const std::unique_ptr<Page> page = flags.page(folder);
     Sequence sequence = read_sequence(folder, !no_imu);
     if (keyframes != 0) sequence.calibration.push_back({"keyframes", {static_cast<double>(keyframes)}, "--keyframes"});
     if (sequence.incomplete_rows > 0)
@@ -34,14 +36,23 @@ struct OdometryCommand {
     if (!output.empty()) write_trajectory(odometry.trajectory(), output);
 
     describe(odometry, !sequence.imu_times.empty(), result);
+    if (page) {
+      page->views = {map_of("Trajectory", {layer_of(odometry.trajectory(), "estimate")})};
+      page->inspection.take_result(get<const lsq_problem*>(lsq_odometry_get_problem, odometry.handle()));
+      page->inspection.seconds = 0;
+    }
     if (!truth.empty()) {
       const TrajectoryError error = trajectory_error(odometry.trajectory(), truth);
+      if (page) {
+        page->views.push_back(map_of("Aligned with the ground truth",
+                                     {{Layer::line, "estimate", error.estimate}, {Layer::line, "truth", error.truth}}));
+      }
       result.members["position_error"] = json::number(error.position);
       result.members["scored_frames"] = json::number(static_cast<double>(error.frames));
       result.summary +=
           fmt::format("error        {:.4g} m over {} frames, after a rigid alignment\n", error.position, error.frames);
     }
-    return flags.print(make<lsq_report>(lsq_odometry_get_report, odometry.handle()).get(), result);
+    return flags.print(make<lsq_report>(lsq_odometry_get_report, odometry.handle()).get(), result, page.get());
   }
 
   // Before any work is done.

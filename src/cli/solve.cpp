@@ -4,14 +4,17 @@
 
 #include "apps/bundle_adjustment.hpp"
 #include "apps/chordal.hpp"
+#include "apps/colmap_adjustment.hpp"
 #include "apps/ellipse_fit.hpp"
 #include "apps/inverse_depth.hpp"
 #include "apps/model_file.hpp"
 #include "apps/pose_graph.hpp"
+#include "apps/views.hpp"
 #include "base/stopwatch.hpp"
 #include "base/text.hpp"
 #include "cli/progress.hpp"
 #include "cli/solve_flags.hpp"
+#include "cli/warnings.hpp"
 #include "formats/words.hpp"
 
 namespace lsq::cli {
@@ -34,28 +37,6 @@ Owned<lsq_report> adjust_in_two_stages(BalScene& scene, const BundleSettings& se
   result.numbers["iterations"] = number(first.get(), "iterations") + number(second.get(), "iterations");
   result.members["inverse_depth_iterations"] = fmt::format("{}", number(first.get(), "iterations"));
   return second;
-}
-
-// The library names sets and their members. Here those are lines and ids.
-std::string in_terms_of(const PoseGraph& graph, const std::string& warning) {
-  const auto number_after = [&](std::string_view words) {
-    return std::stoul(warning.substr(warning.rfind(words) + words.size()));
-  };
-  if (warning.find("negative eigenvalues") != std::string::npos) {
-    return fmt::format("negative eigenvalues were clamped to zero in the information of {} edge(s), first in line {}",
-                       number_after("information of "),
-                       graph.edges[number_after("factor set ")].lines[number_after("first in factor ")]);
-  }
-  if (!warning.starts_with("variable set ")) return warning;
-  const std::vector<int64_t>& ids = graph.vertices[number_after("variable set ")].ids;
-  std::vector<std::string> named;
-  for (const std::string_view part : split(std::string_view(warning).substr(warning.rfind(':') + 1), ',')) {
-    const size_t why = part.find(" (");
-    named.push_back(why == std::string_view::npos
-                        ? "..."
-                        : fmt::format("{}{}", ids[std::stoul(std::string(part))], part.substr(why)));
-  }
-  return fmt::format("these vertices are undetermined: {}", join(named, ", "));
 }
 
 // Without a FIX line the first anchor is the format's own rule, and needs no word.
@@ -84,13 +65,12 @@ struct SolveCommand {
   explicit SolveCommand(const Cluster& ranks) : cluster(ranks) {}
 
   const Cluster& cluster;
-  std::string input, output, model_name, points = "xyz", init = "auto";
+  std::string input, output, model_name, points = "xyz", init = "auto", refine;
   bool hold_intrinsics = false, skip_unknown = false;
   SolveFlags flags;
 
   ExitStatus run() const {
     const auto options = flags.options();
-    if (cluster.rank() == 0) flags.check_output(output);
     require(cluster.count() == 1 || (input != "-" && !is_pipe(input)),
             "every rank reads the input, so it must be a file and not a pipe");
     require(points == "xyz" || points == "inverse-depth", "--points: '{}' is not one of xyz|inverse-depth", points);
@@ -98,44 +78,93 @@ struct SolveCommand {
     require(init == "auto" || init == "file" || init == "chordal", "--init: '{}' is not one of auto|file|chordal",
             init);
     const LossChoice loss = flags.loss();
+    const std::unique_ptr<Page> page = cluster.rank() == 0 ? flags.page(input) : nullptr;
+    if (colmap::is_model(input)) return leads_alone(cluster) ? solve_colmap(loss, options.get(), page) : kUsable;
+    require(refine.empty(), "--refine is for COLMAP models, and {} is none", input);
+    if (cluster.rank() == 0) flags.check_output(output);
     LineReader lines(input);
     const std::string word = lines.first_word();
     const bool ellipse = lower_case(word) == "ellipse";
     const bool graph = starts_like_g2o(word) || (skip_unknown && !to_number(word));
-    if (!ellipse && !graph) return solve_bundle(lines, loss, options.get());
+    if (!ellipse && !graph) return solve_bundle(lines, loss, options.get(), page);
     if (!leads_alone(cluster)) return kUsable;
-    return ellipse ? solve_ellipse(lines, loss, options.get()) : solve_graph(lines, loss, options.get());
+    return ellipse ? solve_ellipse(lines, loss, options.get(), page) : solve_graph(lines, loss, options.get(), page);
   }
 
-  ExitStatus solve_bundle(LineReader& lines, const LossChoice& loss, lsq_options* options) const {
+  ExitStatus solve_bundle(LineReader& lines, const LossChoice& loss, lsq_options* options,
+                          const std::unique_ptr<Page>& page) const {
     BalScene scene = read_shared_bal(lines, cluster);
     require(init != "chordal", "--init chordal is for pose graphs, and {} is a BAL file", lines.name());
+    const View before = page ? view_of(scene) : View();
     const Stopwatch watch;
     Result result{.stdout_taken = output == "-"};
     const Owned<lsq_model> model = model_name.empty() ? nullptr : load_model(model_name);
-    const BundleSettings settings{hold_intrinsics, loss, model.get(), output.empty() || cluster.count() > 1, &cluster};
+    const BundleSettings settings{
+        hold_intrinsics, loss, model.get(), output.empty() || cluster.count() > 1, &cluster, inspection_of(page)};
     const auto report = with_progress(options, [&] {
       return points == "xyz" ? adjust_bundle(scene, settings, options)
                              : adjust_in_two_stages(scene, settings, options, result);
     });
     result.seconds = watch.seconds();
+    if (page) page->views = before_and_after(before, view_of(scene));
+    if (page && cluster.count() > 1) page->subject += " (points, residuals and sparsity are those of rank 0)";
     if (!output.empty())
       cluster.count() == 1 ? write_bal(scene, output) : write_shared_bal(scene, cluster, input, output);
-    return flags.print(report.get(), result);
+    return flags.print(report.get(), result, page.get());
   }
 
-  ExitStatus solve_ellipse(LineReader& lines, const LossChoice& loss, lsq_options* options) const {
+  ColmapSettings colmap_settings(const LossChoice& loss) const {
+    require(refine.empty() || !hold_intrinsics, "give either --refine or --hold-intrinsics");
+    if (refine.empty() && !hold_intrinsics) return {.loss = loss};
+    ColmapSettings settings{false, false, false, loss};
+    const std::map<std::string_view, bool*> groups = {{"focal", &settings.focal},
+                                                      {"principal-point", &settings.principal_point},
+                                                      {"distortion", &settings.distortion}};
+    for (const std::string_view name :
+         refine.empty() || refine == "none" ? std::vector<std::string_view>() : split(refine, ',')) {
+      require(groups.contains(name), "--refine: '{}' is not one of focal, principal-point, distortion, or none", name);
+      *groups.at(name) = true;
+    }
+    return settings;
+  }
+
+  ExitStatus solve_colmap(const LossChoice& loss, lsq_options* options, const std::unique_ptr<Page>& page) const {
+    require(points == "xyz" && model_name.empty() && init != "chordal",
+            "--points, --model and --init do not apply to the COLMAP model in {}", input);
+    const ColmapSettings settings = colmap_settings(loss);
+    colmap::Model model = colmap::read_model(input);
+    if (const auto warning = output.empty() ? std::nullopt : colmap::check_writable(model, output)) warn(*warning);
+    const Stopwatch watch;
+    ColmapAdjustment adjustment(model, settings, options);
+    const auto view = [&] { return page ? view_of(adjustment.points(), adjustment.camera_centres()) : View(); };
+    const View before = view();
+    const auto report = with_progress(options, [&] { return adjustment.solve(inspection_of(page)); });
+    const Result result{.seconds = watch.seconds(),
+                        .reword = [&](const std::string& warning) { return in_terms_of(model, warning); }};
+    if (page) page->views = before_and_after(before, view());
+    if (!output.empty()) {
+      adjustment.write_to(model);
+      colmap::write_model(model, output);
+    }
+    return flags.print(report.get(), result, page.get());
+  }
+
+  ExitStatus solve_ellipse(LineReader& lines, const LossChoice& loss, lsq_options* options,
+                           const std::unique_ptr<Page>& page) const {
     require(!hold_intrinsics && points == "xyz" && model_name.empty() && init != "chordal",
             "--hold-intrinsics, --points, --model and --init do not apply to the ellipse in {}", lines.name());
     EllipseFit fit = read_ellipse(lines);
+    const View before = page ? view_of(fit) : View();
     const Stopwatch watch;
-    const auto report = with_progress(options, [&] { return fit_ellipse(fit, loss, options); });
+    const auto report = with_progress(options, [&] { return fit_ellipse(fit, loss, options, inspection_of(page)); });
     const Result result{.seconds = watch.seconds(), .stdout_taken = output == "-"};
+    if (page) page->views = before_and_after(before, view_of(fit));
     if (!output.empty()) write_ellipse(fit, output);
-    return flags.print(report.get(), result);
+    return flags.print(report.get(), result, page.get());
   }
 
-  ExitStatus solve_graph(LineReader& lines, const LossChoice& loss, lsq_options* options) const {
+  ExitStatus solve_graph(LineReader& lines, const LossChoice& loss, lsq_options* options,
+                         const std::unique_ptr<Page>& page) const {
     require(!hold_intrinsics && points == "xyz" && model_name.empty(),
             "--hold-intrinsics, --points and --model are for BAL files, and {} is a pose graph", lines.name());
     PoseGraph graph = read_g2o(lines, skip_unknown);
@@ -145,13 +174,16 @@ struct SolveCommand {
     const Stopwatch watch;
     anchor_and_warn(graph);
     if (init == "chordal" || graph.edges_only) initialize_chordal(graph, options);
-    const auto report = with_progress(options, [&] { return optimize_graph(graph, loss, options); });
+    const View before = page ? view_of(graph) : View();
+    const auto report =
+        with_progress(options, [&] { return optimize_graph(graph, loss, options, inspection_of(page)); });
     const Result result{.seconds = watch.seconds(),
                         .members = {{"skipped_records", std::to_string(graph.skipped)}},
                         .stdout_taken = output == "-",
                         .reword = [&](const std::string& warning) { return in_terms_of(graph, warning); }};
+    if (page) page->views = before_and_after(before, view_of(graph));
     if (!output.empty()) write_g2o(graph, output);
-    return flags.print(report.get(), result);
+    return flags.print(report.get(), result, page.get());
   }
 };
 
@@ -163,10 +195,15 @@ Command solve_command(const Cluster& cluster) {
       "solve",
       "Solve a bundle adjustment, a pose graph or an ellipse fit.",
       solve->flags.after({
-          {"file", &solve->input, "A BAL, g2o or ellipse file: plain, gzip or bzip2; - for standard input.", "FILE",
+          {"file", &solve->input,
+           "A BAL, g2o or ellipse file, which may be compressed or - for standard input; or a COLMAP folder.", "FILE",
            true},
           {"-o,--output", &solve->output, "Write the result here; .gz and .bz2 compress it.", "FILE"},
           {"--hold-intrinsics", &solve->hold_intrinsics, "Keep focal lengths and distortion as they are."},
+          {"--refine", &solve->refine,
+           "COLMAP's intrinsics to refine: of focal, principal-point and distortion, or none. By default "
+           "focal,distortion.",
+           "LIST"},
           {"--points", &solve->points, "inverse-depth solves for those first, and then polishes.", "xyz|inverse-depth"},
           {"--model", &solve->model_name, "A formula over a camera, a point and a pixel, in place of BAL's.", "FILE"},
           {"--init", &solve->init, "Where a pose graph starts; auto is chordal for a file with edges only.",

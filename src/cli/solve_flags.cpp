@@ -1,8 +1,10 @@
 #include "cli/solve_flags.hpp"
 
 #include <algorithm>
+#include <filesystem>
 
 #include "base/json.hpp"
+#include "formats/byte_source.hpp"
 #include "formats/output_file.hpp"
 #include "formats/words.hpp"
 
@@ -23,24 +25,24 @@ void print_json(const lsq_report* report, const Result& result) {
   fmt::print("{{{}, {}\n", join(members, ", "), rest.substr(1));
 }
 
-void print_summary(const lsq_report* report, const Result& result) {
+std::string summary_of(const lsq_report* report, const Result& result) {
   const auto value = [&](const char* name) {
     return result.numbers.contains(name) ? result.numbers.at(name) : number(report, name);
   };
-  std::FILE* out = result.stdout_taken ? stderr : stdout;
-  fmt::print(out, "problem      {} residuals, {} unknowns\n", value("residuals"), value("unknowns"));
+  std::string out;
+  out += fmt::format("problem      {} residuals, {} unknowns\n", value("residuals"), value("unknowns"));
   const std::string ranks = value("ranks") > 1 ? fmt::format(" on each of {} ranks", value("ranks")) : "";
   const std::string place = text(report, "device") == "cpu"
                                 ? fmt::format("{}, {} thread(s){}", text(report, "cpu"), value("threads"), ranks)
                                 : text(report, "kernels");
-  fmt::print(out, "plan         {} in {} on {}\n", text(report, "plan"), text(report, "precision"), place);
-  fmt::print(out, "cost         {:.10g} -> {:.10g}\n", value("initial_cost"), value("final_cost"));
-  fmt::print(out, "iterations   {} in {:.3g} s\n", value("iterations"), result.seconds);
-  fmt::print(out, "termination  {}: {}\n", text(report, "termination"), text(report, "message"));
+  out += fmt::format("plan         {} in {} on {}\n", text(report, "plan"), text(report, "precision"), place);
+  out += fmt::format("cost         {:.10g} -> {:.10g}\n", value("initial_cost"), value("final_cost"));
+  out += fmt::format("iterations   {} in {:.3g} s\n", value("iterations"), result.seconds);
+  out += fmt::format("termination  {}: {}\n", text(report, "termination"), text(report, "message"));
   if (const double degenerate = value("degenerate_factors"); degenerate > 0) {
-    fmt::print(out, "degenerate   {} factor(s), such as points behind their camera\n", degenerate);
+    out += fmt::format("degenerate   {} factor(s), such as points behind their camera\n", degenerate);
   }
-  fmt::print(out, "{}", result.summary);
+  return out + result.summary;
 }
 
 }  // namespace
@@ -52,7 +54,8 @@ bool leads_alone(const Cluster& cluster) {
   return cluster.rank() == 0;
 }
 
-std::vector<Flag> SolveFlags::after(std::vector<Flag> flags) {
+std::vector<Flag> SolveFlags::after(std::vector<Flag> flags, bool with_page) {
+  if (with_page) flags.push_back({"--report", &page_path_, "Write a page with plots of the solve here.", "FILE.html"});
   flags.push_back(
       {"--loss", &loss_, "huber, soft-l1, cauchy, tukey, geman-mcclure, truncated or smooth-truncated.", "NAME:SCALE"});
   flags.push_back({"--json", &json_, "Print the report as one JSON object."});
@@ -75,6 +78,15 @@ std::vector<Flag> SolveFlags::after(std::vector<Flag> flags) {
   return flags;
 }
 
+std::unique_ptr<Page> SolveFlags::page(const std::string& input) const {
+  if (page_path_.empty()) return nullptr;
+  require(page_path_ != "-", "--report needs the name of a file");
+  std::error_code ignored;
+  require(!std::filesystem::equivalent(page_path_, input, ignored), "--report would replace the input {}", input);
+  OutputFile::check_writable(page_path_);
+  return std::make_unique<Page>(Page{display_name(input)});
+}
+
 Owned<lsq_options> SolveFlags::options() const {
   auto options = make<lsq_options>(lsq_options_new);
   for (const auto& [name, value] : values_) check(lsq_options_set_text(options.get(), name.c_str(), value.c_str()));
@@ -95,15 +107,22 @@ void SolveFlags::check_output(const std::string& path) const {
   if (!path.empty()) OutputFile::check_writable(path);
 }
 
-ExitStatus SolveFlags::print(const lsq_report* report, const Result& result) const {
+ExitStatus SolveFlags::print(const lsq_report* report, Result result, const Page* page) const {
+  std::string warnings;
   for (int64_t i = 0; i < static_cast<int64_t>(number(report, "warning_count")); ++i) {
-    const std::string warning = get<const char*>(lsq_report_get_warning, report, i);
-    warn(result.reword ? result.reword(warning) : warning);
+    std::string warning = get<const char*>(lsq_report_get_warning, report, i);
+    warn(warning = result.reword ? result.reword(warning) : warning);
+    warnings += fmt::format("warning      {}\n", warning);
+  }
+  if (page != nullptr) {
+    result.seconds -= page->inspection.seconds;
+    write_page(*page, report, summary_of(report, result) + warnings, page_path_);
   }
   if (explain_) fmt::print(json_ || result.stdout_taken ? stderr : stdout, "{}", text(report, "explanation"));
   const bool failed = text(report, "termination") == "failed";
   if (failed) fmt::print(stderr, "lsqkit: the solve failed: {}\n", text(report, "message"));
-  (json_ ? print_json : print_summary)(report, result);
+  json_ ? print_json(report, result)
+        : fmt::print(result.stdout_taken ? stderr : stdout, "{}", summary_of(report, result));
   return failed ? kSolveFailed : kUsable;
 }
 

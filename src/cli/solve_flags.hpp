@@ -7,6 +7,7 @@
 
 #include "apps/client.hpp"
 #include "cli/command.hpp"
+#include "cli/page.hpp"
 
 namespace lsq::cli {
 
@@ -25,13 +26,18 @@ void warn(std::string_view message);
 // For work that is not shared out: whether this is the rank that does it.
 bool leads_alone(const Cluster& cluster);
 
+inline Inspection* inspection_of(const std::unique_ptr<Page>& page) { return page ? &page->inspection : nullptr; }
+
 class SolveFlags {
  public:
   explicit SolveFlags(std::map<std::string, std::string> defaults = {}, std::string loss = "none")
       : values_(std::move(defaults)), loss_(std::move(loss)) {}
 
   // A command's own flags, followed by these.
-  std::vector<Flag> after(std::vector<Flag> flags);
+  std::vector<Flag> after(std::vector<Flag> flags, bool with_page = true);
+
+  // What --report is to show, for the command to fill in; null without that flag.
+  std::unique_ptr<Page> page(const std::string& input) const;
 
   client::Owned<lsq_options> options() const;
   client::LossChoice loss() const;
@@ -41,12 +47,12 @@ class SolveFlags {
   void check_output(const std::string& path) const;
 
   // Prints warnings to standard error, and the rest as JSON or as a summary.
-  ExitStatus print(const lsq_report* report, const Result& result) const;
+  ExitStatus print(const lsq_report* report, Result result, const Page* page = nullptr) const;
 
  private:
   std::map<std::string, std::string> values_;  // by option name
   std::map<std::string, bool> switches_;
-  std::string loss_;
+  std::string loss_, page_path_;
   bool json_ = false, explain_ = false;
 };
 

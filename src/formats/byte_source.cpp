@@ -158,6 +158,14 @@ std::string read_bytes(const std::string& path) {
   return bytes;
 }
 
+std::string read_stored_bytes(const std::string& path) {
+  RawFile file(path);
+  std::string bytes;
+  for (; !file.pending().empty(); file.consume(file.pending().size()))
+    bytes.append(file.pending().data(), file.pending().size());
+  return bytes;
+}
+
 std::string display_name(const std::string& path) { return path == "-" ? "standard input" : path; }
 
 std::unique_ptr<ByteSource> open_bytes(const std::string& path) {

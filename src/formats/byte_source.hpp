@@ -20,6 +20,9 @@ std::unique_ptr<ByteSource> open_bytes(const std::string& path);
 
 std::string read_bytes(const std::string& path);
 
+// Never unpacked: for a binary format, whose first bytes may look like a packer's.
+std::string read_stored_bytes(const std::string& path);
+
 // `bytes` must outlive the source.
 std::unique_ptr<ByteSource> bytes_in_memory(std::string_view bytes);
 

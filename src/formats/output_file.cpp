@@ -10,6 +10,7 @@
 #include <cerrno>
 #include <cstring>
 #include <filesystem>
+#include <utility>
 
 #include "base/error.hpp"
 
@@ -125,10 +126,15 @@ void OutputFile::flush(bool last) {
   pending_.clear();
 }
 
-void OutputFile::commit() {
+void OutputFile::finish() {
+  if (std::exchange(finished_, true)) return;
   flush(true);
-  if (temporary_.empty()) return;
-  if (fsync(descriptor_) != 0 || rename(temporary_.c_str(), target_.c_str()) != 0) refuse();
+  if (!temporary_.empty() && fsync(descriptor_) != 0) refuse();
+}
+
+void OutputFile::commit() {
+  finish();
+  if (!temporary_.empty() && rename(temporary_.c_str(), target_.c_str()) != 0) refuse();
   temporary_.clear();
 }
 

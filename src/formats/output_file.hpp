@@ -26,6 +26,8 @@ class OutputFile {
     if (pending_.size() >= kFlushBytes) flush(false);
   }
 
+  // Files that belong together are all finished before the first is committed, since only finishing takes room.
+  void finish();
   void commit();
 
   class Packer;
@@ -42,6 +44,7 @@ class OutputFile {
   std::unique_ptr<Packer> packer_;
   int descriptor_ = -1;
   std::string pending_;
+  bool finished_ = false;
 };
 
 }  // namespace lsq

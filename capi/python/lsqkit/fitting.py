@@ -1,0 +1,203 @@
+"""Curve fitting with the call of scipy.optimize.curve_fit."""
+
+import functools
+import inspect
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Array, numbers, shaped
+from ._library import ArgumentError, Error
+from .members import Factors, Variables
+from .model import Model
+from .problem import Problem
+from .tracing import Tape, Term, TraceError
+
+# Those of `lsqkit fit`, but for a tolerance that leaves the last digits alone.
+_DEFAULTS: dict[str, Any] = {"max_iterations": 10000, "cost_tolerance": 1e-14, "scaling": "peak", "acceleration": "geodesic"}
+_RENAMED = {"maxfev": "max_iterations", "max_nfev": "max_iterations", "ftol": "cost_tolerance", "xtol": "step_tolerance"}
+_WITHOUT_EFFECT = {"gtol", "epsfcn", "factor", "diag", "x_scale", "diff_step", "tr_solver", "tr_options", "verbose"}
+_LOSSES = {"linear": "none", "soft_l1": "soft-l1"}
+_EPSILON = float(np.finfo(float).eps)
+
+_model = functools.lru_cache(maxsize=128)(Model)
+
+
+@dataclass
+class _Curve:
+    function: Callable[..., Any]
+    jacobian: Callable[..., Any] | None
+    x: Any
+    y: Array
+    sigma: Array | None  # deviations, or the Cholesky factor of a covariance
+
+    def whitened(self, rows: Array) -> Array:
+        if self.sigma is None:
+            return rows
+        return np.asarray(np.linalg.solve(self.sigma, rows) if self.sigma.ndim == 2 else (rows.T / self.sigma).T)
+
+    def residuals(self, parameters: Array) -> Array:
+        return self.whitened(shaped(self.function(self.x, *parameters), self.y.shape, "the result of f") - self.y)
+
+    def derivatives(self, parameters: Array, residuals: Array, bounds: tuple[Array, Array]) -> Array:
+        """By central differences, or by one-sided ones at a bound."""
+        if self.jacobian is not None:
+            return self.whitened(shaped(self.jacobian(self.x, *parameters), (len(self.y), len(parameters)), "the result of jac"))
+        columns = np.zeros((len(self.y), len(parameters)))
+        for c, value in enumerate(parameters):
+            for step in _EPSILON ** (1 / 3) * np.array([abs(value), 1]):  # the second if the first is lost in rounding
+                ends = np.clip([value - step, value + step], bounds[0][c], bounds[1][c])
+                low, high = (residuals if end == value else self.residuals(np.where(np.arange(len(parameters)) == c, end, parameters)) for end in ends)
+                columns[:, c] = (high - low) / (ends[1] - ends[0]) if ends[1] > ends[0] else 0
+                if abs(value) >= 1 or np.abs(high - low).max() > 1e4 * _EPSILON * np.abs(self.whitened(self.y)).max():
+                    break
+        return columns
+
+
+def _traced(curve: _Curve, count: int) -> tuple[Model, Array] | None:
+    """A factor per point, if the function treats each on its own and can be traced."""
+    x = curve.x
+    if not isinstance(x, np.ndarray) or x.ndim not in (1, 2) or x.shape[-1] != len(curve.y):
+        return None
+    if curve.sigma is not None and curve.sigma.ndim == 2:
+        return None
+    inputs = 1 if x.ndim == 1 else len(x)
+    tape = Tape()
+    tape.lines += [f"variable p: vector({count})", f"data x: vector({inputs})", "data y, sigma"]
+    try:
+        value = curve.function(Term(tape, "x[0]") if x.ndim == 1 else tape.array("x", inputs), *(Term(tape, f"p[{i}]") for i in range(count)))
+        if not isinstance(value, Term):
+            raise TraceError
+        model = _model(tape.formula((value - Term(tape, "y")) / Term(tape, "sigma")))
+    except Exception:  # if it is the function's own, calling it with numbers will raise it again
+        return None
+    data = np.empty((len(curve.y), inputs + 2))
+    data.T[:inputs], data[:, -2], data[:, -1] = x, curve.y, 1 if curve.sigma is None else curve.sigma
+    return model, data
+
+
+def _by_callback(curve: _Curve, count: int, bounds: tuple[Array, Array]) -> tuple[Model, Array]:
+    """The library asks for some points at a time, and the function gives all."""
+
+    @functools.lru_cache(maxsize=4)
+    def rows_at(key: bytes) -> tuple[Array, Array]:
+        parameters = np.frombuffer(key)
+        residuals = curve.residuals(parameters)
+        return residuals, curve.derivatives(parameters, residuals, bounds)
+
+    def evaluate(parameters: Array, points: Array) -> tuple[Array, list[Array]]:
+        residuals, derivatives = rows_at(parameters[0].tobytes())
+        which = points[:, 0].astype(int)
+        return residuals[which, None], [derivatives[which, None]]
+
+    return Model.from_callback(evaluate, [f"vector({count})"], 1, 1, jacobians=True), np.arange(float(len(curve.y)))
+
+
+def _assemble(model: Model, data: Array, start: Array) -> tuple[Problem, Variables, Factors]:
+    problem = Problem()
+    parameters = problem.add_variables(model.types[0], start[None])
+    return problem, parameters, problem.add_factors(model, [parameters], np.zeros(len(data), np.int32), data)
+
+
+def _problem_of(curve: _Curve, start: Array, bounds: tuple[Array, Array]) -> tuple[Problem, Variables, Factors]:
+    """A trace is trusted only if it gives the function's own residuals."""
+    expected = curve.residuals(start)
+    if traced := _traced(curve, len(start)):
+        assembled = _assemble(*traced, start)
+        squares = float(expected @ expected)
+        if not np.isfinite(squares) or abs(2 * assembled[0].cost() - squares) <= 1e-9 * squares + 1e-24 * float(curve.y @ curve.y):
+            return assembled
+    return _assemble(*_by_callback(curve, len(start), bounds), start)
+
+
+def _start_of(f: Callable[..., Any], p0: ArrayLike | None, bounds: Any) -> tuple[Array, tuple[Array, Array]]:
+    if p0 is None:
+        kinds = [parameter.kind for parameter in inspect.signature(f).parameters.values()]
+        count = sum(kind <= inspect.Parameter.POSITIONAL_OR_KEYWORD for kind in kinds) - 1
+        if count < 1:
+            raise ArgumentError("the number of parameters cannot be read from f; give p0")
+    else:
+        count = np.size(p0)
+    lower, upper = (np.full(count, end) if isinstance(end, float) else shaped(end, (count,), "a bound") for end in ((bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds))
+    if p0 is not None:
+        return numbers(p0, "p0").ravel(), (lower, upper)
+    with np.errstate(invalid="ignore"):
+        inside = np.select([np.isfinite(upper - lower), np.isfinite(lower), np.isfinite(upper)], [(lower + upper) / 2, lower + 1, upper - 1], 1.0)
+    return inside, (lower, upper)
+
+
+def _points_of(xdata: Any, ydata: ArrayLike, sigma: ArrayLike | None, check_finite: bool | None, nan_policy: str | None) -> tuple[Any, Array, Array | None]:
+    if nan_policy not in (None, "raise", "omit"):
+        raise ArgumentError(f"nan_policy is 'raise', 'omit' or None, not {nan_policy!r}")
+    x = numbers(xdata, "xdata") if isinstance(xdata, list | tuple) or hasattr(xdata, "__array__") else xdata
+    y = numbers(ydata, "ydata")
+    if y.ndim != 1 or y.size == 0:
+        raise ArgumentError(f"ydata must be a vector that is not empty, not of the shape {y.shape}")
+    deviations = None if sigma is None else shaped(sigma, y.shape * (2 if np.ndim(sigma) == 2 else 1), "sigma")
+    if nan_policy == "omit":
+        keep = ~(np.isnan(y) | np.isnan(x).reshape(-1, len(y)).any(axis=0))
+        x, y = x[..., keep], y[keep]
+        deviations = None if deviations is None else deviations[np.ix_(*deviations.ndim * [keep])]
+    if check_finite is not False and not (np.isfinite(y).all() and (not isinstance(x, np.ndarray) or np.isfinite(x).all())):
+        raise ArgumentError("xdata and ydata must not contain infs or NaNs")
+    if deviations is not None and deviations.ndim == 2:
+        try:
+            return x, y, np.asarray(np.linalg.cholesky(deviations))
+        except np.linalg.LinAlgError:
+            raise ArgumentError("sigma must be positive definite") from None
+    return x, y, deviations
+
+
+def _covariance(jacobian: Array, variance: float) -> Array:
+    """From the singular values of J with unit columns, so that the rank does not depend on the parameters' units."""
+    norms = np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
+    if np.isfinite(variance) and len(jacobian) >= len(norms) and 0 < norms.min() <= norms.max() < np.inf:
+        _, values, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
+        if values[-1] > _EPSILON * len(jacobian) * values[0]:
+            root = directions / values[:, None] / norms
+            return np.asarray(variance * root.T @ root)
+    from scipy.optimize import OptimizeWarning
+
+    warnings.warn("Covariance of the parameters could not be estimated", OptimizeWarning, stacklevel=3)
+    return np.full((len(norms), len(norms)), np.inf)
+
+
+def curve_fit(
+    f: Callable[..., Any], xdata: Any, ydata: ArrayLike, p0: ArrayLike | None = None, sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False, check_finite: bool | None = None, bounds: Any = (-np.inf, np.inf), method: str | None = None,
+    jac: Callable[..., Any] | str | None = None, *, full_output: bool = False, nan_policy: str | None = None,
+    loss: str = "linear", f_scale: float = 1.0, **options: Any,
+) -> tuple[Any, ...]:
+    """Fits ydata = f(xdata, *parameters), and gives the parameters and their covariance, as SciPy does.
+
+    A function of NumPy's elementwise operations is traced, and gets exact derivatives; any other is called back. `method`
+    has no effect. Further keywords are SciPy's, or the options of docs/options.md.
+    """
+    if method not in (None, "lm", "trf", "dogbox"):
+        raise ArgumentError(f"method is 'lm', 'trf', 'dogbox' or None, not {method!r}")
+    start, limits = _start_of(f, p0, bounds)
+    curve = _Curve(f, jac if callable(jac) else None, *_points_of(xdata, ydata, sigma, check_finite, nan_policy))
+    problem, parameters, points = _problem_of(curve, start, limits)
+    settings = _DEFAULTS | {_RENAMED.get(name, name): value for name, value in options.items() if name not in _WITHOUT_EFFECT and value is not None}
+    if max(limits[0].max(), -limits[1].min()) > -np.inf:
+        parameters.set_bounds(*limits)
+    if loss != "linear":
+        points.set_loss(_model("variable s\nresidual atan(s)") if loss == "arctan" else _LOSSES.get(loss, loss), f_scale)
+        settings["acceleration"] = "none"
+    report = problem.solve(**settings)
+    if report.termination not in ("converged", "target_cost"):
+        raise Error(f"Optimal parameters not found: {report.message}")
+
+    jacobian = problem._jacobian()[0][0].reshape(len(curve.y), len(start))
+    if loss != "linear":
+        jacobian *= np.sqrt(problem.loss_weights())[:, None]
+    freedom = len(curve.y) - len(start)
+    variance = 1.0 if absolute_sigma else 2 * report.final_cost / freedom if freedom > 0 else np.inf
+    result = (parameters.values[0].copy(), _covariance(jacobian, variance))
+    if not full_output:
+        return result
+    return (*result, {"nfev": report.iterations + 1, "fvec": problem.residuals(), "report": report}, report.message, 1)

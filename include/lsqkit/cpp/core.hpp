@@ -1,0 +1,120 @@
+// Errors, ownership, options and reports.
+#ifndef LSQKIT_CPP_CORE_HPP
+#define LSQKIT_CPP_CORE_HPP
+
+#include <lsqkit/lsqkit.h>
+
+#include <initializer_list>
+#include <memory>
+#include <stdexcept>
+#include <string>
+#include <variant>
+#include <vector>
+
+namespace lsqkit {
+
+// A call that throws has changed nothing.
+class Error : public std::runtime_error {
+ public:
+  Error(lsq_status status, const std::string& message) : std::runtime_error(message), status_(status) {}
+  lsq_status status() const { return status_; }
+
+ private:
+  lsq_status status_;
+};
+
+// For calls of the C API, which takes the handle() of each class here.
+inline void check(lsq_status status) {
+  if (status != LSQ_OK) throw Error(status, lsq_last_error());
+}
+
+namespace detail {
+
+// What function(arguments..., &value) writes.
+template <class Value, class Function, class... Arguments>
+Value get(Function function, Arguments... arguments) {
+  Value value{};
+  check(function(arguments..., &value));
+  return value;
+}
+
+template <class Handle>
+using Owned = std::unique_ptr<Handle, void (*)(Handle*)>;
+
+template <class Handle, class Function, class... Arguments>
+Owned<Handle> make(void (*free)(Handle*), Function function, Arguments... arguments) {
+  return {get<Handle*>(function, arguments...), free};
+}
+
+inline int32_t size_of(const std::string& type) {
+  int32_t size = 0;
+  check(lsq_type_get_size(type.c_str(), &size, nullptr));
+  return size;
+}
+
+}  // namespace detail
+
+// By their names in docs/options.md: {{"solver", "cg"}, {"max_iterations", 20}}.
+class Options {
+ public:
+  struct Setting {
+    Setting(const char* option, double number) : name(option), value(number) {}
+    template <class Text, class = std::enable_if_t<std::is_convertible_v<Text, std::string>>>
+    Setting(const char* option, const Text& text) : name(option), value(std::string(text)) {}
+
+    std::string name;
+    std::variant<double, std::string> value;
+  };
+
+  Options() = default;
+  Options(std::initializer_list<Setting> settings) : settings_(settings) {}
+
+  template <class Value>
+  Options& set(const char* name, const Value& value) {
+    settings_.emplace_back(name, value);
+    return *this;
+  }
+
+  detail::Owned<lsq_options> make_handle() const {
+    auto handle = detail::make(lsq_options_free, lsq_options_new);
+    for (const auto& [name, value] : settings_) {
+      const double* number = std::get_if<double>(&value);
+      check(number != nullptr ? lsq_options_set_number(handle.get(), name.c_str(), *number)
+                              : lsq_options_set_text(handle.get(), name.c_str(), std::get<std::string>(value).c_str()));
+    }
+    return handle;
+  }
+
+ private:
+  std::vector<Setting> settings_;
+};
+
+// The names are those of lsqkit/report.h.
+class Report {
+ public:
+  explicit Report(std::shared_ptr<const lsq_report> handle) : handle_(std::move(handle)) {}
+  const lsq_report* handle() const { return handle_.get(); }
+
+  double number(const char* name) const { return detail::get<double>(lsq_report_get_number, handle(), name); }
+  std::string text(const char* name) const { return detail::get<const char*>(lsq_report_get_text, handle(), name); }
+  std::string json() const { return detail::get<const char*>(lsq_report_get_json, handle()); }
+
+  double initial_cost() const { return number("initial_cost"); }
+  double final_cost() const { return number("final_cost"); }
+  int64_t iterations() const { return static_cast<int64_t>(number("iterations")); }
+  bool converged() const { return text("termination") == "converged"; }
+
+  std::vector<std::string> warnings() const {
+    std::vector<std::string> all(static_cast<size_t>(number("warning_count")));
+    for (size_t i = 0; i < all.size(); ++i)
+      all[i] = detail::get<const char*>(lsq_report_get_warning, handle(), static_cast<int64_t>(i));
+    return all;
+  }
+
+ private:
+  std::shared_ptr<const lsq_report> handle_;
+};
+
+}  // namespace lsqkit
+
+#endif

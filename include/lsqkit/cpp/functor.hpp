@@ -1,0 +1,162 @@
+// From a templated functor to a formula: by tracing it, or where it branches, by calling it on dual numbers.
+#ifndef LSQKIT_CPP_FUNCTOR_HPP
+#define LSQKIT_CPP_FUNCTOR_HPP
+
+#include <algorithm>
+#include <exception>
+#include <functional>
+#include <locale>
+#include <lsqkit/cpp/core.hpp>
+#include <lsqkit/cpp/scalars.hpp>
+#include <mutex>
+#include <sstream>
+#include <tuple>
+
+namespace lsqkit::detail {
+
+// The function f of a formula, which keeps the first exception for the caller of the library.
+struct Function {
+  std::function<void(int64_t count, const double* inputs, double* outputs, double* jacobians)> evaluate;
+  std::mutex mutex;
+  std::exception_ptr error;
+
+  static int32_t call(void* user, int64_t count, const double* inputs, double* outputs, double* jacobians) {
+    Function& self = *static_cast<Function*>(user);
+    try {
+      self.evaluate(count, inputs, outputs, jacobians);
+      return 0;
+    } catch (...) {
+      const std::lock_guard<std::mutex> lock(self.mutex);
+      if (!self.error) self.error = std::current_exception();
+      return 1;
+    }
+  }
+};
+
+// A functor of `Residuals` residuals, over variables of these sizes. Its inputs are their numbers, and then its data.
+template <int Residuals, int... Sizes>
+class FunctorShape {
+ public:
+  static constexpr size_t kArity = sizeof...(Sizes), kRows = Residuals, kVariables = (Sizes + ...);
+
+  // The start of a formula that has the inputs as the vector x. Without types, the variables are vectors.
+  static std::string declare(std::vector<std::string> types, size_t data_size) {
+    if (types.empty()) types = {"vector(" + std::to_string(Sizes) + ")" ...};
+    if (types.size() != kArity)
+      throw Error(LSQ_ERROR_ARGUMENT, "the functor has " + std::to_string(kArity) + " variable(s)");
+    std::string text, numbers;
+    for (size_t k = 0; k < kArity; ++k) {
+      if (size_of(types[k]) != std::array{Sizes...}[k])
+        throw Error(LSQ_ERROR_ARGUMENT,
+                    "the functor's variable " + std::to_string(k) + " has not the size of " + types[k]);
+      std::string names, parts;
+      std::istringstream product(types[k]);
+      for (std::string part; std::getline(product >> std::ws, part, '*');) {
+        const std::string name = "v" + std::to_string(k) + "_" + std::to_string(names.size());
+        const bool is_group = part.find('(') == std::string::npos && part.rfind("scalar", 0) != 0;
+        parts +=
+            (names.empty() ? "" : " * ") + (part[0] == 'm' ? "vector(" + std::to_string(size_of(part)) + ")" : part);
+        names += (names.empty() ? "" : ", ") + name;
+        numbers += (numbers.empty() ? "" : ", ") + (is_group ? "coefficients(" + name + ")" : name);
+      }
+      text.append("variable (").append(names).append("): ").append(parts).append("\n");
+    }
+    if (data_size > 0) text += "data d: vector(" + std::to_string(data_size) + ")\n";
+    return text + "x = [" + numbers + (data_size > 0 ? ", d]\n" : "]\n");
+  }
+
+  // False if it branches on its inputs, or refuses them.
+  template <class Functor>
+  static bool trace(const Functor& functor, size_t data_size, Tape& tape) {
+    tape.steps.clear();
+    tape.constants.clear();
+    std::vector<Traced> inputs(kVariables + data_size);
+    for (Traced& input : inputs) input = Traced::record(tape, nullptr, 0.5);
+    std::array<Traced, kRows> residuals;
+    try {
+      if (!call(functor, inputs.data(), residuals.data())) return false;
+    } catch (const Traced::Branch&) {
+      return false;
+    }
+    for (const Traced& residual : residuals) Traced::record(tape, "@", 0, residual);
+    return true;
+  }
+
+  // The rest of the formula. Constant i is entry columns[i] of the data, unless that is negative or missing.
+  static std::string statements(const Tape& tape, const std::vector<int>& columns = {}) {
+    std::ostringstream text;
+    text.imbue(std::locale::classic());
+    text.precision(17);
+    for (size_t i = 0; i < tape.steps.size(); ++i) {
+      const Tape::Step& step = tape.steps[i];
+      i + kRows < tape.steps.size() ? text << 't' << i << " = " : text << "residual ";
+      if (step.form == nullptr) text << "x[" << i << ']';
+      size_t next = 0;
+      for (const char* c = step.form; c != nullptr && *c != 0; ++c) {
+        if (*c != '@') {
+          text << *c;
+        } else if (const int operand = step.operands[next++]; operand >= 0) {
+          text << 't' << operand;
+        } else if (const auto index = static_cast<size_t>(-1 - operand);
+                   index < columns.size() && columns[index] >= 0) {
+          text << "d[" << columns[index] << ']';
+        } else if (const double constant = tape.constants[index]; std::isfinite(constant)) {
+          text << '(' << constant << ')';
+        } else {
+          text << (constant > 0 ? "(1 / 0)" : constant < 0 ? "(-1 / 0)" : "(0 / 0)");
+        }
+      }
+      text << '\n';
+    }
+    return text.str();
+  }
+
+  // The rest of a formula that calls f, and that f. functor_of(data) gives the functor of a factor.
+  static std::string calling(size_t data_size) {
+    constexpr size_t kMostNumbers = 64;
+    if (std::max(kVariables + data_size, kRows) > kMostNumbers)
+      throw Error(LSQ_ERROR_UNSUPPORTED, "a functor that branches has at most 64 inputs and 64 residuals; use if_less");
+    return "function f: " + std::to_string(kVariables + data_size) + " -> " + std::to_string(kRows) +
+           "\nresidual f(x)\n";
+  }
+
+  template <class FunctorOf>
+  static std::shared_ptr<Function> on_duals(FunctorOf functor_of, size_t data_size) {
+    auto function = std::make_shared<Function>();
+    function->evaluate = [functor_of = std::move(functor_of), width = kVariables + data_size](
+                             int64_t count, const double* inputs, double* outputs, double* jacobians) {
+      std::vector<Dual<kVariables>> duals(jacobians != nullptr ? width : 0);
+      for (size_t c = 0; c < kVariables && !duals.empty(); ++c) duals[c].slopes[c] = 1;
+      for (; count > 0; --count, inputs += width, outputs += kRows) {
+        const auto& functor = functor_of(inputs + kVariables);
+        std::array<Dual<kVariables>, kRows> rows;
+        for (size_t c = 0; c < duals.size(); ++c) duals[c].value = inputs[c];
+        const bool accepted = duals.empty() ? call(functor, inputs, outputs) : call(functor, duals.data(), rows.data());
+        for (size_t row = 0; row < kRows && !duals.empty(); ++row, jacobians += width) {
+          outputs[row] = rows[row].value;
+          std::copy(rows[row].slopes.begin(), rows[row].slopes.end(), jacobians);
+        }
+        if (!accepted) std::fill_n(outputs, kRows, std::numeric_limits<double>::quiet_NaN());
+      }
+    };
+    return function;
+  }
+
+  template <class Functor>
+  static constexpr bool kTakesData =
+      std::is_invocable_v<const Functor&, std::conditional_t<(Sizes > 0), const double*, void>..., const double*,
+                          double*>;
+
+ private:
+  template <class Functor, class T>
+  static bool call(const Functor& functor, const T* inputs, T* residuals) {
+    std::array<const T*, kArity + (kTakesData<Functor> ? 1 : 0)> arguments{};
+    constexpr std::array<int, kArity + 1> kSizes{Sizes...};
+    for (size_t k = 0; k < arguments.size(); inputs += kSizes[k++]) arguments[k] = inputs;
+    return std::apply([&](auto... pointers) -> bool { return functor(pointers..., residuals); }, arguments);
+  }
+};
+
+}  // namespace lsqkit::detail
+
+#endif

@@ -1,0 +1,100 @@
+// Models: the residual function that all factors of a set share.
+#ifndef LSQKIT_CPP_MODEL_HPP
+#define LSQKIT_CPP_MODEL_HPP
+
+#include <lsqkit/cpp/functor.hpp>
+
+namespace lsqkit {
+
+// It never changes, and copies share it.
+class Model {
+ public:
+  static Model builtin(const std::string& name) {
+    return Model(detail::make(lsq_model_free, lsq_model_builtin, name.c_str()));
+  }
+  static Model parse(const std::string& formula) {
+    return Model(detail::make(lsq_model_free, lsq_model_parse, formula.c_str()));
+  }
+
+  // From a functor with
+  //
+  //     template <class T> bool operator()(const T* variable, ..., [const T* data,] T* residuals) const
+  //
+  // It sees the stored numbers of variables of any type, and returns false to refuse a point. It is traced into a
+  // formula, unless it branches on a T: then a copy of it runs on dual numbers, on several threads at once.
+  template <int Residuals, int... Sizes, class Functor>
+  static Model from_functor(Functor functor, size_t data_size = 0, const std::vector<std::string>& types = {}) {
+    using Shape = detail::FunctorShape<Residuals, Sizes...>;
+    if ((data_size > 0) != Shape::template kTakesData<Functor>)
+      throw Error(LSQ_ERROR_ARGUMENT, "a functor has an argument for data exactly if its data size is not 0");
+    const std::string start = Shape::declare(types, data_size);
+    if (detail::Tape tape; Shape::trace(functor, data_size, tape)) return parse(start + Shape::statements(tape));
+    Model model = parse(start + Shape::calling(data_size));
+    model.function_ =
+        Shape::on_duals([functor = std::move(functor)](const double*) -> const Functor& { return functor; }, data_size);
+    return model;
+  }
+
+  // For a functor per factor, which has its data as members. If all trace alike, the constants in which they differ
+  // become the factors' data. `data` takes that.
+  template <int Residuals, int... Sizes, class Functor>
+  static Model from_functors(const std::vector<Functor>& functors, const std::vector<std::string>& types,
+                             std::vector<double>& data) {
+    using Shape = detail::FunctorShape<Residuals, Sizes...>;
+    static_assert(!Shape::template kTakesData<Functor>, "these functors have their data as members");
+    detail::Tape first, tape;
+    std::vector<int> columns;  // per constant
+    int width = 0;
+    bool alike = !functors.empty() && Shape::trace(functors[0], 0, first);
+    columns.assign(first.constants.size(), -1);
+    for (size_t i = 1; alike && i < functors.size(); ++i) {
+      alike = Shape::trace(functors[i], 0, tape) && tape.steps == first.steps;
+      for (size_t c = 0; alike && c < columns.size(); ++c) {
+        if (columns[c] < 0 && tape.constants[c] != first.constants[c]) columns[c] = width++;
+      }
+    }
+    data.assign(functors.size() * (alike ? static_cast<size_t>(width) : 2), 0);
+    if (alike) {
+      for (size_t i = 0; width > 0 && i < functors.size(); ++i) {
+        Shape::trace(functors[i], 0, tape);
+        for (size_t c = 0; c < columns.size(); ++c) {
+          if (columns[c] >= 0)
+            data[i * static_cast<size_t>(width) + static_cast<size_t>(columns[c])] = tape.constants[c];
+        }
+      }
+      return parse(Shape::declare(types, static_cast<size_t>(width)) + Shape::statements(first, columns));
+    }
+    // The data is then the functor's index, in two halves that single precision holds exactly.
+    for (size_t i = 0; i < data.size(); ++i) data[i] = static_cast<double>(i % 2 == 0 ? i / 2 >> 16 : i / 2 & 0xffff);
+    Model model = parse(Shape::declare(types, 2) + Shape::calling(2));
+    model.function_ = Shape::on_duals(
+        [functors](const double* halves) -> const Functor& {
+          return functors.at(static_cast<size_t>(65536 * halves[0] + halves[1]));
+        },
+        2);
+    return model;
+  }
+
+  const lsq_model* handle() const { return handle_.get(); }
+  int32_t arity() const { return arity_; }
+  int32_t data_size() const { return data_size_; }
+  int32_t residual_size() const { return residual_size_; }
+
+  // Whether it runs on dual numbers, and so neither in SIMD lanes nor on a device.
+  bool is_called_back() const { return function_ != nullptr; }
+
+ private:
+  friend class Problem;
+
+  explicit Model(std::shared_ptr<const lsq_model> handle) : handle_(std::move(handle)) {
+    check(lsq_model_get_size(handle_.get(), &arity_, &data_size_, &residual_size_));
+  }
+
+  std::shared_ptr<const lsq_model> handle_;
+  std::shared_ptr<detail::Function> function_;
+  int32_t arity_ = 0, data_size_ = 0, residual_size_ = 0;
+};
+
+}  // namespace lsqkit
+
+#endif

@@ -1,0 +1,274 @@
+// Assembly, solving, marginalization and covariance. The C headers say what each call does.
+#ifndef LSQKIT_CPP_PROBLEM_HPP
+#define LSQKIT_CPP_PROBLEM_HPP
+
+#include <lsqkit/cpp/model.hpp>
+#include <lsqkit/cpp/rows.hpp>
+#include <utility>
+
+namespace lsqkit {
+
+// One variable, as set[index] names it.
+struct Variable {
+  lsq_variables set;
+  int32_t index;
+  int32_t tangent_size;
+};
+
+// A set within a problem, which it keeps alive. Calls with `first` act on as many members from there as their array has
+// rows.
+class Variables {
+ public:
+  lsq_variables id() const { return id_; }
+  const std::string& type() const { return type_; }
+  int32_t size() const { return size_; }  // of one variable
+  int32_t tangent_size() const { return tangent_size_; }
+  int64_t count() const {
+    int64_t length = 0;
+    check(lsq_problem_count_variables(problem_.get(), id_, &length, nullptr));
+    return length;
+  }
+  Variable operator[](int32_t index) const { return {id_, index, tangent_size_}; }
+
+  std::vector<double> values() const { return values(0, count()); }
+  std::vector<double> values(int64_t first, int64_t length) const {
+    std::vector<double> numbers(static_cast<size_t>(std::clamp<int64_t>(length, 0, count()) * size_));
+    check(lsq_problem_get_values(problem_.get(), id_, first, length, numbers.data()));
+    return numbers;
+  }
+
+  // Into an array of the right size, of any kind that Rows takes.
+  template <class Array>
+  void get_values(Array&& array) const {
+    detail::copy_rows(values(), static_cast<size_t>(size_), array);
+  }
+
+  void set_values(const Rows<double>& values, int64_t first = 0) const {
+    check(lsq_problem_set_values(problem_.get(), id_, first, values.count(size_, "values"), values.data()));
+  }
+  void set_constant(int64_t first, int64_t length = 1, bool constant = true) const {
+    check(lsq_problem_set_constant(problem_.get(), id_, first, length, constant ? 1 : 0));
+  }
+  void set_constant_component(int32_t component, int64_t first, int64_t length = 1, bool constant = true) const {
+    check(lsq_problem_set_constant_component(problem_.get(), id_, first, length, component, constant ? 1 : 0));
+  }
+  void set_bounds(const Rows<double>& lower, const Rows<double>& upper, int64_t first = 0) const {
+    const int64_t length = upper.count(size_, "upper", lower.count(size_, "lower"));
+    check(lsq_problem_set_bounds(problem_.get(), id_, first, length, lower.data(), upper.data()));
+  }
+
+  // Gives the indices of the new variables.
+  std::vector<int32_t> append(const Rows<double>& values) const {
+    std::vector<int32_t> indices(static_cast<size_t>(values.count(size_, "values")));
+    check(lsq_problem_append_variables(problem_.get(), id_, static_cast<int64_t>(indices.size()), values.data(),
+                                       indices.data()));
+    return indices;
+  }
+
+ private:
+  friend class Problem;
+
+  Variables(std::shared_ptr<lsq_problem> problem, std::string type, const Rows<double>& values)
+      : problem_(std::move(problem)), type_(std::move(type)) {
+    check(lsq_type_get_size(type_.c_str(), &size_, &tangent_size_));
+    check(lsq_problem_add_variables(problem_.get(), type_.c_str(), values.count(size_, "values"), values.data(), &id_));
+  }
+
+  std::shared_ptr<lsq_problem> problem_;
+  std::string type_;
+  lsq_variables id_ = 0;
+  int32_t size_ = 0, tangent_size_ = 0;
+};
+
+// Likewise.
+class Factors {
+ public:
+  lsq_factors id() const { return id_; }
+  const Model& model() const { return model_; }
+
+  void set_data(const Rows<double>& data, int64_t first = 0) const {
+    check(lsq_problem_set_data(problem_.get(), id_, first, data.count(model_.data_size(), "data"), data.data()));
+  }
+  void set_weights(const Rows<double>& weights, int64_t first = 0) const {
+    check(lsq_problem_set_weights(problem_.get(), id_, first, weights.count(1, "weights"), weights.data()));
+  }
+  void set_information(const Rows<double>& matrices, int64_t first = 0) const {
+    const int64_t count = matrices.count(int64_t{model_.residual_size()} * model_.residual_size(), "information");
+    check(lsq_problem_set_information(problem_.get(), id_, first, count, matrices.data()));
+  }
+  void set_loss(const std::string& name, double scale = 1) const {
+    check(lsq_problem_set_loss(problem_.get(), id_, name.c_str(), scale));
+  }
+  void set_shared(const std::string& name, const Rows<double>& values) const {
+    check(
+        lsq_problem_set_shared(problem_.get(), id_, name.c_str(), static_cast<int32_t>(values.size()), values.data()));
+  }
+  void set_on(bool on, int64_t first, int64_t length = 1) const {
+    check(lsq_problem_switch_factors(problem_.get(), id_, first, length, on ? 1 : 0));
+  }
+
+  // Gives the indices of the new factors.
+  std::vector<int32_t> append(const Rows<int32_t>& indices, const Rows<double>& data = {}) const {
+    const int64_t count = data.count(model_.data_size(), "data", indices.count(model_.arity(), "indices"));
+    std::vector<int32_t> appended(static_cast<size_t>(count));
+    check(lsq_problem_append_factors(problem_.get(), id_, count, indices.data(), data.data(), appended.data()));
+    return appended;
+  }
+  void remove(const Rows<int32_t>& factors) const {
+    check(lsq_problem_remove_factors(problem_.get(), id_, factors.count(1, "factors"), factors.data()));
+  }
+
+ private:
+  friend class Problem;
+
+  Factors(std::shared_ptr<lsq_problem> problem, lsq_factors id, Model model)
+      : problem_(std::move(problem)), id_(id), model_(std::move(model)) {}
+
+  std::shared_ptr<lsq_problem> problem_;
+  lsq_factors id_;
+  Model model_;
+};
+
+// At the values that its problem had. Blocks are row-major.
+class Covariance {
+ public:
+  explicit Covariance(detail::Owned<lsq_covariance> handle) : handle_(std::move(handle)) {}
+  lsq_covariance* handle() const { return handle_.get(); }
+
+  std::vector<double> block(Variable row, Variable column) const {
+    std::vector<double> numbers(static_cast<size_t>(row.tangent_size) * static_cast<size_t>(column.tangent_size));
+    check(lsq_covariance_get_block(handle(), row.set, row.index, column.set, column.index, numbers.data()));
+    return numbers;
+  }
+  std::vector<double> marginals(const Variables& set) const {
+    std::vector<double> numbers(static_cast<size_t>(set.count() * set.tangent_size() * set.tangent_size()));
+    check(lsq_covariance_get_marginals(handle(), set.id(), 0, set.count(), numbers.data()));
+    return numbers;
+  }
+
+ private:
+  detail::Owned<lsq_covariance> handle_;
+};
+
+// An exception from a functor or a callback comes out of the call that ran it.
+class Problem {
+ public:
+  Problem() = default;
+  Problem(Problem&&) = default;
+  Problem& operator=(Problem&&) = default;
+
+  lsq_problem* handle() const { return handle_.get(); }
+
+  Variables add_variables(std::string type, const Rows<double>& values) { return {handle_, std::move(type), values}; }
+
+  // Factor i joins variable indices(i, k) of sets[k], for each argument k of the model.
+  Factors add_factors(const Model& model, const std::vector<Variables>& sets, const Rows<int32_t>& indices,
+                      const Rows<double>& data = {}) {
+    std::vector<lsq_variables> ids;
+    for (const Variables& set : sets) {
+      if (set.problem_ != handle_) throw Error(LSQ_ERROR_ARGUMENT, "these variables belong to another problem");
+      ids.push_back(set.id());
+    }
+    const int64_t count = data.count(model.data_size(), "data", indices.count(model.arity(), "indices"));
+    const auto id =
+        detail::get<lsq_factors>(lsq_problem_add_factors, handle(), model.handle(), static_cast<int32_t>(ids.size()),
+                                 ids.data(), count, indices.data(), data.data());
+    if (model.function_) {
+      functions_.push_back(model.function_);
+      check(lsq_problem_set_function(handle(), id, "f", LSQ_CALLBACK_CONCURRENT, detail::Function::call,
+                                     model.function_.get()));
+    }
+    return {handle_, id, model};
+  }
+
+  // With a functor for each factor, as one would give Ceres's AutoDiffCostFunction<Functor, Residuals, Sizes...>.
+  template <int Residuals, int... Sizes, class Functor>
+  Factors add_functors(const std::vector<Functor>& functors, const std::vector<Variables>& sets,
+                       const Rows<int32_t>& indices) {
+    indices.count(sizeof...(Sizes), "indices", static_cast<int64_t>(functors.size()));
+    std::vector<std::string> types(sets.size());
+    std::transform(sets.begin(), sets.end(), types.begin(), std::mem_fn(&Variables::type));
+    std::vector<double> data;
+    const Model model = Model::from_functors<Residuals, Sizes...>(functors, types, data);
+    return add_factors(model, sets, indices, data);
+  }
+
+  // on_iteration() returns false to stop at the best point so far. Its report lasts for that call alone.
+  Report solve(const Options& options = {}, const std::function<bool(const Report&)>& on_iteration = nullptr) {
+    struct Hook {
+      const std::function<bool(const Report&)>& call;
+      std::exception_ptr error;
+    } hook{on_iteration, nullptr};
+    const auto call = [](void* user, const lsq_report* report) -> int32_t {
+      Hook& self = *static_cast<Hook*>(user);
+      try {
+        return self.call(Report({std::shared_ptr<void>(), report})) ? 0 : 1;
+      } catch (...) {
+        self.error = std::current_exception();
+        return 1;
+      }
+    };
+    const auto settings = options.make_handle();
+    if (on_iteration) check(lsq_options_set_callback(settings.get(), call, &hook));
+    lsq_report* made = nullptr;
+    finish(lsq_problem_solve(handle(), settings.get(), &made));
+    Report report({made, lsq_report_free});
+    if (hook.error) std::rethrow_exception(hook.error);
+    return report;
+  }
+
+  double cost() const {
+    double value = 0;
+    finish(lsq_problem_evaluate_cost(handle(), &value));
+    return value;
+  }
+  std::vector<double> residuals() const {
+    int64_t rows = 0;
+    check(lsq_problem_get_size(handle(), &rows, nullptr, nullptr));
+    std::vector<double> numbers(static_cast<size_t>(rows));
+    finish(lsq_problem_evaluate_residuals(handle(), rows, numbers.data()));
+    return numbers;
+  }
+  void check_derivatives(double tolerance = 1e-5) const { finish(lsq_problem_check_derivatives(handle(), tolerance)); }
+
+  void remove(const std::vector<Variable>& variables) {
+    const auto [sets, indices] = columns_of(variables);
+    check(lsq_problem_remove_variables(handle(), static_cast<int64_t>(sets.size()), sets.data(), indices.data()));
+  }
+  void marginalize(const std::vector<Variable>& variables, const Options& options = {}) {
+    const auto [sets, indices] = columns_of(variables);
+    finish(lsq_problem_marginalize(handle(), options.make_handle().get(), static_cast<int64_t>(sets.size()),
+                                   sets.data(), indices.data()));
+  }
+  Covariance covariance(const Options& options = {}) const {
+    lsq_covariance* made = nullptr;
+    finish(lsq_covariance_new(handle(), options.make_handle().get(), &made));
+    return Covariance({made, lsq_covariance_free});
+  }
+
+ private:
+  static std::array<std::vector<int32_t>, 2> columns_of(const std::vector<Variable>& variables) {
+    std::array<std::vector<int32_t>, 2> columns;
+    for (const Variable& variable : variables) {
+      columns[0].push_back(variable.set);
+      columns[1].push_back(variable.index);
+    }
+    return columns;
+  }
+
+  void finish(lsq_status status) const {
+    for (const auto& function : functions_) {
+      const std::lock_guard<std::mutex> lock(function->mutex);
+      if (status == LSQ_ERROR_CALLBACK && function->error)
+        std::rethrow_exception(std::exchange(function->error, nullptr));
+    }
+    check(status);
+  }
+
+  std::shared_ptr<lsq_problem> handle_ = detail::make(lsq_problem_free, lsq_problem_new);
+  std::vector<std::shared_ptr<detail::Function>> functions_;
+};
+
+}  // namespace lsqkit
+
+#endif

@@ -1,0 +1,49 @@
+// Bundle adjustment of a COLMAP model, whose images may share their cameras.
+#pragma once
+
+#include "apps/inspection.hpp"
+#include "formats/colmap/model.hpp"
+
+namespace lsq {
+
+struct ColmapSettings {
+  // Which intrinsics to refine. These defaults are COLMAP's.
+  bool focal = true, principal_point = false, distortion = true;
+  client::LossChoice loss;
+};
+
+// Its variable sets are the images, the points, and the cameras of each model.
+class ColmapAdjustment {
+ public:
+  ColmapAdjustment(const colmap::Model& model, const ColmapSettings& settings, const lsq_options* options);
+
+  client::Owned<lsq_report> solve(Inspection* inspection = nullptr);
+
+  // Changes the numbers that have moved, and then the points' errors too.
+  void write_to(colmap::Model& model) const;
+
+  std::vector<double> points() const;
+  std::vector<double> camera_centres() const;
+
+ private:
+  // The cameras of one model, and the observations through them.
+  struct Lenses {
+    const colmap::CameraModel* model;
+    std::vector<size_t> order;  // of the parameters in a variable: the refined ones first
+    std::vector<size_t> cameras;
+    std::vector<int32_t> indices;  // image, lens and point
+  };
+
+  void add_lenses(const colmap::Model& model, const colmap::CameraModel& kind, const ColmapSettings& settings);
+  std::vector<double> values(lsq_variables set, size_t size) const;
+  std::vector<double> poses() const;
+  void write_errors(colmap::Model& model) const;
+
+  const lsq_options* options_;
+  client::Owned<lsq_problem> problem_ = client::make<lsq_problem>(lsq_problem_new);
+  std::vector<Lenses> lenses_;
+  std::array<double, 3> centre_{};
+  std::vector<double> first_poses_, first_points_;  // as the problem held them
+};
+
+}  // namespace lsq

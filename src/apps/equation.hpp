@@ -1,0 +1,22 @@
+// The equation of a curve fit, over parameters and the columns of a table.
+#pragma once
+
+#include "apps/client.hpp"
+#include "formats/plot.hpp"
+
+namespace lsq {
+
+using Names = std::vector<std::string>;
+
+// The names in an equation that stand for numbers, each once.
+Names quantities_in(std::string_view equation);
+
+// Its one variable has the parameters, and its data the columns.
+client::Owned<lsq_model> model_of(std::string equation, const Names& parameters, const Names& columns);
+
+// The data, and the curve at some values of the parameters. Where the equation is not "observed = a function of one
+// column", the two sides are set against each other.
+Plot view_of(std::string title, const std::string& equation, const Names& parameters, const std::vector<double>& values,
+             const Names& columns, const std::vector<double>& cells);
+
+}  // namespace lsq
