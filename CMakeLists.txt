@@ -1,6 +1,10 @@
 cmake_minimum_required(VERSION 3.22)
 project(lsqkit VERSION 0.1.0 DESCRIPTION "Sparse non-linear least squares" LANGUAGES C CXX)
 
+if(NOT DEFINED BUILD_SHARED_LIBS)
+  set(BUILD_SHARED_LIBS ON) # for this folder alone, and not for a project that includes it
+endif()
+option(LSQKIT_PROGRAM "Build the lsqkit program" ${PROJECT_IS_TOP_LEVEL})
 option(LSQKIT_OPENCL "Offer device=opencl, if OpenCL's headers are found" ON)
 option(LSQKIT_MPI "Build liblsqkit_mpi and lsqkit-mpi, if MPI is found" ON)
 option(LSQKIT_TESTS "Build the tests" OFF)
@@ -21,15 +25,15 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 string(REPLACE -O3 -O2 CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}") # as fast to run, faster to build
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES) # in a project that has not chosen
+  add_compile_options(-O2 -DNDEBUG)
+endif()
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -fno-math-errno -ffp-contract=fast -ffunction-sections)
 
 find_package(PkgConfig REQUIRED)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(fmt 9 REQUIRED)
 find_package(TBB REQUIRED)
-find_package(ZLIB REQUIRED)
-find_package(BZip2 REQUIRED)
-find_package(CLI11 2 REQUIRED)
 pkg_check_modules(Highway REQUIRED IMPORTED_TARGET libhwy>=1.0.3)
 find_path(AMD_INCLUDE_DIR amd.h PATH_SUFFIXES suitesparse REQUIRED)
 find_library(AMD_LIBRARY amd REQUIRED)

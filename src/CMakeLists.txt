@@ -49,6 +49,13 @@ set_source_files_properties(${core_sources} PROPERTIES COMPILE_OPTIONS $<$<CXX_C
 add_subdirectory(device)
 
 # What only the program needs. It sees the library through the C API alone.
+if(NOT LSQKIT_PROGRAM)
+  return()
+endif()
+find_package(ZLIB REQUIRED)
+find_package(BZip2 REQUIRED)
+find_package(CLI11 2 REQUIRED)
+
 lsqkit_sources(format_sources formats)
 add_library(lsqkit_formats STATIC ${format_sources})
 target_include_directories(lsqkit_formats PUBLIC .)

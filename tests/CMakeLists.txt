@@ -22,13 +22,21 @@ catch_discover_tests(lsqkit_tests PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED: n
                                              ENVIRONMENT POCL_CACHE_DIR=${CMAKE_CURRENT_BINARY_DIR}/pocl)
 
 # Each example checks its own result.
-file(GLOB examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/examples/*.c)
+file(GLOB examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/examples/*.c ${PROJECT_SOURCE_DIR}/docs/examples/*.cpp)
 foreach(source ${examples})
   get_filename_component(name ${source} NAME_WE)
   add_executable(example_${name} ${source})
   target_link_libraries(example_${name} PRIVATE lsqkit m)
-  set_target_properties(example_${name} PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF UNITY_BUILD OFF)
+  set_target_properties(example_${name} PROPERTIES C_STANDARD 99 CXX_STANDARD 17 C_EXTENSIONS OFF UNITY_BUILD OFF)
   add_test(NAME "example ${name}" COMMAND example_${name})
 endforeach()
 add_executable(example_mpi ${PROJECT_SOURCE_DIR}/docs/examples/mpi/gain.c)
 target_link_libraries(example_mpi PRIVATE lsqkit_mpi MPI::MPI_C)
+
+# The Python package, and the manual's own examples. ./dev test makes this environment.
+foreach(name package manual)
+  add_test(NAME "python ${name}" COMMAND ${PROJECT_BINARY_DIR}/venv/bin/pytest -q -p no:cacheprovider tests/python/${name}
+           WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  set_tests_properties("python ${name}" PROPERTIES ENVIRONMENT
+    "LSQKIT_LIBRARY=$<TARGET_FILE:lsqkit>;POCL_CACHE_DIR=${CMAKE_CURRENT_BINARY_DIR}/pocl;PYTHONDONTWRITEBYTECODE=1")
+endforeach()

@@ -1,6 +1,6 @@
-add_library(lsqkit_mpi SHARED cluster.cpp)
+add_library(lsqkit_mpi cluster.cpp)
 add_library(lsqkit::lsqkit_mpi ALIAS lsqkit_mpi)
-target_link_libraries(lsqkit_mpi PUBLIC lsqkit PRIVATE MPI::MPI_CXX)
+target_link_libraries(lsqkit_mpi PUBLIC lsqkit PRIVATE $<BUILD_INTERFACE:MPI::MPI_CXX>)
 target_link_options(lsqkit_mpi PRIVATE LINKER:--version-script=${symbol_map} LINKER:--no-undefined)
 set_target_properties(lsqkit_mpi PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0 INSTALL_RPATH $ORIGIN)
 install(TARGETS lsqkit_mpi EXPORT lsqkit)

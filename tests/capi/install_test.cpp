@@ -18,7 +18,7 @@ std::set<std::string> matches(const std::string& content, const std::string& pat
 TEST_CASE("an installed tree works through pkg-config and CMake after it is moved") {
   const Folder folder;
   folder.succeed("cmake --install '" LSQKIT_BINARY_DIR "' --prefix first && mv first moved && cp '" LSQKIT_SOURCE_DIR
-                 "/docs/examples/beacons.c' .");
+                 "'/docs/examples/* -r .");
   CHECK_THAT(folder.succeed("moved/bin/lsqkit info").out, has("version"));
   CHECK_THAT(folder.succeed("ldd moved/bin/lsqkit-mpi").out, has("moved/bin/../lib") && !has("not found"));
 
@@ -29,11 +29,26 @@ TEST_CASE("an installed tree works through pkg-config and CMake after it is move
   CHECK_THAT(by_pkg_config.out, has("schur+cholesky") && has("eliminate 2") && has("block 2x3"));
 
   folder.write("CMakeLists.txt", R"(cmake_minimum_required(VERSION 3.22)
-project(user C)
+project(user C CXX Fortran)
 find_package(lsqkit 0.1 REQUIRED)
+link_libraries(lsqkit::lsqkit m)
 add_executable(beacons beacons.c)
-target_link_libraries(beacons lsqkit::lsqkit m))");
-  folder.succeed("cmake -S . -B user -G Ninja -DCMAKE_PREFIX_PATH=$PWD/moved && cmake --build user && user/beacons");
+add_executable(decay decay.f90)
+add_executable(functor functor.cpp)
+set_target_properties(functor PROPERTIES CXX_STANDARD 17 NO_SYSTEM_FROM_IMPORTED ON)
+target_compile_options(functor PRIVATE -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror))");
+  folder.succeed(
+      "cmake -S . -B user -G Ninja -DCMAKE_PREFIX_PATH=$PWD/moved && cmake --build user && user/beacons && user/decay "
+      "&& user/functor");
+}
+
+TEST_CASE("CPack makes a Debian package that names what it needs, and whose program runs") {
+  const Folder folder;
+  folder.succeed("cpack --config '" LSQKIT_BINARY_DIR "/CPackConfig.cmake' -B . && dpkg-deb -x lsqkit_*.deb root");
+  CHECK_THAT(folder.succeed("dpkg-deb -f lsqkit_*.deb Depends").out,
+             has("libtbb") && has("libmetis") && !has("opencl"));
+  CHECK_THAT(folder.succeed("root/usr/bin/lsqkit info && ls root/usr/include/lsqkit").out,
+             has("version") && has("lsqkit.hpp"));
 }
 
 TEST_CASE("the libraries export the functions of their headers, versioned, and nothing else") {
