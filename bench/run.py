@@ -2,6 +2,7 @@
 
 import sys
 
+import bindings
 import cluster
 import device
 import formulas
@@ -9,6 +10,7 @@ import kernels
 import planner
 import precision
 import versus_ceres
+import versus_colmap
 import windows
 from harness import DATA, SCRATCH
 
@@ -30,6 +32,9 @@ SUITES = {
     "covariance": windows.run_covariance,
     "device": device.run,
     "cluster": cluster.run,
+    "colmap": versus_colmap.run,
+    "python": bindings.run_bal,
+    "nist": bindings.run_nist,
 }
 
 

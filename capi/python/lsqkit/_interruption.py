@@ -12,7 +12,9 @@ class Interruptible:
     would drop it. Within this context it is deferred instead. Entering says whether this thread gets signals."""
 
     def __enter__(self) -> bool:
-        self._previous = signal.getsignal(signal.SIGINT) if threading.current_thread() is threading.main_thread() else None
+        self._previous = (
+            signal.getsignal(signal.SIGINT) if threading.current_thread() is threading.main_thread() else None
+        )
         if callable(self._previous):
             signal.signal(signal.SIGINT, self._handle)
         return callable(self._previous)

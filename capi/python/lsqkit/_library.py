@@ -1,4 +1,4 @@
-"""The C library: loading it, calling it, and turning its statuses into exceptions. Calls release the interpreter lock."""
+"""Loads the C library, calls it without the interpreter lock, and turns its statuses into exceptions."""
 
 import ctypes
 import functools
@@ -37,7 +37,14 @@ class DeviceError(Error):
     """There is no such device, or it failed."""
 
 
-_ERRORS: dict[int, type[Exception]] = {1: ArgumentError, 2: NumericError, 3: MemoryError, 4: CallbackError, 5: UnsupportedError, 7: DeviceError}
+_ERRORS: dict[int, type[Exception]] = {
+    1: ArgumentError,
+    2: NumericError,
+    3: MemoryError,
+    4: CallbackError,
+    5: UnsupportedError,
+    7: DeviceError,
+}
 
 
 def _load() -> ctypes.CDLL:

@@ -39,7 +39,11 @@ class Covariance(Handle):
         if any(len(one.indices) != 1 for one in pair):
             raise ArgumentError("a block is between single variables")
         block = np.empty([one.set.tangent_size for one in pair])
-        self._call("covariance_get_block", *(n for one in pair for n in (self._problem._id_of(one.set), int(one.indices[0]))), block)
+        self._call(
+            "covariance_get_block",
+            *(n for one in pair for n in (self._problem._id_of(one.set), int(one.indices[0]))),
+            block,
+        )
         return block
 
     def states(self, variables: Variables) -> Indices:

@@ -12,14 +12,23 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, numbers, shaped
 from ._library import ArgumentError, Error
-from .members import Factors, Variables
 from .model import Model
 from .problem import Problem
-from .tracing import Tape, Term, TraceError
+from .tracing import Column, Tape, text_of
 
 # Those of `lsqkit fit`, but for a tolerance that leaves the last digits alone.
-_DEFAULTS: dict[str, Any] = {"max_iterations": 10000, "cost_tolerance": 1e-14, "scaling": "peak", "acceleration": "geodesic"}
-_RENAMED = {"maxfev": "max_iterations", "max_nfev": "max_iterations", "ftol": "cost_tolerance", "xtol": "step_tolerance"}
+_DEFAULTS: dict[str, Any] = {
+    "max_iterations": 10000,
+    "cost_tolerance": 1e-14,
+    "scaling": "peak",
+    "acceleration": "geodesic",
+}
+_RENAMED = {
+    "maxfev": "max_iterations",
+    "max_nfev": "max_iterations",
+    "ftol": "cost_tolerance",
+    "xtol": "step_tolerance",
+}
 _WITHOUT_EFFECT = {"gtol", "epsfcn", "factor", "diag", "x_scale", "diff_step", "tr_solver", "tr_options", "verbose"}
 _LOSSES = {"linear": "none", "soft_l1": "soft-l1"}
 _EPSILON = float(np.finfo(float).eps)
@@ -46,12 +55,19 @@ class _Curve:
     def derivatives(self, parameters: Array, residuals: Array, bounds: tuple[Array, Array]) -> Array:
         """By central differences, or by one-sided ones at a bound."""
         if self.jacobian is not None:
-            return self.whitened(shaped(self.jacobian(self.x, *parameters), (len(self.y), len(parameters)), "the result of jac"))
+            return self.whitened(
+                shaped(self.jacobian(self.x, *parameters), (len(self.y), len(parameters)), "the result of jac")
+            )
         columns = np.zeros((len(self.y), len(parameters)))
         for c, value in enumerate(parameters):
             for step in _EPSILON ** (1 / 3) * np.array([abs(value), 1]):  # the second if the first is lost in rounding
                 ends = np.clip([value - step, value + step], bounds[0][c], bounds[1][c])
-                low, high = (residuals if end == value else self.residuals(np.where(np.arange(len(parameters)) == c, end, parameters)) for end in ends)
+                low, high = (
+                    residuals
+                    if end == value
+                    else self.residuals(np.where(np.arange(len(parameters)) == c, end, parameters))
+                    for end in ends
+                )
                 columns[:, c] = (high - low) / (ends[1] - ends[0]) if ends[1] > ends[0] else 0
                 if abs(value) >= 1 or np.abs(high - low).max() > 1e4 * _EPSILON * np.abs(self.whitened(self.y)).max():
                     break
@@ -68,11 +84,11 @@ def _traced(curve: _Curve, count: int) -> tuple[Model, Array] | None:
     inputs = 1 if x.ndim == 1 else len(x)
     tape = Tape()
     tape.lines += [f"variable p: vector({count})", f"data x: vector({inputs})", "data y, sigma"]
+    columns = tuple(Column(tape, f"x[{i}]") for i in range(inputs))
+    parameters = (Column(tape, f"p[{i}]") for i in range(count))
     try:
-        value = curve.function(Term(tape, "x[0]") if x.ndim == 1 else tape.array("x", inputs), *(Term(tape, f"p[{i}]") for i in range(count)))
-        if not isinstance(value, Term):
-            raise TraceError
-        model = _model(tape.formula((value - Term(tape, "y")) / Term(tape, "sigma")))
+        value = curve.function(columns[0] if x.ndim == 1 else columns, *parameters)
+        model = _model(f"{tape.formula(())}\nresidual ({text_of(value)} - y) / sigma")
     except Exception:  # if it is the function's own, calling it with numbers will raise it again
         return None
     data = np.empty((len(curve.y), inputs + 2))
@@ -97,23 +113,6 @@ def _by_callback(curve: _Curve, count: int, bounds: tuple[Array, Array]) -> tupl
     return Model.from_callback(evaluate, [f"vector({count})"], 1, 1, jacobians=True), np.arange(float(len(curve.y)))
 
 
-def _assemble(model: Model, data: Array, start: Array) -> tuple[Problem, Variables, Factors]:
-    problem = Problem()
-    parameters = problem.add_variables(model.types[0], start[None])
-    return problem, parameters, problem.add_factors(model, [parameters], np.zeros(len(data), np.int32), data)
-
-
-def _problem_of(curve: _Curve, start: Array, bounds: tuple[Array, Array]) -> tuple[Problem, Variables, Factors]:
-    """A trace is trusted only if it gives the function's own residuals."""
-    expected = curve.residuals(start)
-    if traced := _traced(curve, len(start)):
-        assembled = _assemble(*traced, start)
-        squares = float(expected @ expected)
-        if not np.isfinite(squares) or abs(2 * assembled[0].cost() - squares) <= 1e-9 * squares + 1e-24 * float(curve.y @ curve.y):
-            return assembled
-    return _assemble(*_by_callback(curve, len(start), bounds), start)
-
-
 def _start_of(f: Callable[..., Any], p0: ArrayLike | None, bounds: Any) -> tuple[Array, tuple[Array, Array]]:
     if p0 is None:
         kinds = [parameter.kind for parameter in inspect.signature(f).parameters.values()]
@@ -122,15 +121,24 @@ def _start_of(f: Callable[..., Any], p0: ArrayLike | None, bounds: Any) -> tuple
             raise ArgumentError("the number of parameters cannot be read from f; give p0")
     else:
         count = np.size(p0)
-    lower, upper = (np.full(count, end) if isinstance(end, float) else shaped(end, (count,), "a bound") for end in ((bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds))
+    lower, upper = (
+        np.full(count, end) if isinstance(end, float) else shaped(end, (count,), "a bound")
+        for end in ((bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds)
+    )
     if p0 is not None:
         return numbers(p0, "p0").ravel(), (lower, upper)
     with np.errstate(invalid="ignore"):
-        inside = np.select([np.isfinite(upper - lower), np.isfinite(lower), np.isfinite(upper)], [(lower + upper) / 2, lower + 1, upper - 1], 1.0)
+        inside = np.select(
+            [np.isfinite(upper - lower), np.isfinite(lower), np.isfinite(upper)],
+            [(lower + upper) / 2, lower + 1, upper - 1],
+            1.0,
+        )
     return inside, (lower, upper)
 
 
-def _points_of(xdata: Any, ydata: ArrayLike, sigma: ArrayLike | None, check_finite: bool | None, nan_policy: str | None) -> tuple[Any, Array, Array | None]:
+def _points_of(
+    xdata: Any, ydata: ArrayLike, sigma: ArrayLike | None, check_finite: bool | None, nan_policy: str | None
+) -> tuple[Any, Array, Array | None]:
     if nan_policy not in (None, "raise", "omit"):
         raise ArgumentError(f"nan_policy is 'raise', 'omit' or None, not {nan_policy!r}")
     x = numbers(xdata, "xdata") if isinstance(xdata, list | tuple) or hasattr(xdata, "__array__") else xdata
@@ -142,7 +150,9 @@ def _points_of(xdata: Any, ydata: ArrayLike, sigma: ArrayLike | None, check_fini
         keep = ~(np.isnan(y) | np.isnan(x).reshape(-1, len(y)).any(axis=0))
         x, y = x[..., keep], y[keep]
         deviations = None if deviations is None else deviations[np.ix_(*deviations.ndim * [keep])]
-    if check_finite is not False and not (np.isfinite(y).all() and (not isinstance(x, np.ndarray) or np.isfinite(x).all())):
+    if check_finite is not False and not (
+        np.isfinite(y).all() and (not isinstance(x, np.ndarray) or np.isfinite(x).all())
+    ):
         raise ArgumentError("xdata and ydata must not contain infs or NaNs")
     if deviations is not None and deviations.ndim == 2:
         try:
@@ -167,26 +177,47 @@ def _covariance(jacobian: Array, variance: float) -> Array:
 
 
 def curve_fit(
-    f: Callable[..., Any], xdata: Any, ydata: ArrayLike, p0: ArrayLike | None = None, sigma: ArrayLike | None = None,
-    absolute_sigma: bool = False, check_finite: bool | None = None, bounds: Any = (-np.inf, np.inf), method: str | None = None,
-    jac: Callable[..., Any] | str | None = None, *, full_output: bool = False, nan_policy: str | None = None,
-    loss: str = "linear", f_scale: float = 1.0, **options: Any,
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: ArrayLike,
+    p0: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: Any = (-np.inf, np.inf),
+    method: str | None = None,
+    jac: Callable[..., Any] | str | None = None,
+    *,
+    full_output: bool = False,
+    nan_policy: str | None = None,
+    loss: str = "linear",
+    f_scale: float = 1.0,
+    **options: Any,
 ) -> tuple[Any, ...]:
     """Fits ydata = f(xdata, *parameters), and gives the parameters and their covariance, as SciPy does.
 
-    A function of NumPy's elementwise operations is traced, and gets exact derivatives; any other is called back. `method`
-    has no effect. Further keywords are SciPy's, or the options of docs/options.md.
+    A function of NumPy's elementwise operations is traced, and gets exact derivatives; any other is called back.
+    `method` has no effect. Further keywords are SciPy's, or the options of docs/options.md.
     """
     if method not in (None, "lm", "trf", "dogbox"):
         raise ArgumentError(f"method is 'lm', 'trf', 'dogbox' or None, not {method!r}")
     start, limits = _start_of(f, p0, bounds)
     curve = _Curve(f, jac if callable(jac) else None, *_points_of(xdata, ydata, sigma, check_finite, nan_policy))
-    problem, parameters, points = _problem_of(curve, start, limits)
-    settings = _DEFAULTS | {_RENAMED.get(name, name): value for name, value in options.items() if name not in _WITHOUT_EFFECT and value is not None}
+    model, data = _traced(curve, len(start)) or _by_callback(curve, len(start), limits)
+    problem = Problem()
+    parameters = problem.add_variables(model.types[0], start[None])
+    points = problem.add_factors(model, [parameters], np.zeros(len(data), np.int32), data)
+    settings = _DEFAULTS | {
+        _RENAMED.get(name, name): value
+        for name, value in options.items()
+        if name not in _WITHOUT_EFFECT and value is not None
+    }
     if max(limits[0].max(), -limits[1].min()) > -np.inf:
         parameters.set_bounds(*limits)
     if loss != "linear":
-        points.set_loss(_model("variable s\nresidual atan(s)") if loss == "arctan" else _LOSSES.get(loss, loss), f_scale)
+        points.set_loss(
+            _model("variable s\nresidual atan(s)") if loss == "arctan" else _LOSSES.get(loss, loss), f_scale
+        )
         settings["acceleration"] = "none"
     report = problem.solve(**settings)
     if report.termination not in ("converged", "target_cost"):

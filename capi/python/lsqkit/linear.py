@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     import scipy.sparse
 
 
-def _apply(handle: Handle, name: str, arguments: tuple[int, ...], vectors: ArrayLike, rows_in: int, rows_out: int) -> Array:
+def _apply(
+    handle: Handle, name: str, arguments: tuple[int, ...], vectors: ArrayLike, rows_in: int, rows_out: int
+) -> Array:
     """To a vector, or to each column of an array."""
     array = numbers(np.transpose(vectors), "a vector")
     if array.ndim not in (1, 2) or array.shape[-1] != rows_in:
@@ -37,11 +39,17 @@ class Matrix(Handle):
         structure: list[object] = []
         if form is not None:
             matrix.check_format(full_check=False)
-            structure = [*getattr(matrix, "blocksize", ()), matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)]
+            structure = [
+                *getattr(matrix, "blocksize", ()),
+                matrix.indptr.astype(np.int64),
+                matrix.indices.astype(np.int64),
+            ]
         values = matrix if form is None else matrix.data
         single = values.dtype == np.float32
         values = np.ascontiguousarray(values) if single else numbers(values, "a matrix")
-        super().__init__("matrix", f"matrix_from_{form or 'dense'}{'_f32' if single else ''}", *matrix.shape, *structure, values)
+        super().__init__(
+            "matrix", f"matrix_from_{form or 'dense'}{'_f32' if single else ''}", *matrix.shape, *structure, values
+        )
 
     @staticmethod
     def _made(maker: str, *arguments: object) -> "Matrix":

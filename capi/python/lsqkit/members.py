@@ -34,7 +34,7 @@ class _Set:
 
     def _indices(self, which: Which) -> Indices:
         selector: Any = which if isinstance(which, slice) or np.size(which) > 0 else slice(0)
-        return np.atleast_1d(np.arange(len(self), dtype=np.int32)[selector]).ravel()
+        return np.ravel(np.arange(len(self), dtype=np.int32)[selector]).astype(np.int32)
 
     def _runs(self, which: Which) -> Iterator[tuple[int, int]]:
         """The first and the count of each run of consecutive indices."""
@@ -86,7 +86,7 @@ class Variables(_Set):
         for first, count in self._runs(which):
             if components is None:
                 self._call("set_constant", first, count, int(constant))
-            for component in () if components is None else integers(components, "components").flat:
+            for component in integers([] if components is None else components, "components").flat:
                 self._call("set_constant_component", first, count, int(component), int(constant))
 
     def set_bounds(self, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:

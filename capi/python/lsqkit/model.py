@@ -9,7 +9,9 @@ from ._arrays import shaped, view
 from ._library import ArgumentError, Handle, callback, type_size
 
 _Pointers = ctypes.POINTER(ctypes.c_void_p)
-_Evaluation = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_int64, _Pointers, ctypes.c_void_p, ctypes.c_void_p, _Pointers)
+_Evaluation = ctypes.CFUNCTYPE(
+    ctypes.c_int32, ctypes.c_void_p, ctypes.c_int64, _Pointers, ctypes.c_void_p, ctypes.c_void_p, _Pointers
+)
 
 
 class Model(Handle):
@@ -34,7 +36,14 @@ class Model(Handle):
         return Model(symbolic.formula_of(residuals, variables, data))
 
     @staticmethod
-    def from_callback(function: Callable[..., Any], variables: Sequence[str], residual_size: int, data_size: int = 0, *, jacobians: bool = False) -> "Model":
+    def from_callback(
+        function: Callable[..., Any],
+        variables: Sequence[str],
+        residual_size: int,
+        data_size: int = 0,
+        *,
+        jacobians: bool = False,
+    ) -> "Model":
         """function(*variables, data) takes arrays with a row per factor, and gives their residuals.
 
         Without data there is no such argument. With `jacobians` it gives the residuals and a list of their derivatives
@@ -56,7 +65,18 @@ class Model(Handle):
         model = Model.__new__(Model)
         model._callback = callback(_Evaluation, evaluate)
         types = (ctypes.c_char_p * len(variables))(*(type.encode() for type in variables))
-        Handle.__init__(model, "model", "model_from_callback", len(variables), types, data_size, residual_size, int(jacobians), model._callback, None)
+        Handle.__init__(
+            model,
+            "model",
+            "model_from_callback",
+            len(variables),
+            types,
+            data_size,
+            residual_size,
+            int(jacobians),
+            model._callback,
+            None,
+        )
         model._describe()
         return model
 

@@ -68,8 +68,10 @@ class Odometry(Handle):
             return Report("report", "odometry_get_report", self)
 
 
-def preintegrate(times: ArrayLike, samples: ArrayLike, start: int, end: int, biases: ArrayLike, noise: ArrayLike) -> tuple[Array, Array]:
-    """The data and the information of one factor "imu_between". `noise` is gyro_noise, gyro_walk, accel_noise, accel_walk."""
+def preintegrate(
+    times: ArrayLike, samples: ArrayLike, start: int, end: int, biases: ArrayLike, noise: ArrayLike
+) -> tuple[Array, Array]:
+    """The data and the information of one factor "imu_between", as lsq_imu_preintegrate gives them."""
     data, information = np.empty(62), np.empty((15, 15))
     given = (shaped(biases, (6,), "biases"), shaped(noise, (4,), "noise"))
     call("imu_preintegrate", *_table(times, samples, 6, ("times", "samples")), start, end, *given, data, information)

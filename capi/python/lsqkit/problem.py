@@ -54,7 +54,13 @@ class Problem(Handle):
             self._types.append(type)
         return Variables(self, id, type)
 
-    def add_factors(self, model: Model | str | Callable[..., object], sets: Sequence[Variables], indices: ArrayLike, data: ArrayLike | None = None) -> Factors:
+    def add_factors(
+        self,
+        model: Model | str | Callable[..., object],
+        sets: Sequence[Variables],
+        indices: ArrayLike,
+        data: ArrayLike | None = None,
+    ) -> Factors:
         """Factor i joins variable indices[i, k] of sets[k], for each argument k of the model, and has data[i].
 
         A text is made a Model. A function is traced, and gets one factor's variables and then its row of data.
@@ -154,11 +160,20 @@ class Problem(Handle):
             prior = Prior([], np.empty(stored), np.empty((height, width)), np.empty(height))
             self._call("problem_get_prior_variables", count, stored, sets, indices, prior.origin)
             self._call("problem_get_prior", height, width, prior.jacobian, prior.residuals)
-        prior.variables = [Members(Variables(self, int(id), self._types[id]), indices[i : i + 1]) for i, id in enumerate(sets)]
+        prior.variables = [
+            Members(Variables(self, int(id), self._types[id]), indices[i : i + 1]) for i, id in enumerate(sets)
+        ]
         return prior
 
     def set_prior(self, prior: Prior) -> None:
         stored = sum(one.set.size * len(one.indices) for one in prior.variables)
         shape = (np.size(prior.residuals), sum(one.set.tangent_size * len(one.indices) for one in prior.variables))
         origin, jacobian = shaped(prior.origin, (stored,), "origin"), shaped(prior.jacobian, shape, "jacobian")
-        self._call("problem_set_prior", *self._named(prior.variables), origin, *shape, jacobian, numbers(prior.residuals, "residuals"))
+        self._call(
+            "problem_set_prior",
+            *self._named(prior.variables),
+            origin,
+            *shape,
+            jacobian,
+            numbers(prior.residuals, "residuals"),
+        )

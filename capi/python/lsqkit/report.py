@@ -31,7 +31,9 @@ class Report(Handle):
                 continue
             if value is not None:
                 return value if isinstance(value, str) or name.endswith(("_cost", "_seconds")) else int(value)
-        raise AttributeError(f"a report has no {name!r}" if self._as_parameter_ else "the callback of this report has returned")
+        raise AttributeError(
+            f"a report has no {name!r}" if self._as_parameter_ else "the callback of this report has returned"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return dict(json.loads(self._get(ctypes.c_char_p, "report_get_json")))

@@ -10,8 +10,8 @@ from .tracing import TraceError, apply, trace
 
 # By the names of SymPy's classes. Any other has its name in NumPy.
 _NAMES = {
-    "Add": "add", "Mul": "multiply", "Pow": "power", "Abs": "absolute", "Max": "maximum", "Min": "minimum", "Mod": "remainder",
-    "asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2", "ceiling": "ceil",
+    "Add": "add", "Mul": "multiply", "Pow": "power", "Abs": "absolute", "Max": "maximum", "Min": "minimum",
+    "Mod": "remainder", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2", "ceiling": "ceil",
     "StrictLessThan": "less", "LessThan": "less_equal", "StrictGreaterThan": "greater", "GreaterThan": "greater_equal",
     "Equality": "equal", "Unequality": "not_equal", "And": "logical_and", "Or": "logical_or", "Not": "logical_not",
 }  # fmt: skip
@@ -48,7 +48,11 @@ def formula_of(residuals: Any, variables: Sequence[Any], data: Any) -> str:
     groups = [_listed(group) for group in (*variables, data) if _listed(group)]
 
     def function(*arguments: Any) -> list[Any]:
-        known = {symbol: term for group, terms in zip(groups, arguments, strict=True) for symbol, term in zip(group, terms, strict=True)}
+        known = {
+            symbol: term
+            for group, terms in zip(groups, arguments, strict=True)
+            for symbol, term in zip(group, terms, strict=True)
+        }
         sides = (one.lhs - one.rhs if getattr(one, "is_Equality", False) else one for one in _listed(residuals))
         return [_evaluate(residual, known) for residual in sides]
 

@@ -10,12 +10,13 @@ import numpy as np
 from ._library import type_size
 
 # By the names of NumPy's ufuncs.
-_FORMS = {
-    **{name: name + "({})" for name in "exp expm1 log log1p log2 log10 sqrt sin cos tan arcsin arccos arctan".split()},
-    **{name: name + "({})" for name in "sinh cosh tanh erf sign floor".split()},
-    "absolute": "abs({})", "fabs": "abs({})", "negative": "-{}", "positive": "{}", "conjugate": "{}", "ceil": "-floor(-{})",
-    "square": "{0} * {0}", "reciprocal": "1 / {}", "exp2": "2^{}", "erfc": "1 - erf({})", "expit": "(1 + tanh({} / 2)) / 2",
-    "deg2rad": "{} * (pi / 180)", "radians": "{} * (pi / 180)", "rad2deg": "{} * (180 / pi)", "degrees": "{} * (180 / pi)",
+_SAME = "exp expm1 log log1p log2 log10 sqrt sin cos tan arcsin arccos arctan sinh cosh tanh erf sign floor"
+_FORMS = {name: name + "({})" for name in _SAME.split()} | {
+    "absolute": "abs({})", "fabs": "abs({})", "negative": "-{}", "positive": "{}", "conjugate": "{}",
+    "ceil": "-floor(-{})", "square": "{0} * {0}", "reciprocal": "1 / {}", "exp2": "2^{}",
+    "erfc": "1 - erf({})", "expit": "(1 + tanh({} / 2)) / 2",
+    "deg2rad": "{} * (pi / 180)", "radians": "{} * (pi / 180)",
+    "rad2deg": "{} * (180 / pi)", "degrees": "{} * (180 / pi)",
     "add": "{} + {}", "subtract": "{} - {}", "multiply": "{} * {}", "divide": "{} / {}", "true_divide": "{} / {}",
     "power": "{}^{}", "float_power": "{}^{}", "arctan2": "atan2({}, {})", "hypot": "norm([{}, {}])",
     "remainder": "{0} - {1} * floor({0} / {1})", "maximum": "max({}, {})", "minimum": "min({}, {})",
@@ -88,16 +89,19 @@ def apply(name: str, *operands: Any) -> Any:
     """Entry by entry, if an operand is an array."""
     if name not in _FORMS:
         raise TraceError(f"a formula has no function {name}")
-    tape = None
+    term = None
     for operand in operands:
         if isinstance(operand, Term):
-            tape = operand.tape
+            term = operand
         elif isinstance(operand, list | tuple) or (isinstance(operand, np.ndarray) and operand.ndim > 0):
-            boxed = (np.array([one], dtype=object) if isinstance(one, Term) else np.asarray(one, dtype=object) for one in operands)
+            boxed = (
+                np.array([one], dtype=object) if isinstance(one, Term) else np.asarray(one, dtype=object)
+                for one in operands
+            )
             return np.frompyfunc(lambda *entries: apply(name, *entries), len(operands), 1)(*boxed)
-    if tape is None:
+    if term is None:
         return getattr(np, name)(*operands)
-    return Term(tape, tape.define(_FORMS[name].format(*map(text_of, operands))))
+    return type(term)(term.tape, term.tape.define(_FORMS[name].format(*map(text_of, operands))))
 
 
 def _method(name: str, swapped: bool = False) -> Callable[..., Any]:
@@ -147,7 +151,18 @@ class Term:
             return float(name == "ones_like")
         if name not in ("where", "clip") or len(operands) != 3 or keywords:
             raise TraceError(f"a formula has no function numpy.{name}")
-        return apply(name, *operands) if name == "where" else apply("minimum", apply("maximum", *operands[:2]), operands[2])
+        return (
+            apply(name, *operands)
+            if name == "where"
+            else apply("minimum", apply("maximum", *operands[:2]), operands[2])
+        )
+
+
+class Column(Term):
+    """Stands for a whole array, entry by entry. Within an array of objects, NumPy would take it for its own mean."""
+
+    def __array__(self, *_: object, **__: object) -> NoReturn:
+        raise TraceError("a column cannot become an array")
 
 
 def _vector(entries: object) -> str:

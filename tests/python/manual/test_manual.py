@@ -19,7 +19,9 @@ LOCAL = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader", "OMPI_MCA_oob_tcp_
 
 
 def lines_of(text):
-    return [" ".join(line.split()) for line in text.splitlines() if line.strip() and not line.lstrip().startswith("/* ...")]
+    return [
+        " ".join(line.split()) for line in text.splitlines() if line.strip() and not line.lstrip().startswith("/* ...")
+    ]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -28,7 +30,14 @@ def test_examples(page, programs, tmp_path, monkeypatch):
     (tmp_path / "build").symlink_to(programs.parent)
     (tmp_path / "docs").symlink_to(ROOT / "docs")
     environment = os.environ | MPI | LOCAL | {"PATH": f"{programs}:{os.environ['PATH']}", "HOME": str(tmp_path)}
-    sources = [set(lines_of(path.read_text())) for path in [*ROOT.glob("docs/examples/**/*.c*"), ROOT / "tests/packages/try.sh", ROOT / "tests/capi/install_test.cpp"]]
+    sources = [
+        set(lines_of(path.read_text()))
+        for path in [
+            *ROOT.glob("docs/examples/**/*.c*"),
+            ROOT / "tests/packages/try.sh",
+            ROOT / "tests/capi/install_test.cpp",
+        ]
+    ]
     names = {}
     for language, block in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
         if language == "python":

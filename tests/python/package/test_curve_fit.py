@@ -37,7 +37,7 @@ def test_all_nist_runs_reach_six_digits_and_their_deviations_four(data):
     [
         decay,
         lambda x, a, b, c: np.array([a * math.exp(-b * one) + c for one in x]),
-        lambda x, a, b, c: decay(x - np.asarray(x).mean(), a, b, c),  # traces, and wrongly
+        lambda x, a, b, c: decay(x - np.asarray(x).mean(), a, b, c),
         lambda x, a, b, c: decay(x, a, b, c) + c * np.sqrt(np.arange(len(x))) / 50,
     ],
 )
@@ -49,7 +49,13 @@ def test_all_nist_runs_reach_six_digits_and_their_deviations_four(data):
         {"sigma": SIGMA, "absolute_sigma": True},
         {"sigma": np.outer(SIGMA, SIGMA) * 0.5 ** np.abs(np.subtract.outer(range(40), range(40)))},
         {"bounds": (0, [3, 1, np.inf]), "method": "trf"},
-        {"bounds": scipy.optimize.Bounds([-5] * 3, [5] * 3), "max_nfev": 500, "loss": "soft_l1", "f_scale": 0.05},
+        {
+            "p0": [1, 1, 1],
+            "bounds": scipy.optimize.Bounds([-5] * 3, [5] * 3),
+            "max_nfev": 500,
+            "loss": "soft_l1",
+            "f_scale": 0.05,
+        },
     ],
 )
 def test_it_answers_as_scipy_does(function, keywords):
@@ -66,18 +72,30 @@ def test_the_rest_of_scipys_call():
     assert_allclose(values, expected, rtol=1e-5)
     assert_allclose(info["fvec"], decay(X[1:], *values) - Y[1:], atol=1e-14)
     assert flag == 1
-    opaque = lsqkit.curve_fit(lambda x, *p: decay(x["t"], *p), {"t": X[1:]}, Y[1:], [1, 1, 1], jac=lambda x, *p: decay_jacobian(x["t"], *p))
+    opaque = lsqkit.curve_fit(
+        lambda x, *p: decay(x["t"], *p), {"t": X[1:]}, Y[1:], [1, 1, 1], jac=lambda x, *p: decay_jacobian(x["t"], *p)
+    )
     assert_allclose(opaque[0], expected, rtol=1e-5)
 
     with pytest.raises(RuntimeError, match="Optimal parameters not found"):
         lsqkit.curve_fit(decay, X, Y, maxfev=1)
     with pytest.warns(scipy.optimize.OptimizeWarning):
         assert np.isinf(lsqkit.curve_fit(lambda x, a, b: (a + b) * x, X, Y)[1]).all()
-    for message, arguments in {"infs or NaNs": (X, Y * np.inf), "not empty": ([], []), "result of f": (X, Y[1:])}.items():
+    for message, arguments in {
+        "infs or NaNs": (X, Y * np.inf),
+        "not empty": ([], []),
+        "result of f": (X, Y[1:]),
+    }.items():
         with pytest.raises(ValueError, match=message):
             lsqkit.curve_fit(decay, *arguments)
     with pytest.raises(NameError):
         lsqkit.curve_fit(lambda x, a: a * undefined, X, Y)  # noqa: F821
+
+
+def test_a_function_of_all_points_is_not_taken_for_one_of_each():
+    for centred in (lambda x: x - np.asarray(x).mean(), lambda x: x - np.mean(x), lambda x: x - x.mean()):
+        values, _ = lsqkit.curve_fit(lambda x, a, b, centred=centred: a * centred(x) + b, X, Y, [0, 0])
+        assert_allclose(values, np.polyfit(centred(X), Y, 1))
 
 
 def test_a_change_of_a_captured_value_is_seen():

@@ -78,10 +78,17 @@ def test_traced_functions_give_numpys_values():
         ]
 
     problem, start = lsqkit.Problem(), np.array([0.3, 0.9, 1.7])
-    problem.add_factors(function, [problem.add_variables("vector(3)", start), problem.add_variables("scalar", 0.8)], [0, 0])
+    problem.add_factors(
+        function, [problem.add_variables("vector(3)", start), problem.add_variables("scalar", 0.8)], [0, 0]
+    )
     assert_allclose(problem.residuals(), np.hstack(function(start, np.float64(0.8))), rtol=1e-14)
     problem.check_derivatives()
-    for untraceable in (lambda v: v[0] if v[0] > 0 else 0, lambda v: float(v[0]), lambda v: np.cbrt(v[0]), lambda v: "v"):
+    for untraceable in (
+        lambda v: v[0] if v[0] > 0 else 0,
+        lambda v: float(v[0]),
+        lambda v: np.cbrt(v[0]),
+        lambda v: "v",
+    ):
         with pytest.raises(lsqkit.TraceError):
             lsqkit.Model.trace(untraceable, ["vector(3)"])
 
@@ -94,14 +101,27 @@ def test_traced_poses_act_as_scipys_rotations():
 
     r, q, point = Rotation.from_rotvec([0.1, 0.5, -0.3]), Rotation.from_rotvec([1, 0, 0.2]), np.array([0.2, 0.1, 0.4])
     problem = lsqkit.Problem()
-    sets = [problem.add_variables("se3", [1, 2, 3, *r.as_quat()]), problem.add_variables("so3 * vector(3)", [*q.as_quat(), 4, 5, 6])]
+    sets = [
+        problem.add_variables("se3", [1, 2, 3, *r.as_quat()]),
+        problem.add_variables("so3 * vector(3)", [*q.as_quat(), 4, 5, 6]),
+    ]
     problem.add_factors(function, sets, [0, 0], [point])
-    expected = [r.inv().apply(q.apply([4, 5, 6]) - [1, 2, 3]), (r * Rotation.from_rotvec(point)).as_rotvec(), r.as_matrix()[0], [1, 2, 3]]
+    expected = [
+        r.inv().apply(q.apply([4, 5, 6]) - [1, 2, 3]),
+        (r * Rotation.from_rotvec(point)).as_rotvec(),
+        r.as_matrix()[0],
+        [1, 2, 3],
+    ]
     assert_allclose(problem.residuals(), np.hstack(expected), rtol=1e-13)
 
 
 def test_sympy_matrices_and_cases():
-    residuals = sympy.Matrix([sympy.Piecewise((a**2, (a < 0) | (b >= 7)), (sympy.sqrt(a) / 3, True)), sympy.Max(a, b, sympy.pi) + sympy.atan2(a, b) * sympy.erf(b) - sympy.Abs(a)])
+    residuals = sympy.Matrix(
+        [
+            sympy.Piecewise((a**2, (a < 0) | (b >= 7)), (sympy.sqrt(a) / 3, True)),
+            sympy.Max(a, b, sympy.pi) + sympy.atan2(a, b) * sympy.erf(b) - sympy.Abs(a),
+        ]
+    )
     problem = lsqkit.Problem()
     s = problem.add_variables("scalar", [2, 0.5])
     problem.add_factors(lsqkit.Model.from_sympy(residuals, [a, b]), [s, s], [0, 1])
