@@ -153,7 +153,10 @@ void compare_windows(const std::string& folder) {
 }  // namespace
 }  // namespace lsq::bench
 
-int main(int argc, char** argv) {
+int main(int argc, char** argv) try {
   if (argc != 2) return 2;
   lsq::bench::compare_windows(argv[1]);
+} catch (const std::exception& error) {
+  static_cast<void>(std::fprintf(stderr, "%s\n", error.what()));
+  return 1;
 }

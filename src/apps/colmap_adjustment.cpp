@@ -12,8 +12,8 @@ namespace {
 using namespace client;
 
 constexpr lsq_variables kPoses = 0, kPoints = 1, kFirstLenses = 2;
-constexpr size_t kPoseSize = 7;
-constexpr std::array<size_t, kPoseSize> kPoseFields = {4, 5, 6, 1, 2, 3, 0};  // translation, and then x, y, z, w
+constexpr size_t kPoseNumbers = 7;
+constexpr std::array<size_t, kPoseNumbers> kPoseFields = {4, 5, 6, 1, 2, 3, 0};  // translation, and then x, y, z, w
 
 std::vector<std::string_view> parameter_names(const colmap::CameraModel& model) {
   std::vector<std::string_view> names = split(model.focal, ' ');
@@ -54,7 +54,7 @@ degenerate local.z <= 0)",
 
 // R X + t stays the same when the points move by sign × centre.
 void shift_poses(std::vector<double>& poses, const std::array<double, 3>& centre, double sign) {
-  for (size_t i = 0; centre != std::array<double, 3>{} && i < poses.size(); i += kPoseSize)
+  for (size_t i = 0; centre != std::array<double, 3>{} && i < poses.size(); i += kPoseNumbers)
     Eigen::Vector3d::Map(&poses[i]) -=
         sign * (Eigen::Quaterniond(&poses[i + 3]).normalized() * Eigen::Vector3d(centre.data()));
 }
@@ -77,9 +77,9 @@ ColmapAdjustment::ColmapAdjustment(const colmap::Model& model, const ColmapSetti
   centre_ = centre_for(options, first_points_, 3, 3);
   shift(first_points_, 3, centre_, -1);
   shift_poses(first_poses_, centre_, -1);
-  add_variables(problem_.get(), "vector(3) * so3", first_poses_, kPoseSize);
+  add_variables(problem_.get(), "vector(3) * so3", first_poses_, kPoseNumbers);
   add_variables(problem_.get(), "vector(3)", first_points_, 3);
-  first_poses_ = values(kPoses, kPoseSize);
+  first_poses_ = values(kPoses, kPoseNumbers);
   for (const colmap::CameraModel& kind : colmap::kCameraModels) {
     if (std::ranges::count(model.cameras, &kind, &colmap::Camera::model) > 0) add_lenses(model, kind, settings);
   }
@@ -90,11 +90,11 @@ void ColmapAdjustment::add_lenses(const colmap::Model& model, const colmap::Came
   Lenses& lenses = lenses_.emplace_back(Lenses{&kind, std::vector<size_t>(parameter_count(kind))});
   const size_t focal = colmap::count_names(kind.focal);
   std::iota(lenses.order.begin(), lenses.order.end(), 0);
-  const auto held = std::ranges::stable_partition(lenses.order, [&](size_t parameter) {
+  const auto held = std::stable_partition(lenses.order.begin(), lenses.order.end(), [&](size_t parameter) {
     return parameter < focal ? settings.focal : parameter < focal + 2 ? settings.principal_point : settings.distortion;
   });
   const auto projection =
-      make<lsq_model>(lsq_model_parse, formula(kind, lenses.order, lenses.order.size() - held.size()).c_str());
+      make<lsq_model>(lsq_model_parse, formula(kind, lenses.order, held - lenses.order.begin()).c_str());
 
   std::vector<int32_t> lens_of(model.cameras.size(), -1);
   std::vector<double> parameters, pixels;
@@ -135,7 +135,7 @@ std::vector<double> ColmapAdjustment::points() const {
 }
 
 std::vector<double> ColmapAdjustment::poses() const {
-  std::vector<double> all = values(kPoses, kPoseSize);
+  std::vector<double> all = values(kPoses, kPoseNumbers);
   shift_poses(all, centre_, 1);
   return all;
 }
@@ -143,7 +143,7 @@ std::vector<double> ColmapAdjustment::poses() const {
 std::vector<double> ColmapAdjustment::camera_centres() const {
   const std::vector<double> all = poses();
   std::vector<double> centres;
-  for (size_t i = 0; i < all.size(); i += kPoseSize) {
+  for (size_t i = 0; i < all.size(); i += kPoseNumbers) {
     const Eigen::Vector3d centre = -(Eigen::Quaterniond(&all[i + 3]).conjugate() * Eigen::Vector3d(&all[i]));
     centres.insert(centres.end(), centre.begin(), centre.end());
   }
@@ -152,14 +152,14 @@ std::vector<double> ColmapAdjustment::camera_centres() const {
 
 void ColmapAdjustment::write_to(colmap::Model& model) const {
   using colmap::Model;
-  const std::vector<double> held_poses = values(kPoses, kPoseSize), held_points = values(kPoints, 3);
+  const std::vector<double> held_poses = values(kPoses, kPoseNumbers), held_points = values(kPoints, 3);
   const std::vector<double> new_poses = poses(), new_points = points();
   for (size_t i = 0; i < model.images.size(); ++i) {
     const colmap::Image& image = model.images[i];
-    for (size_t c = 0; has_moved(first_poses_, held_poses, i, kPoseSize) && c < kPoseSize; ++c) {
-      model.files[Model::kImages].set(image.pose[kPoseFields[c]], new_poses[i * kPoseSize + c]);
+    for (size_t c = 0; has_moved(first_poses_, held_poses, i, kPoseNumbers) && c < kPoseNumbers; ++c) {
+      model.files[Model::kImages].set(image.pose[kPoseFields[c]], new_poses[i * kPoseNumbers + c]);
       if (image.frame_pose)
-        model.files[Model::kFrames].set((*image.frame_pose)[kPoseFields[c]], new_poses[i * kPoseSize + c]);
+        model.files[Model::kFrames].set((*image.frame_pose)[kPoseFields[c]], new_poses[i * kPoseNumbers + c]);
     }
   }
   for (size_t i = 0; i < model.points.size(); ++i) {

@@ -12,7 +12,7 @@ namespace {
 using namespace odometry;
 
 constexpr int64_t kSampleInterval = 5'000'000, kSamplesPerFrame = 10;
-constexpr double kFocal = 450, kWidth = 752, kHeight = 480, kBaseline = 0.11;
+constexpr double kStereoFocal = 450, kWidth = 752, kHeight = 480, kBaseline = 0.11;
 constexpr double kGravity = 9.81;
 constexpr double kGyroNoise = 2e-4, kGyroWalk = 2e-5, kAccelNoise = 2e-3, kAccelWalk = 3e-3;
 constexpr double kHalfRoom[] = {6, 6, 2.5};
@@ -28,8 +28,8 @@ class Simulation {
 
   Flight run() {
     const std::array<double, 7> mounting = body_T_camera_.numbers();
-    flight_.sequence.calibration = {{"fx", {kFocal}},
-                                    {"fy", {kFocal}},
+    flight_.sequence.calibration = {{"fx", {kStereoFocal}},
+                                    {"fy", {kStereoFocal}},
                                     {"cx", {kWidth / 2}},
                                     {"cy", {kHeight / 2}},
                                     {"baseline", {kBaseline}},
@@ -88,16 +88,17 @@ class Simulation {
   }
 
   static std::optional<Eigen::Vector4d> project(const Vector3d& local) {
-    const double u = kFocal * local.x() / local.z() + kWidth / 2, v = kFocal * local.y() / local.z() + kHeight / 2;
-    const double right = u - kFocal * kBaseline / local.z();
+    const double u = kStereoFocal * local.x() / local.z() + kWidth / 2,
+                 v = kStereoFocal * local.y() / local.z() + kHeight / 2;
+    const double right = u - kStereoFocal * kBaseline / local.z();
     if (!(local.z() > 0 && right >= 0 && u <= kWidth && v >= 0 && v <= kHeight)) return std::nullopt;
     return Eigen::Vector4d(u, v, right, v);
   }
 
   // Where the ray of some pixel meets a wall.
   Vector3d point_in_view(const Pose& camera) {
-    const Vector3d ray =
-        camera.rotation * Vector3d{random_.uniform(-0.5, 0.5) * kWidth, random_.uniform(-0.5, 0.5) * kHeight, kFocal};
+    const Vector3d ray = camera.rotation * Vector3d{random_.uniform(-0.5, 0.5) * kWidth,
+                                                    random_.uniform(-0.5, 0.5) * kHeight, kStereoFocal};
     double length = std::numeric_limits<double>::infinity();
     for (Eigen::Index c = 0; c < 3; ++c)
       length = std::min(length, (std::copysign(kHalfRoom[c], ray[c]) - camera.translation[c]) / ray[c]);

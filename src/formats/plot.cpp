@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 namespace lsq {
 namespace {
@@ -56,7 +57,7 @@ class Axis {
   double scaled(double value) const { return logarithmic_ ? std::log10(value) : value; }
 
   bool logarithmic_;
-  double low_ = INFINITY, high_ = -INFINITY;
+  double low_ = std::numeric_limits<double>::infinity(), high_ = -low_;
 };
 
 std::string path_of(const Layer& layer, const Axis& across, const Axis& up, const char* colour) {

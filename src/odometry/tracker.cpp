@@ -8,7 +8,7 @@ namespace {
 constexpr size_t kLeastSightings = 6;  // for the pose to say which of them is wrong
 
 // In standard deviations. The gate is wide, since a young landmark has a poor depth.
-constexpr double kLossScale = 3, kLeastGate = 10;
+constexpr double kTrackingScale = 3, kLeastGate = 10;
 constexpr double kGateOverMedian = 4;
 
 }  // namespace
@@ -18,7 +18,7 @@ Tracker::Tracker(const Rig& rig, const Options& options)
     : rig_(rig),
       pose_(static_cast<int64_t>(problem_.add_variables(Manifold::parse("se3"), 1, Pose().numbers().data()))),
       points_(add_empty_variables(problem_, "vector(3)")),
-      factors_(rig.add_sightings(problem_, pose_, points_, {builtin_loss("huber"), kLossScale * rig.pixel_sigma})) {
+      factors_(rig.add_sightings(problem_, pose_, points_, {builtin_loss("huber"), kTrackingScale * rig.pixel_sigma})) {
   options_.precision = options.precision;
   options_.cpu = options.cpu;
   options_.solver = "cholesky";

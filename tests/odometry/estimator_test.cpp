@@ -8,7 +8,7 @@
 namespace lsq::testing {
 namespace {
 
-constexpr int64_t kSecond = 1'000'000'000;
+constexpr int64_t kOneSecond = 1'000'000'000;
 
 OdometryRun play(const Sequence& sequence, const Settings& settings = {}) {
   OdometryRun run(sequence, make_options(settings).get());
@@ -25,7 +25,7 @@ double error_of(const OdometryRun& run, const Trajectory& truth) {
 Sequence with_gaps(const Sequence& whole, int64_t period, bool keep_frames) {
   Sequence cut{.calibration = whole.calibration, .imu_times = whole.imu_times, .imu = whole.imu};
   for (size_t frame = 0; frame < whole.frame_times.size(); ++frame) {
-    const bool in_gap = (whole.frame_times[frame] - whole.frame_times[0]) / kSecond % period == period - 1;
+    const bool in_gap = (whole.frame_times[frame] - whole.frame_times[0]) / kOneSecond % period == period - 1;
     if (in_gap && !keep_frames) continue;
     for (size_t i = whole.first_sightings[frame]; !in_gap && i < whole.first_sightings[frame + 1]; ++i) {
       cut.landmarks.push_back(whole.landmarks[i]);

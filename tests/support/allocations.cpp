@@ -14,33 +14,33 @@ size_t lsq::testing::allocation_count() { return allocations; }
 
 extern "C" {
 
-void* glibc_malloc(size_t bytes) __asm__("__libc_malloc");
-void* glibc_calloc(size_t count, size_t bytes) __asm__("__libc_calloc");
-void* glibc_realloc(void* memory, size_t bytes) __asm__("__libc_realloc");
-void* glibc_memalign(size_t alignment, size_t bytes) __asm__("__libc_memalign");
+void* glibc_malloc(size_t size) __asm__("__libc_malloc");
+void* glibc_calloc(size_t nmemb, size_t size) __asm__("__libc_calloc");
+void* glibc_realloc(void* ptr, size_t size) __asm__("__libc_realloc");
+void* glibc_memalign(size_t alignment, size_t size) __asm__("__libc_memalign");
 
-void* malloc(size_t bytes) noexcept {
+void* malloc(size_t size) noexcept {
   ++allocations;
-  return glibc_malloc(bytes);
+  return glibc_malloc(size);
 }
 
-void* calloc(size_t count, size_t bytes) noexcept {
+void* calloc(size_t nmemb, size_t size) noexcept {
   ++allocations;
-  return glibc_calloc(count, bytes);
+  return glibc_calloc(nmemb, size);
 }
 
-void* realloc(void* memory, size_t bytes) noexcept {
+void* realloc(void* ptr, size_t size) noexcept {
   ++allocations;
-  return glibc_realloc(memory, bytes);
+  return glibc_realloc(ptr, size);
 }
 
-void* aligned_alloc(size_t alignment, size_t bytes) noexcept {
+void* aligned_alloc(size_t alignment, size_t size) noexcept {
   ++allocations;
-  return glibc_memalign(alignment, bytes);
+  return glibc_memalign(alignment, size);
 }
 
-int posix_memalign(void** memory, size_t alignment, size_t bytes) noexcept {
-  *memory = aligned_alloc(alignment, bytes);
-  return *memory == nullptr ? ENOMEM : 0;
+int posix_memalign(void** memptr, size_t alignment, size_t size) noexcept {
+  *memptr = aligned_alloc(alignment, size);
+  return *memptr == nullptr ? ENOMEM : 0;
 }
 }

@@ -1,6 +1,7 @@
 """Assembly, solving and marginalization."""
 
 import ctypes
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,17 @@ if TYPE_CHECKING:
 
 _Iteration = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p)
 _STOP_IF_INTERRUPTED = _Iteration(lambda _user, _report: _library.has_deferred())
+
+
+def _options(settings: tuple[tuple[str, Any], ...], hook: object) -> Options:
+    options = Options(dict(settings))
+    options._call("options_set_callback", hook, None)
+    return options
+
+
+@functools.lru_cache(maxsize=32)
+def _shared_options(settings: tuple[tuple[str, Any], ...], interruptible: bool) -> Options:
+    return _options(settings, _STOP_IF_INTERRUPTED if interruptible else None)
 
 
 @dataclass
@@ -91,11 +103,10 @@ class Problem(Handle):
             finally:
                 lent._as_parameter_ = None
 
-        handle = Options(options)
         with self._lock, Interruptible() as interruptible:
-            hook = _library.callback(_Iteration, on_iteration) if callback else _STOP_IF_INTERRUPTED
-            if callback or interruptible:
-                handle._call("options_set_callback", hook, None)
+            hook = _library.callback(_Iteration, on_iteration) if callback else None
+            settings = tuple(options.items())
+            handle = _options(settings, hook) if hook else _shared_options(settings, interruptible)
             return Report("report", "problem_solve", self, handle)
 
     def cost(self) -> float:

@@ -77,7 +77,7 @@ def text_of(value: object) -> str:
         return value.text
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return text_of(value.item())
-    if not isinstance(value, numbers.Real | np.bool_):
+    if not isinstance(value, float | int | np.bool_ | numbers.Real):
         raise TraceError(f"a formula has no place for {type(value).__name__}")
     number = float(value)
     if not math.isfinite(number):

@@ -86,7 +86,7 @@ Inventory take_inventory() {
       }
     }
   });
-  std::ranges::stable_partition(found.devices, &Device::is_gpu);
+  std::ranges::stable_sort(found.devices, std::greater(), &Device::is_gpu);
   return found;
 }
 

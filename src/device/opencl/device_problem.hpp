@@ -30,7 +30,7 @@ struct DeviceFactors {
 
 class DeviceProblem {
  public:
-  DeviceProblem(const Problem& problem, const Plan& plan, const Device& device, Precision precision);
+  DeviceProblem(const Problem& whole, const Plan& plan, const Device& device, Precision precision);
   DeviceProblem(const DeviceProblem&) = delete;
   DeviceProblem& operator=(const DeviceProblem&) = delete;
 

@@ -7,6 +7,8 @@
 namespace lsq::device {
 namespace {
 
+constexpr double kUnbounded = std::numeric_limits<double>::infinity();
+
 // A device only knows that something is not finite. The host then evaluates the same point, to name it.
 template <class T>
 std::optional<std::string> find_fault(const Problem& problem, const std::vector<double>& values, Want want) {
@@ -36,9 +38,9 @@ class OpenClSearch final : public DeviceSearch {
         on_.initial, [](const VariableSet& set) { return set.values(); }, 0);
     if (!layout_.bounded) return;
     send(
-        on_.lower, [](const VariableSet& set) { return set.lower(); }, -INFINITY);
+        on_.lower, [](const VariableSet& set) { return set.lower(); }, -kUnbounded);
     send(
-        on_.upper, [](const VariableSet& set) { return set.upper(); }, INFINITY);
+        on_.upper, [](const VariableSet& set) { return set.upper(); }, kUnbounded);
   }
 
   // No kernel writes the values of a set that is not varied, so all points need them now.
