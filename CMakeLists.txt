@@ -33,7 +33,7 @@ add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -fno-math-errn
 find_package(PkgConfig REQUIRED)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(fmt 9 REQUIRED)
-find_package(TBB REQUIRED)
+find_package(Threads REQUIRED)
 pkg_check_modules(Highway REQUIRED IMPORTED_TARGET libhwy>=1.0.3)
 find_path(AMD_INCLUDE_DIR amd.h PATH_SUFFIXES suitesparse REQUIRED)
 find_library(AMD_LIBRARY amd REQUIRED)
@@ -43,7 +43,7 @@ if(LSQKIT_MPI)
   set(MPI_CXX_SKIP_MPICXX ON)
   find_package(MPI QUIET)
 endif()
-if(LSQKIT_TESTS OR LSQKIT_BENCH) # the library itself loads LAPACKE at run time
+if(LSQKIT_TESTS OR LSQKIT_BENCH) # as an oracle and a peer
   pkg_check_modules(Lapack REQUIRED IMPORTED_TARGET openblas lapacke)
 endif()
 

@@ -14,7 +14,7 @@ if(BUILD_SHARED_LIBS)
   target_link_options(lsqkit PRIVATE LINKER:--gc-sections LINKER:--sort-section=name)
   set_target_properties(lsqkit PROPERTIES LINK_DEPENDS ${symbol_map})
 else() # one archive has it all, and its users link what it needs, from C too
-  set(needed tbb fmt hwy amd metis ${CMAKE_DL_LIBS} stdc++ m)
+  set(needed fmt hwy amd metis pthread ${CMAKE_DL_LIBS} stdc++ m)
   target_sources(lsqkit PRIVATE $<TARGET_OBJECTS:lsqkit_core> $<TARGET_OBJECTS:lsqkit_language>)
   target_link_libraries(lsqkit INTERFACE ${needed})
   list(JOIN needed " -l" flags)

@@ -3,6 +3,7 @@
 
 #include <lsqkit/core.h>
 
+#include <cfenv>
 #include <cstdint>
 
 #include "base/error.hpp"
@@ -12,8 +13,24 @@ namespace lsq::capi {
 // The status of the exception being handled, whose message becomes this thread's last error.
 lsq_status translate_exception(const char* function) noexcept;
 
+// Kernels compute with infinities, NaNs and subnormals, and round to nearest, whatever the host traps or flushes.
+class DefaultFloatMode {
+ public:
+  DefaultFloatMode() {
+    fegetmode(&host_);
+    fesetmode(FE_DFL_MODE);
+  }
+  ~DefaultFloatMode() { fesetmode(&host_); }
+  DefaultFloatMode(const DefaultFloatMode&) = delete;
+  DefaultFloatMode& operator=(const DefaultFloatMode&) = delete;
+
+ private:
+  femode_t host_;
+};
+
 template <class Body>
 lsq_status guard(const char* function, const Body& body) noexcept {
+  const DefaultFloatMode mode;
   try {
     body();
     return LSQ_OK;

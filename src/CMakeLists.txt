@@ -27,7 +27,7 @@ set_source_files_properties(${builtin_source} PROPERTIES SKIP_UNITY_BUILD_INCLUS
 lsqkit_sources(core_sources base linalg model problem step solve odometry)
 list(REMOVE_ITEM core_sources ${language_sources} ${generator_source})
 add_library(lsqkit_core STATIC ${core_sources} ${builtin_source})
-target_link_libraries(lsqkit_core PUBLIC lsqkit_language TBB::tbb PkgConfig::Highway ${CMAKE_DL_LIBS}
+target_link_libraries(lsqkit_core PUBLIC lsqkit_language Threads::Threads PkgConfig::Highway ${CMAKE_DL_LIBS}
   PRIVATE ${AMD_LIBRARY} ${METIS_LIBRARY})
 target_link_libraries(lsqkit_core PUBLIC Eigen3::Eigen)
 target_compile_definitions(lsqkit_core PUBLIC EIGEN_MPL2_ONLY)

@@ -15,7 +15,9 @@ target_precompile_headers(lsqkit_tests PRIVATE support/testing.hpp)
 set_source_files_properties(support/main.cpp support/allocations.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
                                                                                 SKIP_UNITY_BUILD_INCLUSION ON)
 set_source_files_properties(linalg/recursive_types_test.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-add_dependencies(lsqkit_tests lsqkit_cli lsqkit_mpi_cli example_mpi)
+add_executable(reload capi/reload.c)
+target_include_directories(reload PRIVATE ../include)
+add_dependencies(lsqkit_tests reload lsqkit_cli lsqkit_mpi_cli example_mpi)
 
 include(Catch)
 catch_discover_tests(lsqkit_tests PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED: no "

@@ -1,8 +1,6 @@
 #include "base/threads.hpp"
 
 #include <sched.h>
-#include <tbb/parallel_for.h>
-#include <tbb/task_arena.h>
 
 #include <algorithm>
 #include <atomic>
@@ -10,17 +8,12 @@
 #include <mutex>
 #include <thread>
 
+#include "base/helpers.hpp"
+
 namespace lsq {
 
-struct Threads::Pool {
-  explicit Pool(size_t count) : arena(static_cast<int>(count)) {}
-  tbb::task_arena arena;
-};
-
-// More threads than cores gain nothing, and make oneTBB print a warning.
+// More threads than cores gain nothing.
 Threads::Threads(size_t limit) : count_(limit == 1 ? 1 : std::min(limit == 0 ? SIZE_MAX : limit, available())) {}
-
-Threads::~Threads() = default;
 
 size_t Threads::available() {
   cpu_set_t allowed;
@@ -28,14 +21,13 @@ size_t Threads::available() {
   return std::max(1U, std::thread::hardware_concurrency());
 }
 
-void Threads::run_in_pool(size_t tasks, const void* body, void (*call)(const void*, size_t, size_t)) {
-  if (!pool_) pool_ = std::make_unique<Pool>(count_);
+void Threads::run_in_pool(size_t tasks, const void* body, void (*call)(const void*, size_t, size_t)) const {
   std::atomic<size_t> next = 0;
   std::mutex failure_mutex;
   std::exception_ptr failure;
   size_t failed_task = tasks;
   // Tasks are handed out in order, so every task below a failed one has started and will finish.
-  const auto work = [&](size_t worker) {
+  auto work = [&](size_t worker) noexcept {
     for (size_t task = next++; task < tasks; task = next++) {
       try {
         call(body, task, worker);
@@ -49,7 +41,9 @@ void Threads::run_in_pool(size_t tasks, const void* body, void (*call)(const voi
       }
     }
   };
-  pool_->arena.execute([&] { tbb::parallel_for(size_t{0}, std::min(count_, tasks), work); });
+  share_with_helpers(
+      std::min(count_, tasks) - 1,
+      [](void* job, size_t worker) noexcept { (*static_cast<decltype(work)*>(job))(worker); }, &work);
   if (failure) std::rethrow_exception(failure);
 }
 

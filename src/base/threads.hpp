@@ -5,7 +5,6 @@
 #pragma once
 
 #include <cstddef>
-#include <memory>
 
 namespace lsq {
 
@@ -16,9 +15,6 @@ class Threads {
  public:
   // At most `limit` threads, or one per core for 0. None is started before there are two tasks to run.
   explicit Threads(size_t limit);
-  ~Threads();
-  Threads(const Threads&) = delete;
-  Threads& operator=(const Threads&) = delete;
 
   static size_t available();
   size_t count() const { return count_; }
@@ -37,11 +33,9 @@ class Threads {
   }
 
  private:
-  struct Pool;
-  void run_in_pool(size_t tasks, const void* body, void (*call)(const void*, size_t, size_t));
+  void run_in_pool(size_t tasks, const void* body, void (*call)(const void*, size_t, size_t)) const;
 
   size_t count_;
-  std::unique_ptr<Pool> pool_;
 };
 
 }  // namespace lsq

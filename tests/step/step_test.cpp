@@ -1,5 +1,6 @@
 // One damped step of every kind against dense LAPACK.
 #include "support/linear_problem.hpp"
+#include "support/plans.hpp"
 
 namespace lsq::testing {
 namespace {
@@ -21,28 +22,15 @@ void check_step(const LinearProblem& linear, const Vector& expected, const Setti
 }  // namespace
 
 TEST_CASE("every plan gives the dense step on random structures") {
-  std::vector<Settings> plans = {{}, {{"solver", "qr"}, {"factorization", "dense"}}};
-  for (const char* eliminate : {"none", "schur", "nullspace"}) {
-    for (const char* method : {"lm", "more"}) {
-      plans.push_back({{"eliminate", eliminate},
-                       {"solver", eliminate == std::string("schur") ? "cholesky" : "qr"},
-                       {"method", method}});
-    }
-    for (const char* kind : {"dense", "simplicial", "supernodal"})
-      plans.push_back({{"eliminate", eliminate}, {"factorization", kind}});
-    for (const char* system : {"explicit", "implicit"}) {
-      plans.push_back({{"eliminate", eliminate}, {"solver", "cg"}, {"system", system}, {"cg_tolerance", "0"}});
-    }
-  }
+  const std::vector<Settings> plans = every_plan();
   size_t eliminating = 0;
   for (uint64_t seed = 0; seed < 60; ++seed) {
     const LinearProblem linear(random_structure(seed), seed);
     const bool marquardt = seed % 3 != 0;
     const Vector expected = linear.dense_step(kDamping, marquardt);
-    const auto probe = make_options({{"eliminate", "schur"}, {"max_iterations", "0"}});
-    const bool can_eliminate = lsq_problem_solve(linear.problem().get(), probe.get(), nullptr) == LSQ_OK;
+    const bool can_eliminate = has_set_to_eliminate(linear.problem());
     eliminating += can_eliminate ? 1 : 0;
-    for (size_t plan = 0; plan < (can_eliminate ? plans.size() : 9); ++plan) {
+    for (size_t plan = 0; plan < (can_eliminate ? plans.size() : kPlansWithoutElimination); ++plan) {
       for (const char* precision : {"f64", "f32", "mixed"}) {
         for (const std::string& cpu : instruction_sets()) {
           Settings settings = plans[plan];
@@ -88,11 +76,13 @@ TEST_CASE("QR gives the dense step where all factors share their kept variables"
   }
 }
 
-TEST_CASE("a QR wide enough for LAPACK gives the dense step") {
-  const LinearProblem linear({{{6, 30}}, {{6, 100, {0, 0}}}}, 1);
-  for (const char* precision : {"f64", "f32"}) {
-    check_step(linear, linear.dense_step(kDamping),
-               {{"solver", "qr"}, {"factorization", "dense"}, {"precision", precision}});
+TEST_CASE("a dense QR wide enough for panels gives the dense step, with columns of zeros too") {
+  for (const bool with_constants : {false, true}) {
+    const LinearProblem linear({{{6, 30}}, {{6, 100, {0, 0}}}, with_constants}, 1);
+    for (const char* precision : {"f64", "f32"}) {
+      check_step(linear, linear.dense_step(kDamping),
+                 {{"solver", "qr"}, {"factorization", "dense"}, {"precision", precision}});
+    }
   }
 }
 

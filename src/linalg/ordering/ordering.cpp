@@ -4,6 +4,7 @@
 #include <metis.h>
 
 #include <array>
+#include <csignal>
 #include <cstdlib>
 #include <mutex>
 
@@ -30,14 +31,27 @@ std::vector<uint32_t> minimum_degree(const Lists<>& graph) {
   return {array(4), array(4) + count};
 }
 
-// METIS seeds and draws from the C library's one generator. While this lives, that runs on a state of ours, for one
-// thread: the order is then repeatable, and the host's sequence goes on as if nothing had happened.
-class PrivateRandomState {
+// METIS seeds and draws from the C library's one generator. It also takes SIGABRT and SIGTERM for its own errors, and
+// gives them back without their flags. While this lives, one thread at a time has a generator state of ours, and holds
+// SIGTERM back. The order is then repeatable, and the host goes on as if nothing had happened.
+class MetisTurn {
  public:
-  PrivateRandomState() : lock_(mutex()), host_(initstate(1, reinterpret_cast<char*>(state_.data()), sizeof state_)) {}
-  ~PrivateRandomState() { setstate(host_); }
-  PrivateRandomState(const PrivateRandomState&) = delete;
-  PrivateRandomState& operator=(const PrivateRandomState&) = delete;
+  MetisTurn() : lock_(mutex()), host_random_(initstate(1, reinterpret_cast<char*>(random_.data()), sizeof random_)) {
+    sigset_t held;
+    sigemptyset(&held);
+    sigaddset(&held, SIGTERM);
+    pthread_sigmask(SIG_BLOCK, &held, &host_mask_);
+    sigaction(SIGABRT, nullptr, &on_abort_);
+    sigaction(SIGTERM, nullptr, &on_terminate_);
+  }
+  ~MetisTurn() {
+    sigaction(SIGABRT, &on_abort_, nullptr);
+    sigaction(SIGTERM, &on_terminate_, nullptr);
+    pthread_sigmask(SIG_SETMASK, &host_mask_, nullptr);
+    setstate(host_random_);
+  }
+  MetisTurn(const MetisTurn&) = delete;
+  MetisTurn& operator=(const MetisTurn&) = delete;
 
  private:
   static std::mutex& mutex() {
@@ -46,8 +60,11 @@ class PrivateRandomState {
   }
 
   std::lock_guard<std::mutex> lock_;
-  std::array<int32_t, 32> state_{};
-  char* host_;
+  std::array<int32_t, 32> random_{};
+  char* host_random_;
+  sigset_t host_mask_{};
+  struct sigaction on_abort_ {
+  }, on_terminate_{};
 };
 
 std::vector<uint32_t> nested_dissection(const Lists<>& graph, const Blocking& blocks) {
@@ -56,7 +73,7 @@ std::vector<uint32_t> nested_dissection(const Lists<>& graph, const Blocking& bl
   std::vector<idx_t> neighbours(graph.items.begin(), graph.items.end());
   std::vector<idx_t> weights(graph.count()), order(graph.count()), places(graph.count());
   for (size_t node = 0; node < graph.count(); ++node) weights[node] = static_cast<idx_t>(blocks.size(node));
-  const PrivateRandomState random;
+  const MetisTurn turn;
   const int status =
       METIS_NodeND(&count, starts.data(), neighbours.data(), blocks.uniform() == kDynamic ? weights.data() : nullptr,
                    nullptr, order.data(), places.data());

@@ -16,7 +16,7 @@ class DampedQr {
       : plain_(rows, columns, isa), stacked_(2 * columns, columns, isa), stacked_b_(2 * columns) {}
 
   static double bytes_needed(size_t rows, size_t columns) {
-    return static_cast<double>(std::max(rows, columns) + 2 * columns) * static_cast<double>(columns) * sizeof(T);
+    return 2 * static_cast<double>(std::max(rows, columns) + 2 * columns) * static_cast<double>(columns) * sizeof(T);
   }
 
   // A is written and factored, and b rotated, through this.

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <limits>
 
-#include "linalg/lapack.hpp"
+#include "linalg/qr/front.hpp"
 
 namespace lsq {
 
@@ -12,18 +12,57 @@ template <class T>
 DenseQr<T>::DenseQr(size_t rows, size_t columns, Isa isa)
     : rows_(std::max(rows, columns)),
       columns_(columns),
+      isa_(isa),
       vectors_(vector_kernels<T>(isa)),
       entries_(rows_ * columns),
       tau_(columns) {}
 
 template <class T>
 void DenseQr<T>::factor() {
-  constexpr size_t kUnblockedColumns = 128;  // up to here LAPACK runs the loop below, with more overhead
-  if (columns_ > kUnblockedColumns && lapack::geqrf(rows_, columns_, entries_.data(), tau_.data())) return;
+  constexpr size_t kFewColumns = 48;  // up to here the copies cost more than the panels save
+  if (columns_ > kFewColumns && factor_in_panels()) return;
   for (size_t column = 0; column < columns_; ++column) {
     make_reflector(column);
     for (size_t right = column + 1; right < columns_; ++right) reflect(column, &(*this)(0, right));
   }
+}
+
+// As a front whose columns are scaled, so that their squares stay in range. A front gives a column of zeros no row,
+// which this storage cannot hold, so the result is then false, and the entries are as they were.
+template <class T>
+bool DenseQr<T>::factor_in_panels() {
+  constexpr size_t kLine = kLanes<T>;
+  if (rows_ >= kNone) return false;
+  const size_t pitch = round_up(columns_, kLine);
+  front_.assign(rows_ * pitch, 0);
+  panel_.ensure((1 + rows_) * kLine);
+  scales_.ensure(columns_);
+  stairs_.assign(columns_, static_cast<uint32_t>(rows_));
+  for (size_t column = 0; column < columns_; ++column) {
+    T largest = 0;
+    for (size_t row = 0; row < rows_; ++row) largest = std::max(largest, std::abs((*this)(row, column)));
+    if (!std::isnormal(largest)) return false;
+    scales_[column] = largest;
+  }
+  for (size_t row = 0; row < rows_; ++row) {
+    for (size_t column = 0; column < columns_; ++column)
+      front_[row * pitch + column] = (*this)(row, column) / scales_[column];
+  }
+  const Front<T> front{front_.data(), pitch, columns_, stairs_.data(), 0, 0};
+  for (uint32_t first = 0; first < columns_; first += kLine) {
+    panel_qr<T>(isa_)(front, first, {first, static_cast<uint32_t>(rows_), panel_.data()});
+    for (size_t column = first; column < std::min(first + kLine, columns_); ++column) {
+      tau_[column] = panel_[column - first];
+      if (tau_[column] == 0) return false;
+      for (size_t row = column + 1; row < rows_; ++row)
+        front_[row * pitch + column] = panel_[(1 + row - first) * kLine + column - first];
+    }
+  }
+  for (size_t row = 0; row < rows_; ++row) {
+    for (size_t column = 0; column < columns_; ++column)
+      (*this)(row, column) = front_[row * pitch + column] * (row <= column ? scales_[column] : 1);
+  }
+  return true;
 }
 
 template <class T>

@@ -32,12 +32,16 @@ class DenseQr {
   void back_substitute(T* x) const;
 
  private:
+  bool factor_in_panels();
   void make_reflector(size_t column);
   void reflect(size_t column, T* b) const;
 
   size_t rows_, columns_;
+  Isa isa_;
   VectorKernels<T> vectors_;
   Buffer<T> entries_, tau_;
+  Buffer<T> front_, panel_, scales_;
+  Buffer<uint32_t> stairs_;
 };
 
 }  // namespace lsq

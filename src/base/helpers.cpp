@@ -1,0 +1,157 @@
+#include "base/helpers.hpp"
+
+#include <pthread.h>
+
+#include <atomic>
+#include <chrono>
+#include <csignal>
+#include <memory>
+#include <mutex>
+#include <new>
+#include <thread>
+#include <utility>
+
+#include "base/lanes.hpp"
+
+namespace lsq {
+namespace {
+
+class alignas(kLineBytes) Helper {
+ public:
+  using Work = void (*)(void*, size_t) noexcept;
+
+  // Null if the system has no memory or thread to give.
+  static Helper* start() noexcept {
+    std::unique_ptr<Helper> helper(new (std::nothrow) Helper);
+    if (!helper) return nullptr;
+    sigset_t blocked, host;
+    sigfillset(&blocked);
+    for (const int own : {SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGPROF, SIGSEGV, SIGSYS, SIGTRAP}) sigdelset(&blocked, own);
+    pthread_sigmask(SIG_BLOCK, &blocked, &host);
+    const int error = pthread_create(&helper->thread_, nullptr, serve, helper.get());
+    pthread_sigmask(SIG_SETMASK, &host, nullptr);
+    return error == 0 ? helper.release() : nullptr;
+  }
+
+  void offer(Work work, void* job, size_t worker) noexcept {
+    work_ = work;
+    job_ = job;
+    worker_ = worker;
+    enter(State::offered);
+  }
+
+  // Takes the offer back, or waits for the work.
+  void recall() noexcept {
+    State offered = State::offered;
+    if (!state_.compare_exchange_strong(offered, State::idle)) wait_while(State::working);
+  }
+
+  void stop() noexcept {
+    enter(State::stopped);
+    pthread_join(thread_, nullptr);
+  }
+
+  Helper* next = nullptr;  // among the idle ones, or those of one job
+
+ private:
+  enum class State : int { idle, offered, working, stopped };
+
+  static void* serve(void* self) {
+    Helper& helper = *static_cast<Helper*>(self);
+    for (State state = State::idle; state != State::stopped;) {
+      helper.wait_while(State::idle);
+      state = State::offered;
+      if (!helper.state_.compare_exchange_strong(state, State::working)) continue;
+      helper.work_(helper.job_, helper.worker_);
+      helper.enter(State::idle);
+    }
+    return nullptr;
+  }
+
+  void enter(State state) noexcept {
+    state_ = state;
+    state_.notify_all();
+  }
+
+  // The next job of a solve usually comes sooner than a sleeping thread wakes.
+  void wait_while(State state) const noexcept {
+    constexpr std::chrono::milliseconds kAwake(1);
+    const auto bedtime = std::chrono::steady_clock::now() + kAwake;
+    while (state_ == state && std::chrono::steady_clock::now() < bedtime) std::this_thread::yield();
+    state_.wait(state);
+  }
+
+  std::atomic<State> state_ = State::idle;
+  Work work_ = nullptr;
+  void* job_ = nullptr;
+  size_t worker_ = 0;
+  pthread_t thread_{};
+};
+
+class Pool {
+ public:
+  // At exit, helpers that are at work for other threads are left to it.
+  ~Pool() {
+    const std::lock_guard lock(mutex_);
+    started_ = SIZE_MAX;
+    for (Helper* helper = idle_; helper != nullptr; helper = helper->next) helper->stop();
+    forget_idle();
+  }
+
+  // Solves that run at once share the helpers, of which there are as many as the widest has asked for.
+  Helper* take(size_t wanted) noexcept;
+
+  void give_back(Helper* helper) noexcept {
+    const std::lock_guard lock(mutex_);
+    helper->next = std::exchange(idle_, helper);
+  }
+
+ private:
+  void forget_idle() noexcept {
+    while (idle_ != nullptr) delete std::exchange(idle_, idle_->next);
+  }
+
+  std::mutex mutex_;
+  Helper* idle_ = nullptr;
+  size_t started_ = 0;
+  std::atomic<bool> follows_forks_ = false;
+};
+
+constinit Pool pool;
+
+Helper* Pool::take(size_t wanted) noexcept {
+  const auto in_child = [] {
+    pool.forget_idle();
+    pool.started_ = 0;
+    pool.mutex_.unlock();
+  };
+  if (!follows_forks_.exchange(true) &&
+      pthread_atfork([] { pool.mutex_.lock(); }, [] { pool.mutex_.unlock(); }, in_child) != 0) {
+    follows_forks_ = false;
+    return nullptr;
+  }
+  const std::lock_guard lock(mutex_);
+  if (idle_ != nullptr) return std::exchange(idle_, idle_->next);
+  Helper* const helper = started_ < wanted ? Helper::start() : nullptr;
+  started_ += helper != nullptr ? 1 : 0;
+  return helper;
+}
+
+}  // namespace
+
+void share_with_helpers(size_t helpers, void (*work)(void* job, size_t worker) noexcept, void* job) noexcept {
+  Helper* team = nullptr;
+  for (size_t worker = 1; worker <= helpers; ++worker) {
+    Helper* const helper = pool.take(helpers);
+    if (helper == nullptr) break;
+    helper->offer(work, job, worker);
+    helper->next = std::exchange(team, helper);
+  }
+  work(job, 0);
+  while (team != nullptr) {
+    team->recall();
+    pool.give_back(std::exchange(team, team->next));
+  }
+}
+
+}  // namespace lsq
