@@ -6,6 +6,9 @@ target_include_directories(lsqkit PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}
 target_compile_definitions(lsqkit PRIVATE LSQKIT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(lsqkit PRIVATE $<BUILD_INTERFACE:lsqkit_core>)
 target_precompile_headers(lsqkit PRIVATE handles.hpp)
+if(LSQKIT_TESTS AND NOT LSQKIT_SANITIZE)
+  target_compile_options(lsqkit PRIVATE -g -fno-var-tracking) # abidiff reads the functions' types from it
+endif()
 
 set(symbol_map ${CMAKE_CURRENT_SOURCE_DIR}/lsqkit.map)
 if(BUILD_SHARED_LIBS)

@@ -32,9 +32,13 @@ target_link_libraries(lsqkit_core PUBLIC lsqkit_language Threads::Threads PkgCon
 target_link_libraries(lsqkit_core PUBLIC Eigen3::Eigen)
 target_compile_definitions(lsqkit_core PUBLIC EIGEN_MPL2_ONLY)
 target_include_directories(lsqkit_core SYSTEM PRIVATE ${AMD_INCLUDE_DIR} ${METIS_INCLUDE_DIR})
-# Kernels are compiled for the instruction sets of base/cpu.hpp and no others.
-target_compile_definitions(lsqkit_core PUBLIC HWY_COMPILE_ALL_ATTAINABLE
-                           "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_NEON|HWY_EMU128|HWY_SCALAR))")
+# Kernels are compiled for the instruction sets of base/cpu.hpp and no others. Sanitizers make that several times dearer,
+# so they leave out AVX-512, which has the same source as AVX2.
+set(targets "HWY_AVX2|HWY_NEON|HWY_EMU128|HWY_SCALAR")
+if(NOT LSQKIT_SANITIZE AND NOT LSQKIT_FUZZ)
+  string(PREPEND targets "HWY_AVX3|")
+endif()
+target_compile_definitions(lsqkit_core PUBLIC HWY_COMPILE_ALL_ATTAINABLE "HWY_DISABLED_TARGETS=(~(${targets}))")
 target_precompile_headers(lsqkit_core PRIVATE base/precompiled.hpp)
 # A file that Highway compiles once per instruction set includes itself, so it needs a unit of its own.
 foreach(source ${core_sources})

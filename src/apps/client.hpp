@@ -15,8 +15,8 @@ namespace lsq::client {
 // The library's message, without the name of the function, which means nothing to the program's users.
 inline Error error_of(lsq_status status) {
   const std::string_view message = lsq_last_error();
-  const bool bad_input = status == LSQ_ERROR_ARGUMENT || status == LSQ_ERROR_UNSUPPORTED;
-  return {bad_input ? Fault::argument : Fault::numeric, std::string(message.substr(message.find(": ") + 2))};
+  return {status == LSQ_ERROR_UNSUPPORTED ? Fault::argument : static_cast<Fault>(status),
+          std::string(message.substr(message.find(": ") + 2))};
 }
 
 inline void check(lsq_status status) {

@@ -16,7 +16,7 @@ inline client::Owned<lsq_model> load_model(const std::string& name) {
   std::string source;
   while (const std::optional<std::string_view> line = lines.next()) {
     if (line->find('\0') != std::string_view::npos) lines.refuse("this is not a text file");
-    source.append(*line).push_back('\n');
+    source.append(as_utf8(*line)).push_back('\n');
   }
   try {
     return client::make<lsq_model>(lsq_model_parse, source.c_str());

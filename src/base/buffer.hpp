@@ -18,9 +18,10 @@ namespace lsq {
 void* allocate_lines(size_t count, size_t element_bytes);
 void free_lines(void* memory) noexcept;
 
-double installed_memory();  // in bytes
+// In bytes: the machine's, or less in a container or under a limit on address space.
+double memory_limit();
 
-// Refuses a request that cannot fit in this machine's memory, before the system would kill the process for it.
+// Refuses a request that cannot fit in that, before the system would kill the process for it.
 void require_memory(double bytes, std::string_view purpose);
 
 // Asks for the lines of an array that is about to be read.

@@ -10,6 +10,8 @@ namespace {
 
 using namespace client;
 
+constexpr int64_t kMostNumbers = 1 << 28;
+
 // One column after another.
 std::vector<double> dense_columns(const Triplets& matrix) {
   std::vector<double> values(static_cast<size_t>(matrix.rows * matrix.columns));
@@ -55,6 +57,9 @@ struct LstsqCommand {
     const Triplets given = read_matrix_market(matrix_path);
     const Triplets right = right_path.empty() ? Triplets{given.rows, 1} : read_matrix_market(right_path);
     require(right.rows == given.rows, "{} has {} rows, but {} has {}", right_path, right.rows, matrix_path, given.rows);
+    require(std::max(given.rows, given.columns) * right.columns <= kMostNumbers,
+            "{} right sides for {} rows and {} columns are past the limit of {} numbers in b or x", right.columns,
+            given.rows, given.columns, kMostNumbers);
     const std::vector<double> b =
         right_path.empty() ? std::vector<double>(static_cast<size_t>(given.rows), 1) : dense_columns(right);
 

@@ -1,4 +1,5 @@
 #include <CLI/CLI.hpp>
+#include <csignal>
 #include <cstdio>
 
 #include "cli/solve_flags.hpp"
@@ -54,6 +55,7 @@ ExitStatus run(const char* name, int argc, char** argv, const Cluster& cluster) 
 }  // namespace
 
 ExitStatus run_program(const char* name, int argc, char** argv, const Cluster& cluster) {
+  static_cast<void>(std::signal(SIGXFSZ, SIG_IGN));  // a limit on file size is then an error with a message
   try {
     std::array<double, 3> ranks_with{};  // each status
     ranks_with[run(name, argc, argv, cluster)] = 1;

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "formats/words.hpp"
+#include "formats/word_reader.hpp"
 
 namespace lsq {
 namespace {
@@ -19,12 +19,12 @@ void write_observation(int32_t camera, int32_t point, double x, double y, Output
 // Beyond a modest size, arrays grow with what the file holds and not with what its header promises.
 class BalReader {
  public:
-  explicit BalReader(LineReader& lines) : lines_(lines) {
+  explicit BalReader(LineReader& lines) : lines_(lines), words_(lines) {
     require(next_line(), "{} is empty", lines_.name());
     cameras_ = count("cameras");
     points_ = count("points");
     observations_ = count("observations");
-    if (const std::string_view extra = take_word(line_); !extra.empty()) not_bal("the end of the header", extra);
+    if (const std::string_view extra = words_.word(); !extra.empty()) not_bal("the end of the header", extra);
   }
 
   BalScene read(BalShare share, uint32_t* digest) {
@@ -57,39 +57,34 @@ class BalReader {
   template <class Body>
   void for_each_observation(BalShare share, const Body& body) {
     for (int32_t i = 0; i < observations_; ++i) {
-      if (!next_line()) truncated(i, observations_, "observations");
+      if (!next_line()) words_.truncated(i, observations_, "observations");
       const int32_t camera = index("camera", cameras_);
       const int32_t point = index("point", points_);
       if (!share.has(point)) {
-        line_ = {};
+        words_.skip_rest();
         continue;
       }
       const double x = number(field(), "observation", i);
       const double y = number(field(), "observation", i);
-      if (!take_word(line_).empty()) malformed_observation();
+      if (!words_.word().empty()) malformed_observation();
       body(camera, point, x, y);
     }
   }
 
-  // Moves to the next line that has a word.
   bool next_line() {
-    while (const std::optional<std::string_view> line = lines_.next()) {
-      std::string_view probe = line_ = *line;
-      if (digest_ != nullptr)
-        *digest_ = *digest_ * 16777619 + static_cast<uint32_t>(std::hash<std::string_view>()(line_));
-      if (!take_word(probe).empty()) return true;
-    }
-    line_ = {};
-    return false;
+    const bool found = words_.next_line();
+    if (digest_ != nullptr)
+      *digest_ = *digest_ * 16777619 + static_cast<uint32_t>(std::hash<std::string_view>()(words_.line()));
+    return found;
   }
 
   std::string_view next_word() {
-    const std::string_view word = take_word(line_);
-    return word.empty() && next_line() ? take_word(line_) : word;
+    const std::string_view word = words_.word();
+    return word.empty() && next_line() ? words_.word() : word;
   }
 
   int32_t count(const char* what) {
-    const std::string_view word = take_word(line_);
+    const std::string_view word = words_.word();
     const std::optional<int64_t> value = to_integer(word);
     if (!value || *value < 0) not_bal(fmt::format("the number of {}", what), word);
     if (*value > INT32_MAX) lines_.refuse("{} {} are more than the limit of {}", *value, what, INT32_MAX);
@@ -97,7 +92,7 @@ class BalReader {
   }
 
   std::string_view field() {
-    const std::string_view word = take_word(line_);
+    const std::string_view word = words_.word();
     if (word.empty()) malformed_observation();
     return word;
   }
@@ -123,7 +118,7 @@ class BalReader {
     for (int32_t i = 0; i < count; ++i) {
       for (size_t c = 0; c < size; ++c) {
         const std::string_view word = next_word();
-        if (word.empty()) truncated(i, count, fmt::format("{}s", owner));
+        if (word.empty()) words_.truncated(i, count, fmt::format("{}s", owner));
         if (share.has(i)) values.push_back(number(word, owner, i));
       }
     }
@@ -133,12 +128,9 @@ class BalReader {
     lines_.refuse("this is not a BAL file: expected {}, found '{}'", expected, excerpt(found));
   }
   [[noreturn]] void malformed_observation() const { lines_.refuse("expected an observation: camera point x y"); }
-  [[noreturn]] void truncated(int32_t read, int32_t promised, std::string_view what) const {
-    lines_.refuse("the file is truncated: it ends after {} of {} {}", read, promised, what);
-  }
 
   LineReader& lines_;
-  std::string_view line_;  // what is left of the present one
+  WordReader words_;
   int32_t cameras_, points_, observations_;
   uint32_t* digest_ = nullptr;
 };

@@ -173,6 +173,14 @@ std::unique_ptr<ByteSource> open_bytes(const std::string& path) {
   const std::string_view start(file.pending().data(), file.pending().size());
   if (start.starts_with("\x1f\x8b")) return std::make_unique<PackedSource<Gzip>>(std::move(file));
   if (start.starts_with("BZh")) return std::make_unique<PackedSource<Bzip2>>(std::move(file));
+  for (const auto& [mark, kind] : {std::pair("\xFD"
+                                             "7zXZ",
+                                             "compressed by xz; unpack it first"),
+                                   {"\x28\xB5\x2F\xFD", "compressed by zstd; unpack it first"},
+                                   {"PK\x03\x04", "a zip archive or a spreadsheet; unpack it, or save it as CSV"},
+                                   {"\xD0\xCF\x11\xE0", "an Office document; save it as CSV"}}) {
+    require(!start.starts_with(mark), "{} is {}", file.name(), kind);
+  }
   return std::make_unique<PlainSource>(std::move(file));
 }
 

@@ -1,23 +1,17 @@
 #include "formats/ellipse.hpp"
 
 #include "formats/output_file.hpp"
-#include "formats/words.hpp"
+#include "formats/word_reader.hpp"
 
 namespace lsq {
 
 EllipseFit read_ellipse(LineReader& lines) {
-  EllipseFit fit;
-  std::vector<double> numbers;
-  while (std::optional<std::string_view> line = lines.next()) {
-    std::string_view word = take_word(*line);
-    if (word.empty()) continue;
-    if (fit.shape.empty()) word = take_word(*line);  // after "ellipse"
-    for (numbers.clear(); !word.empty(); word = take_word(*line)) numbers.push_back(lines.finite_number(word));
-    if (fit.shape.empty()) {
-      if (numbers.size() != 5) lines.refuse("expected 'ellipse centre_x centre_y a b tilt'");
-      fit.shape = numbers;
-      continue;
-    }
+  WordReader words(lines);
+  words.word_of_any_line();  // "ellipse"
+  EllipseFit fit{.shape = words.numbers()};
+  if (fit.shape.size() != 5) lines.refuse("expected 'ellipse centre_x centre_y a b tilt'");
+  while (words.next_line()) {
+    const std::vector<double> numbers = words.numbers();
     if (numbers.size() != 3) lines.refuse("expected a point: x y angle");
     fit.points.insert(fit.points.end(), {numbers[0], numbers[1]});
     fit.angles.push_back(numbers[2]);

@@ -11,16 +11,7 @@ namespace {
 
 constexpr size_t kChunkBytes = size_t{1} << 16;
 constexpr size_t kMaxLineBytes = size_t{1} << 28;
-
-void append_utf8(std::string& text, char32_t code) {
-  if (code < 0x80) {
-    text += static_cast<char>(code);
-    return;
-  }
-  const unsigned trailing = code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
-  text += static_cast<char>(0xFF80U >> trailing | code >> (6 * trailing));
-  for (unsigned i = trailing; i-- > 0;) text += static_cast<char>(0x80 | (code >> (6 * i) & 0x3F));
-}
+constexpr std::string_view kUtf8Mark = "\xEF\xBB\xBF";
 
 }  // namespace
 
@@ -56,13 +47,15 @@ bool LineReader::refill() {
       if (found) bytes.remove_prefix(mark.size());
       return found;
     };
+    require(!bytes.starts_with(std::string_view("\xFF\xFE\0\0", 4)) &&
+                !bytes.starts_with(std::string_view("\0\0\xFE\xFF", 4)),
+            "{} is in UTF-32; save it as UTF-8", name_);
     // Without a mark, the zero half of the first character gives UTF-16 away.
     if (skip("\xFF\xFE") || (bytes.size() > 1 && bytes[0] != 0 && bytes[1] == 0)) {
       encoding_ = Encoding::utf16_little;
     } else if (skip("\xFE\xFF") || (bytes.size() > 1 && bytes[0] == 0 && bytes[1] != 0)) {
       encoding_ = Encoding::utf16_big;
     } else {
-      skip("\xEF\xBB\xBF");
       encoding_ = Encoding::utf8;
     }
   }
@@ -110,16 +103,9 @@ std::optional<std::string_view> LineReader::next() {
                            : ending.starts_with("\r\n") ? 2
                                                         : std::min<size_t>(ending.size(), 1));
     ++line_number_;
-    return rest.substr(0, length);
+    // Files that were joined have a mark in the middle.
+    return rest.substr(0, length).substr(rest.starts_with(kUtf8Mark) ? kUtf8Mark.size() : 0);
   }
-}
-
-std::string excerpt(std::string_view text) {
-  constexpr size_t kLongest = 40;
-  std::string shown(text.substr(0, kLongest));
-  std::ranges::replace_if(
-      shown, [](char c) { return static_cast<unsigned char>(c) < ' ' || c == '\x7F'; }, '?');
-  return text.size() > kLongest ? shown + "..." : shown;
 }
 
 }  // namespace lsq

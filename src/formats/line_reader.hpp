@@ -1,5 +1,5 @@
 // The lines of a text file as people save them: UTF-8 or UTF-16, with or without a byte-order mark, and with any
-// line ending. Every reader of text goes through this.
+// line ending. Bytes of a legacy code page pass as they are. Every reader of text goes through this.
 #pragma once
 
 #include <memory>
@@ -9,6 +9,7 @@
 
 #include "base/error.hpp"
 #include "formats/byte_source.hpp"
+#include "formats/unicode.hpp"
 
 namespace lsq {
 
@@ -52,8 +53,5 @@ class LineReader {
   size_t line_number_ = 0;
   bool looking_ahead_ = false;
 };
-
-// Part of a file, fit to be shown in a message: short, and free of control characters.
-std::string excerpt(std::string_view text);
 
 }  // namespace lsq

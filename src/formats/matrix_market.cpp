@@ -4,12 +4,13 @@
 #include <utility>
 
 #include "base/text.hpp"
-#include "formats/line_reader.hpp"
 #include "formats/output_file.hpp"
-#include "formats/words.hpp"
+#include "formats/word_reader.hpp"
 
 namespace lsq {
 namespace {
+
+constexpr int64_t kMostEmptyLines = 1 << 22;
 
 class MatrixMarketReader {
  public:
@@ -17,30 +18,31 @@ class MatrixMarketReader {
 
   Triplets read() {
     read_banner();
-    if (!next_line()) lines_.refuse("the file is truncated: it has no sizes");
-    matrix_.rows = integer("the number of rows", 0, INT32_MAX);
-    matrix_.columns = integer("the number of columns", 0, INT32_MAX);
+    words_.allow_comments_after('%');
+    if (!words_.next_line()) lines_.refuse("the file is truncated: it has no sizes");
+    matrix_.rows = words_.integer("the number of rows", 0, INT32_MAX);
+    matrix_.columns = words_.integer("the number of columns", 0, INT32_MAX);
     if (mirror_ != 0 && matrix_.rows != matrix_.columns) lines_.refuse("a symmetric matrix must be square");
     const int64_t triangle = matrix_.rows * (matrix_.rows + mirror_) / 2;
-    promised_ = coordinate_    ? integer("the number of entries", 0, INT64_MAX)
+    promised_ = coordinate_    ? words_.integer("the number of entries", 0, INT64_MAX)
                 : mirror_ == 0 ? matrix_.rows * matrix_.columns
                                : triangle;
-    end_line();
+    words_.end_line();
     (coordinate_ ? read_coordinates() : read_array());
-    if (const std::string_view extra = take_word(rest_); !extra.empty() || next_line()) {
+    if (!words_.word_of_any_line().empty()) {
       lines_.refuse("there are more than the {} entries that the header promises", promised_);
     }
+    // Each row and column takes memory, filled or not.
+    require(std::max(matrix_.rows, matrix_.columns) - std::ssize(matrix_.values) <= kMostEmptyLines,
+            "{} has only {} entries for its {} rows and {} columns; at most {} of either may be empty", lines_.name(),
+            matrix_.values.size(), matrix_.rows, matrix_.columns, kMostEmptyLines);
     return std::move(matrix_);
   }
 
  private:
   void read_banner() {
-    std::optional<std::string_view> line;
-    for (std::string_view probe; (line = lines_.next()) && take_word(probe = *line).empty();) {
-    }
-    require(line.has_value(), "{} is empty", lines_.name());
-    rest_ = line.value();
-    const std::string banner = lower_case(take_word(rest_));
+    require(words_.next_line(), "{} is empty", lines_.name());
+    const std::string banner = lower_case(words_.word());
     if (banner != "%%matrixmarket" && banner != "%matrixmarket")
       lines_.refuse("this is not a Matrix Market file, which starts with %%MatrixMarket");
     one_of({"matrix"});
@@ -53,7 +55,7 @@ class MatrixMarketReader {
   }
 
   std::string one_of(const std::vector<std::string_view>& known) {
-    std::string word = lower_case(take_word(rest_));
+    std::string word = lower_case(words_.word());
     if (std::ranges::count(known, word) == 0)
       lines_.refuse("'{}' is not supported here; expected {}", excerpt(word), join(known, ", "));
     return word;
@@ -62,23 +64,23 @@ class MatrixMarketReader {
   void read_coordinates() {
     int side = 0;  // of the diagonal, on which a symmetric matrix has its entries
     for (int64_t k = 0; k < promised_; ++k) {
-      if (!next_line()) truncated(k);
-      const int64_t row = integer("a row", 1, matrix_.rows) - 1;
-      const int64_t column = integer("a column", 1, matrix_.columns) - 1;
+      words_.expect_line(k, promised_, "entries");
+      const int64_t row = words_.integer("a row", 1, matrix_.rows) - 1;
+      const int64_t column = words_.integer("a column", 1, matrix_.columns) - 1;
       if (mirror_ != 0 && row != column && std::exchange(side, row > column ? 1 : -1) == (row > column ? -1 : 1)) {
         lines_.refuse("a symmetric matrix lists one triangle, but this entry is in the other");
       }
-      add(row, column, pattern_ ? 1 : lines_.finite_number(word("a value")));
-      end_line();
+      add(row, column, pattern_ ? 1 : lines_.finite_number(words_.word("a value")));
+      words_.end_line();
     }
   }
 
   void read_array() {
     for (int64_t column = 0, k = 0; k < promised_; ++column) {
       for (int64_t row = mirror_ == 0 ? 0 : mirror_ > 0 ? column : column + 1; row < matrix_.rows; ++row, ++k) {
-        std::string_view text = take_word(rest_);
-        if (text.empty() && !next_line()) truncated(k);
-        add(row, column, lines_.finite_number(text.empty() ? take_word(rest_) : text));
+        const std::string_view text = words_.word_of_any_line();
+        if (text.empty()) words_.truncated(k, promised_, "entries");
+        add(row, column, lines_.finite_number(text));
       }
     }
   }
@@ -91,31 +93,8 @@ class MatrixMarketReader {
     }
   }
 
-  bool next_line() {
-    while (const std::optional<std::string_view> line = lines_.next()) {
-      std::string_view probe = rest_ = line->substr(0, line->find('%'));
-      if (!take_word(probe).empty()) return true;
-    }
-    return false;
-  }
-  std::string_view word(std::string_view what) {
-    const std::string_view found = take_word(rest_);
-    if (found.empty()) lines_.refuse("the line is short: expected {}", what);
-    return found;
-  }
-  int64_t integer(std::string_view what, int64_t least, int64_t most) {
-    return lines_.integer(word(what), what, least, most);
-  }
-  void end_line() {
-    if (const std::string_view extra = take_word(rest_); !extra.empty())
-      lines_.refuse("'{}' is too much for this line", excerpt(extra));
-  }
-  [[noreturn]] void truncated(int64_t read) const {
-    lines_.refuse("the file is truncated: it ends after {} of {} entries", read, promised_);
-  }
-
   LineReader lines_;
-  std::string_view rest_;
+  WordReader words_{lines_};
   bool coordinate_ = false, pattern_ = false;
   int mirror_ = 0;  // the factor from an entry to its mirror image, if it has one
   int64_t promised_ = 0;

@@ -8,6 +8,7 @@
 
 #include <array>
 #include <cerrno>
+#include <csignal>
 #include <cstring>
 #include <filesystem>
 #include <utility>
@@ -75,6 +76,23 @@ bool is_written_in_place(const std::string& path) {
   return path == "-" || (stat(path.c_str(), &status) == 0 && !S_ISREG(status.st_mode) && !S_ISDIR(status.st_mode));
 }
 
+std::string folder_of(const std::string& path) { return std::filesystem::absolute(path).parent_path(); }
+
+std::string link_to(int descriptor) { return fmt::format("/proc/self/fd/{}", descriptor); }
+
+class BlockedSignals {
+ public:
+  BlockedSignals() {
+    sigset_t all;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &previous_);
+  }
+  ~BlockedSignals() { pthread_sigmask(SIG_SETMASK, &previous_, nullptr); }
+
+ private:
+  sigset_t previous_{};
+};
+
 }  // namespace
 
 OutputFile::OutputFile(const std::string& path) : name_(path == "-" ? "standard output" : path) {
@@ -87,13 +105,18 @@ OutputFile::OutputFile(const std::string& path) : name_(path == "-" ? "standard 
   }
   struct stat existing {};
   const bool exists = stat(path.c_str(), &existing) == 0;
+  if (!exists && errno != ENOENT) refuse();
+  require(!path.empty(), "cannot write a file without a name");
   require(!exists || S_ISREG(existing.st_mode), "cannot write {}: it is a folder", name_);
   if (exists && access(path.c_str(), W_OK) != 0) refuse();
   target_ = exists ? std::filesystem::canonical(path).string() : path;  // a link stays a link
-  for (int attempt = 0; descriptor_ < 0; ++attempt) {
-    temporary_ = fmt::format("{}.{}-{}.partial", target_, getpid(), attempt);
-    descriptor_ = open(temporary_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-    if (descriptor_ < 0 && errno != EEXIST) refuse();
+  // A file without a name leaves nothing behind a kill, but not every system has those.
+  if (access("/proc/self/fd", X_OK) == 0)
+    descriptor_ = open(folder_of(target_).c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
+  if (descriptor_ < 0) {
+    name_temporary([&](const char* name) {
+      return (descriptor_ = open(name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666)) >= 0;
+    });
   }
   if (exists) fchmod(descriptor_, existing.st_mode & 0777);
 }
@@ -108,6 +131,17 @@ void OutputFile::check_writable(const std::string& path) {
 }
 
 void OutputFile::refuse() const { fail(Fault::argument, "cannot write {}: {}", name_, std::strerror(errno)); }
+
+void OutputFile::name_temporary(const std::function<bool(const char*)>& create) {
+  for (int attempt = 0; temporary_.empty(); ++attempt) {
+    const std::string name = fmt::format("{}/lsqkit-{}-{}.partial", folder_of(target_), getpid(), attempt);
+    if (create(name.c_str())) {
+      temporary_ = name;
+    } else if (errno != EEXIST) {
+      refuse();
+    }
+  }
+}
 
 void OutputFile::write_all(std::string_view bytes) {
   while (!bytes.empty()) {
@@ -129,13 +163,29 @@ void OutputFile::flush(bool last) {
 void OutputFile::finish() {
   if (std::exchange(finished_, true)) return;
   flush(true);
-  if (!temporary_.empty() && fsync(descriptor_) != 0) refuse();
+  if (!target_.empty() && fsync(descriptor_) != 0) refuse();
 }
 
 void OutputFile::commit() {
   finish();
-  if (!temporary_.empty() && rename(temporary_.c_str(), target_.c_str()) != 0) refuse();
+  if (target_.empty()) return;
+  const BlockedSignals blocked;
+  name_temporary([&](const char* name) {
+    return linkat(AT_FDCWD, link_to(descriptor_).c_str(), AT_FDCWD, name, AT_SYMLINK_FOLLOW) == 0;
+  });
+  if (rename(temporary_.c_str(), target_.c_str()) != 0) refuse();
   temporary_.clear();
+  // So that the new name outlasts a power cut. The file is whole either way.
+  if (const int folder = open(folder_of(target_).c_str(), O_RDONLY | O_CLOEXEC); folder >= 0) {
+    fsync(folder);
+    close(folder);
+  }
+}
+
+void OutputFile::commit_together(std::list<OutputFile>& files) {
+  for (OutputFile& file : files) file.finish();
+  const BlockedSignals blocked;
+  for (OutputFile& file : files) file.commit();
 }
 
 }  // namespace lsq

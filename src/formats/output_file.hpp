@@ -1,10 +1,12 @@
-// A file that appears whole or not at all: it is written under another name beside its place, and renamed by commit().
+// A file that appears whole or not at all: it has no name until commit() moves it to its place.
 // A name that ends in .gz or .bz2 is compressed; "-" is standard output.
 #pragma once
 
 #include <fmt/core.h>
 
+#include <functional>
 #include <iterator>
+#include <list>
 #include <memory>
 #include <string>
 
@@ -26,9 +28,10 @@ class OutputFile {
     if (pending_.size() >= kFlushBytes) flush(false);
   }
 
-  // Files that belong together are all finished before the first is committed, since only finishing takes room.
-  void finish();
   void commit();
+
+  // No file is replaced until all are on the disk, and then no signal but SIGKILL comes between them.
+  static void commit_together(std::list<OutputFile>& files);
 
   class Packer;
 
@@ -36,11 +39,14 @@ class OutputFile {
   static constexpr size_t kFlushBytes = size_t{1} << 16;
 
   void flush(bool last);
+  void finish();
+  void name_temporary(const std::function<bool(const char*)>& create);
   void write_all(std::string_view bytes);
   [[noreturn]] void refuse() const;
 
   std::string name_;
-  std::string target_, temporary_;  // empty for a device or pipe, which is written in place
+  std::string target_;     // empty for a device or pipe, which is written in place
+  std::string temporary_;  // its name beside the target, while it has one
   std::unique_ptr<Packer> packer_;
   int descriptor_ = -1;
   std::string pending_;

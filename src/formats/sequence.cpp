@@ -6,10 +6,9 @@
 #include <span>
 
 #include "base/text.hpp"
-#include "formats/line_reader.hpp"
 #include "formats/output_file.hpp"
 #include "formats/table.hpp"
-#include "formats/words.hpp"
+#include "formats/word_reader.hpp"
 
 namespace lsq {
 namespace {
@@ -39,16 +38,12 @@ std::string find_table(const std::filesystem::path& folder, const std::string& n
 std::vector<Sequence::Setting> read_calibration(const std::string& path) {
   std::vector<Sequence::Setting> settings;
   LineReader lines(path);
-  while (std::optional<std::string_view> line = lines.next()) {
-    std::string name = lower_case(take_word(*line));
-    if (name.empty()) continue;
+  for (WordReader words(lines); words.next_line();) {
+    std::string name = lower_case(words.word());
     if (name == "body_t_camera") name = "body_T_camera";
     if (std::ranges::count(settings, name, &Sequence::Setting::name) > 0)
       lines.refuse("{} is given twice", excerpt(name));
-    Sequence::Setting& setting = settings.emplace_back();
-    setting = {excerpt(name), {}, fmt::format("{}, line {}", lines.name(), lines.line_number())};
-    for (std::string_view word; !(word = take_word(*line)).empty();)
-      setting.values.push_back(lines.finite_number(word));
+    settings.push_back({excerpt(name), words.numbers(), fmt::format("{}, line {}", lines.name(), lines.line_number())});
   }
   return settings;
 }
@@ -113,12 +108,13 @@ void write_sequence(const Sequence& sequence, const std::string& folder) {
   require(!sequence.imu_times.empty() || find_table(place, "imu.csv").empty(),
           "{} has an imu.csv, which would not go with the new tracks; remove it", folder);
 
-  OutputFile calibration(place / "calibration.txt");
+  std::list<OutputFile> files;
+  OutputFile& calibration = files.emplace_back(place / "calibration.txt");
   for (const Sequence::Setting& setting : sequence.calibration) {
     calibration.print("{}", setting.name);
     print_row(calibration, ' ', setting.values.data(), setting.values.size());
   }
-  OutputFile tracks(place / "tracks.csv");
+  OutputFile& tracks = files.emplace_back(place / "tracks.csv");
   tracks.print("{}\n", join(track_columns().names, ","));
   for (size_t frame = 0; frame < sequence.frame_times.size(); ++frame) {
     for (size_t i = sequence.first_sightings[frame]; i < sequence.first_sightings[frame + 1]; ++i) {
@@ -127,16 +123,14 @@ void write_sequence(const Sequence& sequence, const std::string& folder) {
     }
   }
   if (!sequence.imu_times.empty()) {
-    OutputFile imu(place / "imu.csv");
+    OutputFile& imu = files.emplace_back(place / "imu.csv");
     imu.print("{}\n", join(imu_columns().names, ","));
     for (size_t i = 0; i < sequence.imu_times.size(); ++i) {
       imu.print("{}", sequence.imu_times[i]);
       print_row(imu, ',', &sequence.imu[6 * i], 6);
     }
-    imu.commit();
   }
-  tracks.commit();
-  calibration.commit();
+  OutputFile::commit_together(files);
 }
 
 }  // namespace lsq

@@ -1,7 +1,9 @@
 #include "formats/table.hpp"
 
 #include <algorithm>
+#include <cctype>
 #include <cmath>
+#include <utility>
 
 #include "base/text.hpp"
 #include "formats/line_reader.hpp"
@@ -12,26 +14,49 @@ namespace {
 
 using Cells = std::vector<std::string>;
 
-// For ' ', any run of blanks separates.
-Cells split_cells(std::string_view line, char separator) {
-  Cells cells(1);
-  bool quoted = false;
-  line = separator == ' ' ? trimmed(line) : line;
-  for (size_t i = 0; i < line.size(); ++i) {
-    const char c = separator == ' ' && line[i] == '\t' ? ' ' : line[i];
-    if (c == '"' && quoted && line.substr(i).starts_with("\"\"")) {
-      cells.back() += line[i++];
-    } else if (c == '"' && (quoted || trimmed(cells.back()).empty())) {
-      quoted = !quoted;
-    } else if (c != separator || quoted) {
-      cells.back() += c;
-    } else if (separator != ' ' || !trimmed(line.substr(i - 1, 1)).empty()) {
-      cells.emplace_back();
+// The cells of one row, which a quoted cell may carry over several lines. For ' ', any run of blanks separates.
+class RowSplitter {
+ public:
+  explicit RowSplitter(char separator) : separator_(separator) {}
+
+  // Returns whether the row has ended.
+  bool add_line(std::string_view line) {
+    const bool continued = quoted_;
+    if (continued) cells_.back() += ' ';
+    line = separator_ == ' ' ? trimmed(line) : line;
+    for (size_t i = 0; i < line.size(); ++i) {
+      const char c = separator_ == ' ' && line[i] == '\t' ? ' ' : line[i];
+      if (c == '"' && quoted_ && line.substr(i).starts_with("\"\"")) {
+        cells_.back() += line[i++];
+      } else if (c == '"' && (quoted_ || !filled_)) {
+        const bool ends_cell =
+            i + 1 == line.size() || line[i + 1] == separator_ || std::isblank(line[i + 1] & 0x7F) != 0;
+        misquoted_ |= continued && quoted_ && !ends_cell;
+        quoted_ = !quoted_;
+      } else if (c != separator_ || quoted_) {
+        cells_.back() += c;
+        filled_ |= c != ' ' && c != '\t';
+      } else if (separator_ != ' ' || !trimmed(line.substr(i - 1, 1)).empty()) {
+        cells_.emplace_back();
+        filled_ = false;
+      }
     }
+    return !quoted_;
   }
-  for (std::string& cell : cells) cell = std::string(trimmed(cell));
-  return cells;
-}
+
+  // Whether a cell of several lines goes on after its quote, which is how two stray quotes would swallow rows.
+  bool is_misquoted() const { return misquoted_; }
+
+  Cells take_cells() {
+    for (std::string& cell : cells_) cell = std::string(trimmed(cell));
+    return std::move(cells_);
+  }
+
+ private:
+  char separator_;
+  Cells cells_ = Cells(1);
+  bool quoted_ = false, filled_ = false, misquoted_ = false;
+};
 
 struct Header {
   char separator = ',';
@@ -42,13 +67,15 @@ struct Header {
 
 // Letter case counts only where it tells two columns apart.
 Header read_header(std::string_view line, char separator, const Cells& wanted) {
-  Header header{separator, split_cells(line, separator)};
+  RowSplitter splitter(separator);
+  const bool whole = splitter.add_line(as_utf8(line));
+  Header header{separator, whole ? splitter.take_cells() : Cells(1)};
   for (const std::string& name : wanted) {
     auto column = std::ranges::find(header.names, name);
-    const bool rivalled = std::ranges::count(wanted, lower_case(name), lower_case) > 1;
-    if (column == header.names.end() && !rivalled &&
-        std::ranges::count(header.names, lower_case(name), lower_case) == 1) {
-      column = std::ranges::find(header.names, lower_case(name), lower_case);
+    const std::u32string key = folded(name);
+    if (column == header.names.end() && std::ranges::count(header.names, key, folded) == 1 &&
+        std::ranges::count(wanted, key, folded) == 1) {
+      column = std::ranges::find(header.names, key, folded);
     }
     header.wanted.push_back(static_cast<size_t>(column - header.names.begin()));
     header.found += column != header.names.end() ? 1 : 0;
@@ -66,21 +93,35 @@ class TableReader {
       const std::string_view text = trimmed(*line);
       if (text.empty()) continue;
       const bool comment = text.starts_with('#');
-      if (!started_ && try_header(comment ? text.substr(1) : *line)) continue;
-      if (!comment && header_.found == names_.size()) add_row(split_cells(*line, header_.separator));
+      if (!started_ && try_header_lines(comment ? text.substr(1) : *line)) continue;
+      if (!comment && header_.found == names_.size()) add_row(read_row(*line));
     }
     require(!header_.names.empty(), "{} is empty", lines_.name());
     for (size_t i = 0; i < names_.size(); ++i) {
-      require(header_.wanted[i] < header_.names.size(), "{} has no column '{}'; its header seems to be: {}",
-              lines_.name(), names_[i], excerpt(join(header_.names, " | ")));
+      require(header_.wanted[i] < header_.names.size(), "{} has no column '{}'; its header seems to be: {}{}",
+              lines_.name(), names_[i], excerpt(join(header_.names, " | ")),
+              legacy_ ? ". The file is not in UTF-8, and was read as Windows-1252" : "");
     }
-    require(!table_.lines.empty(), "{} has no complete row below its header", lines_.name());
+    require(!table_.lines.empty(), "{} has no complete row below its header{}", lines_.name(), empty_column());
     require(!has_comma_ || header_.separator == ';' || has_sure_comma_,
             "{}: its commas may be decimal marks or mark thousands; save it with decimal points", lines_.name());
     return std::move(table_);
   }
 
  private:
+  // A quoted name may be wrapped over several lines.
+  bool try_header_lines(std::string_view line) {
+    legacy_ |= as_utf8(line) != line;
+    const bool odd = std::ranges::count(line, '"') % 2 == 1;
+    if (wrapped_.empty()) {
+      if (odd) wrapped_ = line;
+    } else {
+      wrapped_.append(" ").append(line);
+      if (odd && try_header(std::exchange(wrapped_, {}))) return true;
+    }
+    return try_header(line);
+  }
+
   bool try_header(std::string_view line) {
     for (const char separator : {'\t', ';', ',', ' '}) {
       Header header = read_header(line, separator, names_);
@@ -95,6 +136,24 @@ class TableReader {
       if (complete) return true;
     }
     return false;
+  }
+
+  Cells read_row(std::string_view first_line) {
+    const size_t start = lines_.line_number();
+    RowSplitter splitter(header_.separator);
+    for (std::optional<std::string_view> line = first_line; !splitter.add_line(*line);) {
+      line = lines_.next();
+      require(line.has_value(), "{}, line {}: a quote opens and never closes", lines_.name(), start);
+    }
+    require(!splitter.is_misquoted(), "{}, line {}: a quote opens, and closes within a cell of line {}", lines_.name(),
+            start, lines_.line_number());
+    return splitter.take_cells();
+  }
+
+  std::string empty_column() const {
+    const auto empty = std::ranges::find(has_number_, false);
+    if (empty == has_number_.end() || table_.incomplete_rows == 0) return "";
+    return fmt::format(": column '{}' is empty", names_[static_cast<size_t>(empty - has_number_.begin())]);
   }
 
   void add_row(Cells cells) {
@@ -113,6 +172,7 @@ class TableReader {
         lines_.refuse("the header above has several columns '{}'", header_.names[column]);
       }
       row.push_back(number(cells[column], header_.names[column]));
+      if (!std::isnan(row.back())) has_number_[row.size() - 1] = true;
     }
     if (std::ranges::any_of(row, [](double cell) { return std::isnan(cell); })) {
       ++table_.incomplete_rows;
@@ -152,6 +212,9 @@ class TableReader {
   const Cells& names_;
   Header header_;  // the best candidate so far
   Table table_;
+  std::string wrapped_;  // the lines since a quote opened, above the first row
+  std::vector<bool> has_number_ = std::vector<bool>(names_.size());
+  bool legacy_ = false;
   bool started_ = false, has_point_ = false, has_comma_ = false;
   bool has_sure_comma_ = false;  // one that cannot mark thousands
 };

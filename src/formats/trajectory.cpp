@@ -3,9 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "formats/line_reader.hpp"
 #include "formats/output_file.hpp"
-#include "formats/words.hpp"
+#include "formats/word_reader.hpp"
 
 namespace lsq {
 
@@ -13,11 +12,8 @@ Trajectory read_trajectory(const std::string& path) {
   constexpr double kLatestSeconds = 4.6e9;
   Trajectory trajectory;
   LineReader lines(path);
-  std::vector<double> numbers;
-  while (std::optional<std::string_view> line = lines.next()) {
-    numbers.clear();
-    for (std::string_view word; !(word = take_word(*line)).empty();) numbers.push_back(lines.finite_number(word));
-    if (numbers.empty()) continue;
+  for (WordReader words(lines); words.next_line();) {
+    const std::vector<double> numbers = words.numbers();
     if (numbers.size() != 8)
       lines.refuse("expected 'seconds tx ty tz qx qy qz qw', found {} number(s)", numbers.size());
     if (std::abs(numbers[0]) > kLatestSeconds) lines.refuse("the time {} is too large to be in seconds", numbers[0]);

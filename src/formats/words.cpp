@@ -1,11 +1,33 @@
 #include "formats/words.hpp"
 
+#include <cctype>
 #include <charconv>
 #include <cmath>
 #include <limits>
 #include <string>
+#include <utility>
 
 namespace lsq {
+namespace {
+
+// With 'e' for Fortran's exponent, and '-' for the typographer's minus.
+std::string respelled(std::string_view word) {
+  constexpr std::string_view kMinus = "\u2212";
+  std::string plain;
+  while (!word.empty()) {
+    const bool minus = word.starts_with(kMinus);
+    plain += minus ? '-' : word[0] == 'D' || word[0] == 'd' ? 'e' : word[0];
+    word.remove_prefix(minus ? kMinus.size() : 1);
+  }
+  return plain;
+}
+
+std::string_view without_plus(std::string_view word) {
+  const bool plus = word.size() > 1 && word[0] == '+' && std::isalnum(static_cast<unsigned char>(word[1])) != 0;
+  return word.substr(plus || word.starts_with("+.") ? 1 : 0);
+}
+
+}  // namespace
 
 std::string_view take_word(std::string_view& line) {
   // The last is the end-of-file mark of DOS.
@@ -20,9 +42,13 @@ std::string_view take_word(std::string_view& line) {
 }
 
 std::string_view trimmed(std::string_view text) {
-  constexpr std::string_view kBlanks = " \t\x1A";
-  text.remove_prefix(std::min(text.find_first_not_of(kBlanks), text.size()));
-  return text.substr(0, text.find_last_not_of(kBlanks) + 1);
+  for (size_t before = 0; std::exchange(before, text.size()) != text.size();) {
+    for (const std::string_view blank : {" ", "\t", "\x1A", "\u00A0"}) {
+      if (text.starts_with(blank)) text.remove_prefix(blank.size());
+      if (text.ends_with(blank)) text.remove_suffix(blank.size());
+    }
+  }
+  return text;
 }
 
 std::string lower_case(std::string_view text) {
@@ -32,16 +58,13 @@ std::string lower_case(std::string_view text) {
 }
 
 std::optional<double> to_number(std::string_view word) {
-  if (word.starts_with('+') && !word.starts_with("+-")) word.remove_prefix(1);
+  word = without_plus(word);
   const char* end = word.data() + word.size();
   double number = 0;
   const auto [stop, error] = std::from_chars(word.data(), end, number);
-  if (error == std::errc::invalid_argument) return std::nullopt;
-  if (stop != end) {
-    if (*stop != 'D' && *stop != 'd') return std::nullopt;
-    std::string respelled(word);
-    respelled[static_cast<size_t>(stop - word.data())] = 'e';
-    return to_number(respelled);
+  if (error == std::errc::invalid_argument || stop != end) {
+    const std::string plain = respelled(word);
+    return plain == word ? std::nullopt : to_number(plain);
   }
   if (error != std::errc::result_out_of_range) return number;
   const bool tiny = word.find("e-") != std::string_view::npos || word.find("E-") != std::string_view::npos;
@@ -49,6 +72,7 @@ std::optional<double> to_number(std::string_view word) {
 }
 
 std::optional<int64_t> to_integer(std::string_view word) {
+  word = without_plus(word);
   int64_t integer = 0;
   const auto [stop, error] = std::from_chars(word.data(), word.data() + word.size(), integer);
   if (error == std::errc() && stop == word.data() + word.size()) return integer;

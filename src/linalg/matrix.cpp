@@ -21,6 +21,9 @@ uint32_t checked_index(int64_t index, size_t count, size_t entry, const char* wh
 
 // For row-major blocks of one shape.
 Layout layout_of(const Blocking& rows, const Blocking& columns, std::span<const Position> blocks) {
+  constexpr double kBytesPerLine = 32;
+  require_memory(kBytesPerLine * static_cast<double>(rows.count() + columns.count()),
+                 "a matrix of so many rows and columns");
   Lists<> given = Lists<>::gather(rows.count(), [&](const auto& put) {
     for (const Position block : blocks) put(block.row, block.column);
   });

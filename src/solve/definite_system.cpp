@@ -54,6 +54,7 @@ class DefiniteSystem final : public LinearSystem {
 
   std::vector<double> solve(size_t count, std::span<const double> b) override {
     std::vector<T> x = finite_copy<T>(b.data(), b.size(), "b");
+    if (!prepared_) prepare(*matrix_);
     std::vector<Buffer<T>> scratch(threads_.count());
     std::vector<size_t> iterations(count);
     const size_t per_task = 1 + kLeastScalarsPerTask / (pattern_->scalars() + 1);
@@ -79,16 +80,15 @@ class DefiniteSystem final : public LinearSystem {
     if (!has_square_blocks(matrix)) return factor(matrix.in_scalar_blocks());
     BlockMatrix<T> symmetric(pattern_, isa_);
     copy_symmetric(matrix, symmetric);
-    if (!prepare(symmetric)) {
-      if (matrix_) prepare(*matrix_);
-      fail(Fault::numeric, "the matrix is not positive definite");
-    }
+    prepared_ = false;
+    prepare(symmetric);
     matrix_ = std::move(symmetric);
   }
 
-  bool prepare(const BlockMatrix<T>& matrix) {
-    return cholesky_ ? cholesky_->factor(matrix, no_shift_.data(), threads_)
-                     : preconditioner_->update(matrix, no_shift_.data());
+  void prepare(const BlockMatrix<T>& matrix) {
+    prepared_ = cholesky_ ? cholesky_->factor(matrix, no_shift_.data(), threads_)
+                          : preconditioner_->update(matrix, no_shift_.data());
+    if (!prepared_) fail(Fault::numeric, "the matrix is not positive definite");
   }
 
   size_t iterate(T* b) const {
@@ -108,6 +108,7 @@ class DefiniteSystem final : public LinearSystem {
   Buffer<T> no_shift_;
   CgLimits limits_;
   std::optional<BlockMatrix<T>> matrix_;  // the last one that was factored
+  bool prepared_ = false;                 // for that matrix; a refactorization that fails undoes this
   std::unique_ptr<Cholesky<T>> cholesky_;
   std::optional<JacobiPreconditioner<T>> preconditioner_;
 };

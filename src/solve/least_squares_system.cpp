@@ -24,7 +24,7 @@ class QrSystem final : public LeastSquaresSystem {
   std::vector<double> solve(size_t count, std::span<const double> b) override {
     std::vector<T> sides = finite_copy<T>(b.data(), b.size(), "b");
     std::vector<T> x(count * columns());
-    for (size_t k = 0; k < count; ++k) qr_->solve(sides.data() + k * rows(), x.data() + k * columns(), threads_);
+    for (size_t k = 0; k < count; ++k) qr().solve(sides.data() + k * rows(), x.data() + k * columns(), threads_);
     if (!std::ranges::all_of(x, [](T value) { return std::isfinite(value); }))
       fail(Fault::numeric, "the solution overflows");
     return {x.begin(), x.end()};
@@ -32,37 +32,49 @@ class QrSystem final : public LeastSquaresSystem {
 
   std::vector<double> apply_q(bool transpose, size_t count, std::span<const double> x) const override {
     std::vector<T> y = finite_copy<T>(x.data(), x.size(), "x");
-    for (size_t k = 0; k < count; ++k) qr_->apply_q(transpose, y.data() + k * rows());
+    for (size_t k = 0; k < count; ++k) qr().apply_q(transpose, y.data() + k * rows());
     return {y.begin(), y.end()};
   }
 
   Matrix r() const override {
-    const CompressedRows<T> r = qr_->r();
+    const CompressedRows<T> r = qr().r();
     const std::vector<int64_t> starts(r.indices.starts.begin(), r.indices.starts.end());
     const std::vector<int64_t> indices(r.indices.items.begin(), r.indices.items.end());
-    return {Layout::compressed({qr_->rank(), 1}, {columns(), 1}, false, starts.data(), indices.data()),
+    return {Layout::compressed({qr().rank(), 1}, {columns(), 1}, false, starts.data(), indices.data()),
             r.values.data()};
   }
-  std::vector<uint32_t> row_order() const override { return qr_->row_order(); }
-  std::vector<uint32_t> column_order() const override { return qr_->column_order(); }
+  std::vector<uint32_t> row_order() const override { return qr().row_order(); }
+  std::vector<uint32_t> column_order() const override { return qr().column_order(); }
 
  private:
   // Zeros are left out, so the analysis holds for as long as they stay zeros.
   void factor(const Matrix& matrix) override {
     CompressedRows<T> given = compress(matrix);
-    if (!qr_ || given.indices != analyzed_) {
-      auto fresh = std::make_unique<MatrixQr<T>>(given.indices, columns(), structure_, ordering_, isa_);
-      fresh->factor(given, threads_);
-      qr_ = std::move(fresh);
-      analyzed_ = std::move(given.indices);
-    } else {
-      qr_->factor(given, threads_);
-    }
-    texts_["structure"] = qr_->structure();
+    std::vector<T> values = given.values;
+    const bool analyzed = qr_ && given.indices == factored_.indices;
+    std::unique_ptr<MatrixQr<T>> qr = analyzed ? std::move(qr_) : analyze(given);
+    qr->factor(given, threads_);
+    std::string structure = qr->structure();
+    qr_ = std::move(qr);
+    factored_ = {given.columns, std::move(given.indices), std::move(values)};
+    texts_["structure"] = std::move(structure);
     texts_["ordering"] = name_of(qr_->ordering());
     numbers_["rank"] = static_cast<double>(qr_->rank());
     numbers_["flops"] = qr_->tree().flops;
     numbers_["factor_entries"] = qr_->tree().scalars;
+  }
+
+  std::unique_ptr<MatrixQr<T>> analyze(const CompressedRows<T>& matrix) const {
+    return std::make_unique<MatrixQr<T>>(matrix.indices, columns(), structure_, ordering_, isa_);
+  }
+
+  // A refactorization that failed half way has taken the factor with it, so that is made again.
+  MatrixQr<T>& qr() const {
+    if (qr_) return *qr_;
+    CompressedRows<T> matrix = factored_;
+    std::unique_ptr<MatrixQr<T>> again = analyze(matrix);
+    again->factor(matrix, threads_);
+    return *(qr_ = std::move(again));
   }
 
   static CompressedRows<T> compress(const Matrix& matrix) {
@@ -92,9 +104,9 @@ class QrSystem final : public LeastSquaresSystem {
   Structure structure_;
   std::optional<Ordering> ordering_;
   Isa isa_;
-  Threads threads_;
-  Lists<> analyzed_;
-  std::unique_ptr<MatrixQr<T>> qr_;
+  mutable Threads threads_;
+  CompressedRows<T> factored_;
+  mutable std::unique_ptr<MatrixQr<T>> qr_;
 };
 
 }  // namespace

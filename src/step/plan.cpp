@@ -71,7 +71,7 @@ class SystemPlanner {
       : problem_(problem),
         choices_(choices),
         scalar_bytes_(static_cast<double>(scalar_bytes)),
-        most_scalars_(kShareOfMemory * std::ranges::min(problem.ranks().gather(installed_memory())) / scalar_bytes_),
+        most_scalars_(kShareOfMemory * std::ranges::min(problem.ranks().gather(memory_limit())) / scalar_bytes_),
         forming_(seconds_to_form(elimination)),
         plan_{.elimination = std::move(elimination), .seconds = kInfinity} {}
 

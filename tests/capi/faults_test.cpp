@@ -210,13 +210,16 @@ class Survey {
   std::vector<int32_t> ring_, sightings_;
 };
 
-Vector solve_twice(const Survey& survey, const lsq_options* options, Caller& call) {
+// A `polish` ends at the minimum, whichever way the solves have taken.
+Vector solve_twice(const Survey& survey, const lsq_options* options, Caller& call,
+                   const lsq_options* polish = nullptr) {
   const auto problem = survey.assembled(call);
   const auto report = call.make<lsq_report>(lsq_problem_solve, problem.get(), options);
   call(lsq_problem_set_data, problem.get(), 1, 0, 1, std::array{0.1, 0.2}.data());
   call(lsq_problem_solve, problem.get(), options, nullptr);
   const char* json = nullptr;
   call(lsq_report_get_json, report.get(), &json);
+  if (polish != nullptr) check(lsq_problem_solve(problem.get(), polish, nullptr));
   return state_of(problem.get());
 }
 
@@ -273,7 +276,7 @@ TEST_CASE("each allocation may fail in a solve, by every plan") {
   }
 }
 
-TEST_CASE("each allocation may fail in a solve on several threads") {
+TEST_CASE("each allocation may fail in a solve on several threads", "[long]") {
   const Survey survey(1400);
   const auto options = make_options({{"max_iterations", "1"}});
   try_each_place(Planted::one_allocation, [&](Caller& call) { return solve_twice(survey, options.get(), call); });
@@ -332,8 +335,16 @@ TEST_CASE("each allocation may fail in products and factorizations") {
   }
 }
 
+TEST_CASE("each allocation may fail within METIS") {
+  const Survey survey(5);
+  const auto options = make_options(
+      {{"ordering", "metis"}, {"eliminate", "none"}, {"factorization", "simplicial"}, {"max_iterations", "1"}});
+  try_each_allocation([&](Caller& call) { return solve_twice(survey, options.get(), call); });
+}
+
 TEST_CASE("each callback may fail, or give a NaN") {
   const Survey survey(5);
+  const auto polish = make_options({{"cost_tolerance", "0"}, {"solver", "cholesky"}});
   for (const Planted fault : {Planted::callback_fails, Planted::callback_gives_nan}) {
     for (Settings settings : std::vector<Settings>{{{"solver", "qr"}, {"factorization", "dense"}},
                                                    {{"eliminate", "none"}, {"solver", "cholesky"}},
@@ -341,12 +352,12 @@ TEST_CASE("each callback may fail, or give a NaN") {
                                                    {{"eliminate", "schur"}, {"precision", "mixed"}},
                                                    {{"eliminate", "schur"}, {"solver", "cg"}, {"system", "implicit"}},
                                                    {{"eliminate", "nullspace"}, {"solver", "qr"}}}) {
-      CAPTURE(settings);
-      settings["cost_tolerance"] = "0";
+      CAPTURE(settings.begin()->second, settings.rbegin()->second);
+      settings["max_iterations"] = "3";
       const auto options = make_options(settings);
-      try_each_place(fault, [&](Caller& call) { return solve_twice(survey, options.get(), call); });
+      try_each_place(fault, [&](Caller& call) { return solve_twice(survey, options.get(), call, polish.get()); });
     }
-    const auto options = make_options({{"cost_tolerance", "0"}});
+    const auto options = make_options({{"max_iterations", fault == Planted::callback_fails ? "2" : "0"}});
     try_each_place(fault, [&](Caller& call) { return run_window(survey, options.get(), call); });
     try_each_place(fault, [&](Caller& call) { return evaluate_all(survey, call); });
   }

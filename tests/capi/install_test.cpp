@@ -15,7 +15,7 @@ std::set<std::string> matches(const std::string& content, const std::string& pat
 
 }  // namespace
 
-TEST_CASE("an installed tree works through pkg-config and CMake after it is moved") {
+TEST_CASE("an installed tree works through pkg-config and CMake after it is moved", "[plain]") {
   const Folder folder;
   folder.succeed("cmake --install '" LSQKIT_BINARY_DIR "' --prefix first && mv first moved && cp '" LSQKIT_SOURCE_DIR
                  "'/docs/examples/* -r .");
@@ -42,7 +42,7 @@ target_compile_options(functor PRIVATE -pedantic -Wall -Wextra -Wconversion -Wsh
       "&& user/functor");
 }
 
-TEST_CASE("CPack makes a Debian package that names what it needs, and whose program runs") {
+TEST_CASE("CPack makes a Debian package that names what it needs, and whose program runs", "[plain]") {
   const Folder folder;
   folder.succeed("cpack --config '" LSQKIT_BINARY_DIR "/CPackConfig.cmake' -B . && dpkg-deb -x lsqkit_*.deb root");
   CHECK_THAT(folder.succeed("dpkg-deb -f lsqkit_*.deb Depends").out,
@@ -51,7 +51,7 @@ TEST_CASE("CPack makes a Debian package that names what it needs, and whose prog
              has("version") && has("lsqkit.hpp"));
 }
 
-TEST_CASE("the libraries export the functions of their headers, versioned, and nothing else") {
+TEST_CASE("the libraries export the functions of their headers, versioned, and nothing else", "[plain]") {
   const Folder folder;
   const std::string symbols =
       folder.succeed("cd '" LSQKIT_BINARY_DIR "/lib' && nm -D --defined-only liblsqkit.so liblsqkit_mpi.so").out;

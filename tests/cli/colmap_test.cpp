@@ -56,7 +56,8 @@ void write_model(const Folder& folder, const std::string& first_camera,
 
 }  // namespace
 
-TEST_CASE("the public COLMAP models end at its adjuster's cost, in both forms, and it opens what is written") {
+TEST_CASE("the public COLMAP models end at its adjuster's cost, in both forms, and it opens what is written",
+          "[plain]") {
   if (!have_data()) return;
   for (const char* name : {"statue", "video_sfm"}) {
     for (const std::string ending : {"bin", "txt"}) {
@@ -79,7 +80,7 @@ TEST_CASE("the public COLMAP models end at its adjuster's cost, in both forms, a
   }
 }
 
-TEST_CASE("every camera model projects as COLMAP's does, from text and from its binary files") {
+TEST_CASE("every camera model projects as COLMAP's does, from text and from its binary files", "[plain]") {
   for (const colmap::CameraModel& model : colmap::kCameraModels) {
     if (!model.supported) continue;
     CAPTURE(model.name);

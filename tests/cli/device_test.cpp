@@ -20,7 +20,7 @@ std::string bal(const std::string& name) { return data_path("bal/problem-" + nam
 
 }  // namespace
 
-TEST_CASE("a device reaches the CPU's cost on the BAL problems") {
+TEST_CASE("a device reaches the CPU's cost on the BAL problems", "[long]") {
   if (!have_data()) return;
   const Folder folder;
   for (const char* name : {"16-22106", "49-7776"})
@@ -29,14 +29,14 @@ TEST_CASE("a device reaches the CPU's cost on the BAL problems") {
                     {"", "--precision f32", "--precision mixed", "--eliminate none", "--preconditioner diagonal"});
 }
 
-TEST_CASE("a device reaches the CPU's cost on pose graphs") {
+TEST_CASE("a device reaches the CPU's cost on pose graphs", "[long]") {
   if (!have_data()) return;
   const Folder folder;
   check_against_cpu(folder, "solve " + data_path("graphs/intel.g2o.gz"), {"--precision f32"});
   check_against_cpu(folder, "solve " + data_path("graphs/sphere2500.g2o.gz"), {""});
 }
 
-TEST_CASE("a device reaches the CPU's cost with inverse depths, and with a user's formula") {
+TEST_CASE("a device reaches the CPU's cost with inverse depths, and with a user's formula", "[long]") {
   const Folder folder;
   folder.succeed("lsqkit generate cube -o cube.txt");
   const auto inverse_cost = [&](const Settings& settings) {

@@ -20,7 +20,7 @@ std::string loaded(const Folder& folder, const std::string& command) {
 
 }  // namespace
 
-TEST_CASE("each command's page loads, and shows its problem") {
+TEST_CASE("each command's page loads, and shows its problem", "[plain]") {
   const Folder folder;
   folder.succeed(
       "lsqkit generate cube -o cube.txt && lsqkit generate ellipse -o ellipse.txt && lsqkit generate flight --seconds "
@@ -44,7 +44,7 @@ TEST_CASE("each command's page loads, and shows its problem") {
   }
 }
 
-TEST_CASE("names from a user's files stay text on the page, and the input stays") {
+TEST_CASE("names from a user's files stay text on the page, and the input stays", "[plain]") {
   const Folder folder;
   folder.write("<b>&.csv", "<script>alert(1)</script>;\"<img src'x'>\"\n1;2\n2;4.1\n3;5.9\n");
   const std::string fit =

@@ -13,7 +13,7 @@ double scored(const Folder& folder, const std::string& file, const std::string& 
 
 }  // namespace
 
-TEST_CASE("single precision reaches the costs of the BAL problems") {
+TEST_CASE("single precision reaches the costs of the BAL problems", "[long]") {
   if (!have_data()) return;
   const Folder folder;
   const auto bal = [](const std::string& size) { return data_path("bal/problem-" + size + "-pre.txt.bz2"); };

@@ -83,7 +83,7 @@ TEST_CASE("generated OpenCL stands alone, and gives the rows that the CPU does")
   CHECK(relative_error(program.run("lsq_generated_model_jacobians", 2, inputs, 60), rows) < 1e-13);
 }
 
-TEST_CASE("nvcc compiles the CUDA of every built-in model") {
+TEST_CASE("nvcc compiles the CUDA of every built-in model", "[plain]") {
   const Folder folder;
   if (folder.run("command -v nvcc").status != 0) return fmt::print("SKIPPED: no nvcc\n");
   std::vector<std::string> models = {

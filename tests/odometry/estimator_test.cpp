@@ -66,7 +66,7 @@ TEST_CASE("odometry on the KITTI drives is within a quarter of the batch error, 
   }
 }
 
-TEST_CASE("odometry on EuRoC's IMU is within 5 cm, and 15 cm across gaps, in both precisions") {
+TEST_CASE("odometry on EuRoC's IMU is within 5 cm, and 15 cm across gaps, in both precisions", "[long]") {
   if (!have_data()) return;
   const Sequence sequence = read_sequence(data_path("sequences/euroc_v101"), true);
   const Trajectory truth = read_trajectory(data_path("sequences/euroc_v101/groundtruth.txt"));

@@ -4,8 +4,7 @@
 namespace lsq::testing {
 
 // LSQKIT_SEEDS asks for a longer run.
-TEST_CASE("random manifolds, losses, constants and bounds agree with a dense reference, by every plan and precision",
-          "[kernels]") {
+TEST_CASE("random manifolds, losses, constants and bounds agree with a dense reference, by every plan and precision") {
   constexpr double kDamping = 0.3;
   const char* wanted = std::getenv("LSQKIT_SEEDS");
   const std::vector<Settings> plans = every_plan();

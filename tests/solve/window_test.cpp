@@ -125,7 +125,7 @@ TEST_CASE("on a linear problem a sliding window equals the batch solution and co
   }
 }
 
-TEST_CASE("100,000 steps of a window in single precision allocate nothing, and stay with double precision") {
+TEST_CASE("100,000 steps of a window in single precision allocate nothing, and stay with double precision", "[long]") {
   LinearWindow single(Settings{{"precision", "f32"}}), twice(Settings{});
   const auto advance = [&](size_t steps) {
     for (size_t step = 0; step < steps; ++step) {

@@ -211,11 +211,8 @@ void write_model(const Model& model, const std::string& folder) {
   fs::create_directories(folder, error);
   require(!error, "cannot write {}: {}", folder, error.message());
   std::list<OutputFile> outputs;
-  for (const File& file : model.files) {
-    file.write(outputs.emplace_back(fs::path(folder) / file.name));
-    outputs.back().finish();
-  }
-  for (OutputFile& output : outputs) output.commit();
+  for (const File& file : model.files) file.write(outputs.emplace_back(fs::path(folder) / file.name));
+  OutputFile::commit_together(outputs);
 }
 
 }  // namespace lsq::colmap

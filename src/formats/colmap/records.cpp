@@ -4,8 +4,6 @@
 #include <bit>
 #include <cmath>
 
-#include "formats/words.hpp"
-
 namespace lsq::colmap {
 
 void File::write(OutputFile& out) const {
@@ -24,7 +22,7 @@ void File::write(OutputFile& out) const {
 
 Records::Records(const std::string& path, File& file) : path_(path), file_(file) {
   if (!is_binary()) {
-    lines_.emplace(path);
+    words_.emplace(lines_.emplace(path), &file.bytes);
     return;
   }
   file.bytes = read_stored_bytes(path);
@@ -40,44 +38,18 @@ uint64_t Records::bits(size_t bytes, std::string_view what) {
   return value;
 }
 
-bool Records::take_line() {
-  const std::optional<std::string_view> line = lines_->next();
-  rest_ = line_ = line.value_or("");
-  position_ = file_.bytes.size();
-  if (line) file_.bytes.append(*line).append("\n");
-  return line.has_value();
-}
-
-bool Records::has_word() const {
-  std::string_view probe = rest_;
-  return !take_word(probe).empty();
-}
-
-void Records::require_line_end() {
-  if (has_word()) refuse("'{}' follows all that this line should have", excerpt(take_word(rest_)));
-}
-
 bool Records::next_record() {
   if (is_binary()) {
     if (records_left_ == 0 && position_ < file_.bytes.size()) refuse("more follows the last record");
     return records_left_-- > 0;
   }
-  require_line_end();
-  while (take_line()) {
-    if (has_word()) return true;
-  }
-  return false;
+  words_->end_line();
+  return words_->next_line();
 }
 
 void Records::next_line() {
-  while (!is_binary() && take_line() && trimmed(line_).starts_with('#')) {
+  while (!is_binary() && words_->take_line() && trimmed(words_->line()).starts_with('#')) {
   }
-}
-
-std::string_view Records::word(std::string_view what) {
-  const std::string_view found = take_word(rest_);
-  if (found.empty()) refuse("the line is short: expected {}", what);
-  return found;
 }
 
 int64_t Records::integer(size_t bytes, std::string_view what) {
@@ -89,7 +61,7 @@ int64_t Records::integer(size_t bytes, std::string_view what) {
 Field Records::number(std::string_view what) {
   if (!is_binary()) {
     const std::string_view text = word(what);
-    return {lines_->finite_number(text), position_ + static_cast<size_t>(text.data() - line_.data()), text.size()};
+    return {lines_->finite_number(text), words_->offset_of(text), text.size()};
   }
   const auto value = std::bit_cast<double>(bits(8, what));
   if (!std::isfinite(value)) refuse("{} is {}", what, value);
@@ -97,7 +69,7 @@ Field Records::number(std::string_view what) {
 }
 
 void Records::skip_name() {
-  rest_ = {};
+  if (!is_binary()) words_->skip_rest();
   while (is_binary() && bits(1, "the end of a name") != 0) {
   }
 }

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "formats/line_reader.hpp"
 #include "formats/output_file.hpp"
+#include "formats/word_reader.hpp"
 
 namespace lsq::colmap {
 
@@ -40,13 +40,14 @@ class Records {
   // `bytes` is the width in binary form. All ones, which COLMAP has for "none", is −1.
   int64_t integer(size_t bytes, std::string_view what);
   Field number(std::string_view what);
-  std::string_view word(std::string_view what);  // only in text
+  std::string_view word(std::string_view what) { return words_->word(what); }  // only in text
   void skip_name();
 
   // Calls take() for each item of a list.
   template <class Take>
   void list(const Take& take) {
-    for (uint64_t left = is_binary() ? bits(8, "the length of a list") : 0; is_binary() ? left-- > 0 : has_word();)
+    for (uint64_t left = is_binary() ? bits(8, "the length of a list") : 0;
+         is_binary() ? left-- > 0 : words_->has_word();)
       take();
   }
 
@@ -61,16 +62,13 @@ class Records {
 
  private:
   uint64_t bits(size_t bytes, std::string_view what);
-  bool take_line();
-  bool has_word() const;
-  void require_line_end();
 
   std::string path_;
   File& file_;
-  size_t position_ = 0;  // of the next byte, or of the present line
+  size_t position_ = 0;  // of the next byte
   uint64_t records_left_ = 0;
   std::optional<LineReader> lines_;
-  std::string_view line_, rest_;
+  std::optional<WordReader> words_;
 };
 
 }  // namespace lsq::colmap

@@ -86,7 +86,7 @@ void write_mesh(const Mesh& mesh, const std::string& path) {
 
 Handles read_handles(const std::string& path, size_t vertex_count) {
   LineReader lines(path);
-  MeshText text(lines);
+  WordReader text(lines);
   Handles handles;
   std::vector<size_t> lines_of(vertex_count);
   while (text.next_line()) {
@@ -96,11 +96,10 @@ Handles read_handles(const std::string& path, size_t vertex_count) {
       lines.refuse("vertex {} already has a handle in line {}", vertex, earlier);
     }
     handles.vertices.push_back(static_cast<int32_t>(vertex));
-    text.vertex();
+    for (int axis = 0; axis < 3; ++axis) handles.targets.push_back(lines.finite_number(text.word("a coordinate")));
     if (!text.word().empty()) lines.refuse("a handle is a line 'vertex x y z', with nothing after it");
   }
   require(!handles.vertices.empty(), "{} has no handles; each is a line 'vertex x y z'", lines.name());
-  handles.targets = std::move(text.mesh.positions);
   return handles;
 }
 

@@ -4,8 +4,8 @@
 namespace lsq {
 
 Mesh read_obj(LineReader& lines) {
-  MeshText text(lines);
-  Mesh& mesh = text.mesh;
+  Mesh mesh;
+  MeshText text(lines, mesh);
   int64_t highest = 0;  // a face may name a vertex that follows it
   size_t highest_line = 0;
   while (text.next_line()) {
@@ -27,7 +27,7 @@ Mesh read_obj(LineReader& lines) {
   require(mesh.vertex_count() > 0, "{} is not a mesh in OBJ, OFF or PLY: it has no vertices", lines.name());
   require(highest <= static_cast<int64_t>(mesh.vertex_count()), "{}, line {}: there is no vertex {}; the file has {}",
           lines.name(), highest_line, highest, mesh.vertex_count());
-  return std::move(mesh);
+  return mesh;
 }
 
 }  // namespace lsq

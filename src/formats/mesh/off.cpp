@@ -4,8 +4,8 @@
 namespace lsq {
 
 Mesh read_off(LineReader& lines) {
-  MeshText text(lines);
-  Mesh& mesh = text.mesh;
+  Mesh mesh;
+  MeshText text(lines, mesh);
   mesh.format = MeshFormat::off;
   text.next_line();
   const std::string_view given = text.word();
@@ -30,7 +30,7 @@ Mesh read_off(LineReader& lines) {
     mesh.face_starts.push_back(mesh.corners.size());
   }
   text.expect_end();
-  return std::move(mesh);
+  return mesh;
 }
 
 }  // namespace lsq

@@ -26,8 +26,7 @@ constexpr std::array<PlyType, 8> kPlyTypes = {{{"char", "int8", 1, true, false},
 
 class PlyReader {
  public:
-  PlyReader(LineReader& lines, const std::string& bytes)
-      : lines_(lines), text_(lines), mesh_(text_.mesh), bytes_(bytes) {}
+  PlyReader(LineReader& lines, const std::string& bytes) : lines_(lines), text_(lines, mesh_), bytes_(bytes) {}
 
   Mesh read() {
     mesh_.format = MeshFormat::ply;
@@ -174,8 +173,8 @@ class PlyReader {
   }
 
   LineReader& lines_;
+  Mesh mesh_;
   MeshText text_;
-  Mesh& mesh_;
   const std::string& bytes_;
   size_t position_ = 0;
   std::vector<Element> elements_;

@@ -130,10 +130,10 @@ void MatrixQr<T>::analyze(const Lists<>& indices, bool reorder, std::optional<Or
       structure_ == "auto" && !ordering && tree.scalars <= 1.5 * static_cast<double>(indices.items.size() + columns_);
   if (structure_ == "auto") structure_ = fits ? name_of(tree) : "sparse";
   if (reorder && !fits) {
-    std::optional<BlockPattern> cliques = pattern_of_cliques(blocks, groups.blocks, installed_memory() / sizeof(T));
+    std::optional<BlockPattern> cliques = pattern_of_cliques(blocks, groups.blocks, memory_limit() / sizeof(T));
     if (!cliques)
-      fail(Fault::memory, "R would need more than the {:.1f} GiB of memory that this machine has",
-           installed_memory() / (1 << 30));
+      fail(Fault::memory, "R would need more than the {:.1f} GiB of memory that this process can have",
+           memory_limit() / (1 << 30));
     pattern = std::move(*cliques);
     tree = elimination_tree(pattern, ordering);
   }

@@ -1,0 +1,16 @@
+# Cross-compiles against the libraries of sysroot.sh, and runs the results under qemu.
+set(CMAKE_SYSTEM_NAME Linux)
+set(CMAKE_SYSTEM_PROCESSOR aarch64)
+set(CMAKE_C_COMPILER aarch64-linux-gnu-gcc)
+set(CMAKE_CXX_COMPILER aarch64-linux-gnu-g++)
+
+get_filename_component(root ${CMAKE_CURRENT_LIST_DIR}/../../build-aarch64/sysroot ABSOLUTE)
+set(arm ${root}/usr/lib/aarch64-linux-gnu)
+set(libraries ${arm}:${arm}/openblas-serial:${root}/lib/aarch64-linux-gnu)
+set(CMAKE_PREFIX_PATH ${root}/usr)
+set(CMAKE_LIBRARY_ARCHITECTURE aarch64-linux-gnu)
+set(ENV{PKG_CONFIG_LIBDIR} ${arm}/pkgconfig:${arm}/openblas-serial/pkgconfig)
+set(ENV{PKG_CONFIG_SYSROOT_DIR} ${root})
+set(CMAKE_CXX_FLAGS_INIT -Wno-psabi)
+set(CMAKE_EXE_LINKER_FLAGS_INIT -Wl,-rpath-link,${libraries})
+set(CMAKE_CROSSCOMPILING_EMULATOR qemu-aarch64 -cpu cortex-a72 -L ${root} -E LD_LIBRARY_PATH=${libraries})
