@@ -36,6 +36,11 @@ if(LSQKIT_SANITIZE OR LSQKIT_FUZZ)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize=vptr -fno-sanitize-recover=all -fno-omit-frame-pointer
                       $<$<BOOL:${LSQKIT_FUZZ}>:-fsanitize=fuzzer-no-link>)
   add_link_options(-fsanitize=address,undefined)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU) # checks that are inlined at every access would triple the time of the build
+    add_compile_options(-fno-sanitize=null,alignment,pointer-overflow,object-size
+                        --param=asan-instrumentation-with-call-threshold=0 -Wno-maybe-uninitialized)
+    set(kernel_flags --param=asan-instrumentation-with-call-threshold=100000) # there, calls would be too slow to run
+  endif()
 endif()
 
 find_package(PkgConfig REQUIRED)

@@ -122,7 +122,7 @@ TEST_CASE("a COLMAP model that is damaged or not supported is refused with its c
   const std::pair<const char*, const char*> cases[] = {
       {"sed -i 's/^7 PINHOLE/7 FOV/' cameras.txt",
        "cameras.txt, line 2: camera 7 has the model FOV, which is not supported"},
-      {"sed -i 's/^3 .*/& 0.1/' cameras.txt", "line 3: '0.1' follows"},
+      {"sed -i 's/^3 .*/& 0.1/' cameras.txt", "line 3: '0.1' is too much"},
       {"sed -i '/^3 /d' cameras.txt", "images.txt, line 9: there is no camera 3"},
       {"sed -i '1s/ 1 1 / 1 2 /' points3D.txt", "the track of point 5000000000 has keypoint 2 of image 1"},
       {"sed -i 1d points3D.txt", "keypoint 1 of image 1 names point 5000000000"},

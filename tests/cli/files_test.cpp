@@ -89,9 +89,9 @@ TEST_CASE("every reader gives the clean file's result, however the file was save
   }
   const Folder folder;
   folder.succeed(
-      "lsqkit generate cube --cameras 8 --points 12 -o cube && lsqkit generate ellipse --points 8 -o ellipse && "
+      "lsqkit generate street --cameras 6 --points 12 -o street && lsqkit generate ellipse --points 8 -o ellipse && "
       "lsqkit generate flight --seconds 0.2 --tracks 12 -o .");
-  for (const std::string file : {"cube", "ellipse"}) check_all_ways_of_saving(folder, "solve " + file, {file});
+  for (const std::string file : {"street", "ellipse"}) check_all_ways_of_saving(folder, "solve " + file, {file});
   check_all_ways_of_saving(folder, "odometry . --groundtruth groundtruth.txt",
                            {"calibration.txt", "tracks.csv", "imu.csv", "groundtruth.txt"});
 }

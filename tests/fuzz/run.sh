@@ -14,7 +14,7 @@ mkdir -p build-fuzz/found $corpus/{scenes,tables,meshes,formulas,problems,matric
 cp -r tests/fuzz/cases/. $corpus
 cp src/model/builtin/*.lsq $corpus/formulas
 {
-  build/bin/lsqkit generate cube --cameras 8 --points 12 -o $corpus/scenes/cube
+  build/bin/lsqkit generate street --cameras 6 --points 12 -o $corpus/scenes/street
   build/bin/lsqkit generate ellipse --points 8 -o $corpus/scenes/ellipse
   for ending in gz bz2; do build/bin/lsqkit generate ellipse --points 6 -o $corpus/scenes/ellipse.$ending; done
   build/bin/lsqkit generate flight --seconds 0.15 --tracks 10 -o "$work"

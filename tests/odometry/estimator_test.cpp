@@ -55,7 +55,7 @@ TEST_CASE("a stereo pair sees a point where the pinhole puts it") {
   CHECK(relative_error(problem.residuals(), {520 - 1, 290 - 2, 470 - 3, 290 - 4}) < 1e-14);
 }
 
-TEST_CASE("odometry on the KITTI drives is within a quarter of the batch error, in both precisions") {
+TEST_CASE("odometry on the KITTI drives is within a quarter of the batch error, in both precisions", "[long]") {
   if (!have_data()) return;
   for (const auto& [name, batch_error] :
        {std::pair{"kitti_0001", 1.43}, std::pair{"kitti_0027", 1.28}, std::pair{"kitti_0036", 2.09}}) {
@@ -74,7 +74,7 @@ TEST_CASE("odometry on EuRoC's IMU is within 5 cm, and 15 cm across gaps, in bot
   check_both_precisions(with_gaps(sequence, 20, false), truth, 0.15);
 }
 
-TEST_CASE("odometry starts moving or at rest, and withstands outliers") {
+TEST_CASE("odometry starts moving or at rest, and withstands outliers", "[long]") {
   int64_t seed = 0;
   for (FlightSettings settings : std::vector<FlightSettings>{
            {}, {.rest = 3}, {.outliers = 0.2}, {.no_imu = true}, {.outliers = 0.2, .rest = 3, .no_imu = true}}) {
@@ -103,7 +103,7 @@ TEST_CASE("the IMU bridges a gap in the tracks, and the tracks a hole in the IMU
   CHECK(error_of(holed, flight.truth) < 0.03);
 }
 
-TEST_CASE("every form of elimination and prior gives the same odometry in double precision") {
+TEST_CASE("every form of elimination and prior gives the same odometry in double precision", "[long]") {
   const Flight flight = generate_flight({.seconds = 4, .tracks = 40});
   const OdometryRun reference = play(flight.sequence);
   for (const Settings& settings : {Settings{{"eliminate", "nullspace"}}, Settings{{"prior", "hessian"}},

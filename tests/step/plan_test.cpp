@@ -65,7 +65,7 @@ TEST_CASE("options that contradict each other are refused") {
 }
 
 // The optimum of ½ ‖r‖² is near ½ σ² (residuals − unknowns).
-TEST_CASE("a simulated street is solved sparsely, down to its noise") {
+TEST_CASE("a simulated street is solved sparsely, down to its noise", "[long]") {
   const Folder folder;
   folder.succeed("lsqkit generate street --cameras 150 --points 6000 -o street.txt");
   for (const auto& [flags, plan] : Settings{{"", "supernodal Cholesky"}, {"--system implicit", "CG on the Jacobian"}}) {

@@ -29,7 +29,7 @@ uint32_t slice_end(const Blocking& blocks, uint32_t first, uint32_t end) {
   const auto width = [&](uint32_t node) { return blocks.start(node) - blocks.start(first); };
   if (width(end) <= kWidestSupernode) return end;
   uint32_t widest = first + 1;
-  while (width(widest + 1) <= kWidestSupernode) ++widest;
+  while (widest < end && width(widest + 1) <= kWidestSupernode) ++widest;
   for (uint32_t cut = widest; 2 * width(cut) >= kWidestSupernode; --cut) {
     if (width(cut) % kLanes<double> == 0) return cut;
   }
