@@ -36,10 +36,9 @@ if(LSQKIT_SANITIZE OR LSQKIT_FUZZ)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize=vptr -fno-sanitize-recover=all -fno-omit-frame-pointer
                       $<$<BOOL:${LSQKIT_FUZZ}>:-fsanitize=fuzzer-no-link>)
   add_link_options(-fsanitize=address,undefined)
-  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU) # checks that are inlined at every access would triple the time of the build
-    add_compile_options(-fno-sanitize=null,alignment,pointer-overflow,object-size
-                        --param=asan-instrumentation-with-call-threshold=0 -Wno-maybe-uninitialized)
-    set(kernel_flags --param=asan-instrumentation-with-call-threshold=100000) # there, calls would be too slow to run
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU) # these would triple the time of the build; the fuzzer has them
+    add_compile_options(-fno-sanitize=null,alignment,pointer-overflow,object-size -fno-sanitize-address-use-after-scope
+                        $<$<COMPILE_LANGUAGE:CXX>:-Wno-subobject-linkage> -Wno-maybe-uninitialized)
   endif()
 endif()
 

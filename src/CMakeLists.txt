@@ -44,7 +44,7 @@ target_precompile_headers(lsqkit_core PRIVATE base/precompiled.hpp)
 foreach(source ${core_sources})
   file(STRINGS ${source} includes_itself REGEX foreach_target)
   if(includes_itself)
-    set_source_files_properties(${source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON COMPILE_FLAGS "${kernel_flags}")
+    set_source_files_properties(${source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
   endif()
 endforeach()
 # Kernels' loops over block sizes must be unrolled for vectors to stay in registers.

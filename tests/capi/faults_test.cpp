@@ -71,7 +71,7 @@ void try_each_place(Planted fault, const std::function<Vector(Caller&)>& scenari
   const Vector expected = scenario(clean);
   size_t refusals = 0;
   bool struck = true;
-  for (size_t place = 0; struck; ++place) {
+  for (size_t place = 0; struck; place += stride()) {
     CAPTURE(fault, place);
     const int64_t live = live_allocations();
     double error = 0;

@@ -18,7 +18,7 @@ const std::string kStraight = "EDGE_SE2 0 1 1 0 0 1 0 0 1 0 1\n";
 
 }  // namespace
 
-TEST_CASE("the public graphs reach their reference costs") {
+TEST_CASE("the public graphs reach their reference costs", "[long]") {
   if (!have_data()) return;
   struct Case {
     const char *name, *flags;

@@ -8,6 +8,7 @@ namespace {
 
 std::string mpirun(int ranks) {
   return fmt::format(
+      "ASAN_OPTIONS=detect_leaks=0 "  // Open MPI leaks from modules that it has unloaded, so no list can name them
       "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 timeout 60 mpirun -q --oversubscribe "
       "--mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo -n {} ",
       ranks);

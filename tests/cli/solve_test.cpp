@@ -8,7 +8,7 @@
 
 namespace lsq::testing {
 
-TEST_CASE("the BAL problems reach their reference costs, and the output reads back") {
+TEST_CASE("the BAL problems reach their reference costs, and the output reads back", "[long]") {
   if (!have_data()) return;
   const Folder folder;
   for (const auto& [name, initial, reference] : {std::tuple("16-22106", 4.185659518e6, 18033.903),

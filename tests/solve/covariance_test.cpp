@@ -66,7 +66,7 @@ TestProblem small_scene(int32_t points) {
 
 TEST_CASE("all blocks of the covariance are those of the dense pseudo-inverse") {
   size_t with_gauge = 0, without = 0;
-  for (uint64_t seed = 0; seed < 100; ++seed) {
+  for (uint64_t seed = 0; seed < 100; seed += stride()) {
     const Structure structure = seed < 90
                                     ? random_structure(seed)
                                     : Structure{{{6, 12}, {3, 25}}, {{3, 110, {0, 1}}, {6, 9, {0, 0}}}, seed % 2 == 1};
@@ -83,8 +83,8 @@ TEST_CASE("all blocks of the covariance are those of the dense pseudo-inverse") 
       ++(get<double>(lsq_covariance_get_number, covariance.get(), "gauge_freedoms") > 0 ? with_gauge : without);
     }
   }
-  CHECK(with_gauge > 20);
-  CHECK(without > 20);
+  CHECK(with_gauge > 20 / stride());
+  CHECK(without > 20 / stride());
 }
 
 TEST_CASE("a free gauge and a point without parallax give what is determined, and flag what is not") {

@@ -9,7 +9,7 @@ TEST_CASE("random manifolds, losses, constants and bounds agree with a dense ref
   const char* wanted = std::getenv("LSQKIT_SEEDS");
   const std::vector<Settings> plans = every_plan();
   const std::vector<std::string> cpus = instruction_sets();
-  for (uint64_t seed = 0; seed < (wanted != nullptr ? std::stoull(wanted) : 24); ++seed) {
+  for (uint64_t seed = 0; seed < (wanted != nullptr ? std::stoull(wanted) : 24); seed += stride()) {
     CurvedProblem curved(seed);
     const bool marquardt = !curved.has_sphere() && seed % 3 != 0;
     const Vector expected = curved.features_after_step(kDamping, marquardt);

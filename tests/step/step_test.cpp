@@ -24,7 +24,7 @@ void check_step(const LinearProblem& linear, const Vector& expected, const Setti
 TEST_CASE("every plan gives the dense step on random structures") {
   const std::vector<Settings> plans = every_plan();
   size_t eliminating = 0;
-  for (uint64_t seed = 0; seed < 60; ++seed) {
+  for (uint64_t seed = 0; seed < 60; seed += stride()) {
     const LinearProblem linear(random_structure(seed), seed);
     const bool marquardt = seed % 3 != 0;
     const Vector expected = linear.dense_step(kDamping, marquardt);
@@ -45,7 +45,7 @@ TEST_CASE("every plan gives the dense step on random structures") {
       }
     }
   }
-  CHECK(eliminating >= 30);
+  CHECK(eliminating >= 30 / stride());
 }
 
 TEST_CASE("elimination kernels of every size give the dense step on every instruction set") {

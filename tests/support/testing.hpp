@@ -46,6 +46,12 @@ double relative_error(const Vector& values, const Vector& expected);
 
 Vector normals(Random& random, size_t count, double deviation = 1);
 
+// Long sweeps take every stride()-th case. It is LSQKIT_STRIDE, which ./dev sets under a sanitizer or emulator, or 1.
+inline size_t stride() {
+  const char* given = std::getenv("LSQKIT_STRIDE");
+  return given != nullptr ? std::stoul(given) : 1;
+}
+
 // The instruction sets of this CPU, by the names of the option "cpu".
 std::vector<std::string> instruction_sets();
 
