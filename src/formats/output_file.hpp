@@ -5,7 +5,6 @@
 #include <fmt/core.h>
 
 #include <functional>
-#include <iterator>
 #include <list>
 #include <memory>
 #include <string>
@@ -24,7 +23,7 @@ class OutputFile {
 
   template <class... Args>
   void print(fmt::format_string<Args...> text, Args&&... args) {
-    fmt::format_to(std::back_inserter(pending_), text, std::forward<Args>(args)...);
+    pending_ += fmt::format(text, std::forward<Args>(args)...);  // Clang cannot link format_to of a fmt 9 from GCC
     if (pending_.size() >= kFlushBytes) flush(false);
   }
 
