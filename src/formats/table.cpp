@@ -1,8 +1,10 @@
 #include "formats/table.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cctype>
 #include <cmath>
+#include <map>
 #include <utility>
 
 #include "base/text.hpp"
@@ -83,6 +85,13 @@ Header read_header(std::string_view line, char separator, const Cells& wanted) {
   return header;
 }
 
+bool names_a_summary(std::string_view cell) {
+  if (cell.empty() || std::isalpha(cell.front() & 0x7F) == 0) return false;
+  if (cell.ends_with(':')) cell.remove_suffix(1);
+  constexpr std::array labels{"total", "totals", "grand total", "sum", "mean", "average"};
+  return std::ranges::find(labels, lower_case(cell)) != labels.end();
+}
+
 class TableReader {
  public:
   TableReader(const std::string& path, const TableColumns& columns)
@@ -105,6 +114,12 @@ class TableReader {
     require(!table_.lines.empty(), "{} has no complete row below its header{}", lines_.name(), empty_column());
     require(!has_comma_ || header_.separator == ';' || has_sure_comma_,
             "{}: its commas may be decimal marks or mark thousands; save it with decimal points", lines_.name());
+    // A label that several rows have is a category.
+    for (const auto& [label, lines] : summaries_) {
+      require(lines != std::vector{table_.lines.back()},
+              "{}, line {}: '{}' seems to sum up the rows above; start the line with # to leave it out, or rename it",
+              lines_.name(), lines.front(), label);
+    }
     return std::move(table_);
   }
 
@@ -188,6 +203,8 @@ class TableReader {
     }
     table_.cells.insert(table_.cells.end(), row.begin() + static_cast<ptrdiff_t>(columns_.integers), row.end());
     table_.lines.push_back(lines_.line_number());
+    for (const std::string& cell : cells)
+      if (names_a_summary(cell)) summaries_[cell].push_back(lines_.line_number());
   }
 
   // NaN for a missing one.
@@ -214,6 +231,7 @@ class TableReader {
   Table table_;
   std::string wrapped_;  // the lines since a quote opened, above the first row
   std::vector<bool> has_number_ = std::vector<bool>(names_.size());
+  std::map<std::string, std::vector<size_t>> summaries_;  // the lines with a label such as Total
   bool legacy_ = false;
   bool started_ = false, has_point_ = false, has_comma_ = false;
   bool has_sure_comma_ = false;  // one that cannot mark thousands

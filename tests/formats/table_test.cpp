@@ -30,6 +30,17 @@ TEST_CASE("a column is found in any case, code page and form of its accents") {
   CHECK_THROWS_WITH(read("\xE2\xF0\xE5\xEC\xFF", "время"), has("read as Windows-1252"));
 }
 
+TEST_CASE("a row of totals is not taken for data") {
+  const Folder folder;
+  const auto read = [&](const std::string& rows) {
+    return read_table(folder.write("table", "name,x\na,1\nb,2\n" + rows), {.names = {"x"}}).cells;
+  };
+  CHECK_THROWS_WITH(read("Total,3\n"), has("line 4: 'Total' seems to sum up"));
+  CHECK_THROWS_WITH(read("SUM,3\nMean:,1.5\n"), has("line 5: 'Mean:'"));
+  CHECK(read("#Total,3\n") == Vector{1, 2});
+  CHECK(read("total,5\ntotal,6\n") == Vector{1, 2, 5, 6});
+}
+
 TEST_CASE("empty cells are skipped with a count, and bad ones refused with their line") {
   const Folder folder;
   const auto read = [&](const char* content) {
