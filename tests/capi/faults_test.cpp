@@ -118,7 +118,7 @@ class Survey {
 
   explicit Survey(int32_t landmarks) {
     Random random(1);
-    poses_ = normals(random, 3 * kRing, 0.1);
+    poses_ = normals(random, size_t{3} * kRing, 0.1);
     landmarks_ = normals(random, 2 * static_cast<size_t>(landmarks));
     for (int32_t i = 0; i < kRing; ++i) ring_.insert(ring_.end(), {i, (i + 1) % kRing});
     for (int32_t i = 0; i < 3 * landmarks; ++i) {

@@ -29,10 +29,10 @@ static void solve(void* library) {
   static double values[COUNT];
   static int32_t indices[COUNT];
   lsq_problem* problem;
-  lsq_model* model;
-  lsq_report* report;
+  lsq_model* model = NULL;
+  lsq_report* report = NULL;
   lsq_variables set;
-  double threads;
+  double threads = 0;
   for (int i = 0; i < COUNT; ++i) indices[i] = i;
   expect(CALL(lsq_problem_new, NULL) == LSQ_ERROR_ARGUMENT, "a refusal");
   expect(CALL(lsq_problem_new, &problem) == LSQ_OK &&

@@ -79,8 +79,8 @@ class MatrixCalls {
   void set_option() { take_.set_option(options_.get()); }
 
   std::string structure(int depth) {
-    const std::string kind = take_.word_of(depth > 0 ? "auto|dense|sparse|block_diagonal|banded|horzcat|vertcat"
-                                                     : "dense|sparse|block_diagonal|banded");
+    std::string kind = take_.word_of(depth > 0 ? "auto|dense|sparse|block_diagonal|banded|horzcat|vertcat"
+                                               : "dense|sparse|block_diagonal|banded");
     if (kind == "auto" || kind == "dense" || kind == "sparse") return kind;
     std::vector<std::string> arguments;
     for (size_t i = 0; i < (kind == "block_diagonal" ? 2 : 3); ++i) {
