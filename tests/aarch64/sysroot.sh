@@ -13,6 +13,8 @@ apt=(apt-get -qq -o APT::Architecture=arm64 -o APT::Architectures=arm64 -o Dir::
 "${apt[@]}" install -y --download-only --no-install-recommends \
   libfmt-dev libhwy-dev libsuitesparse-dev libmetis-dev zlib1g-dev libbz2-dev libopenblas-serial-dev liblapacke-dev \
   libstdc++6
+rm -f "$root"/apt/archives/{libc6-dev,linux-libc-dev}_*.deb # the cross-compiler has its own, maybe of another version
 for package in "$root"/apt/archives/*.deb; do dpkg-deb -x "$package" "$root"; done
 find "$root" -type l -lname '/*' | while read -r link; do ln -sfn "$root$(readlink "$link")" "$link"; done
+ln -sf lapack-openblas.pc "$root/usr/lib/aarch64-linux-gnu/openblas-serial/pkgconfig/lapack.pc" # as its installer would
 touch "$root/complete"

@@ -26,9 +26,10 @@ done >$corpus/tables/flight
 cp "$work/groundtruth.txt" $corpus/tables
 for target in problems matrices; do gzip -c $corpus/tables/flight | head -c 1500 >$corpus/$target/noise; done
 
+# With so many features, the entropic schedule would take two thirds of the time.
 # shellcheck disable=SC2016 # the inner shell expands these
 printf '%s\n' "${targets[@]}" | TMPDIR=$work UBSAN_OPTIONS=print_stacktrace=1 xargs -n 1 -P "$(nproc)" bash -c '
-  LSQKIT_FUZZ=$1 build-fuzz/bin/lsqkit_fuzz -max_total_time="$0" -max_len=8192 -timeout=20 -rss_limit_mb=2048 \
+  LSQKIT_FUZZ=$1 build-fuzz/bin/lsqkit_fuzz -max_total_time="$0" -max_len=8192 -timeout=20 -rss_limit_mb=2048 -entropic=0 \
     -artifact_prefix="build-fuzz/found/$1-" "build-fuzz/corpus/$1" 2>"build-fuzz/$1.log" ||
     { echo "$1: failed; see build-fuzz/$1.log"; exit 1; }
   echo "$1: $(grep DONE "build-fuzz/$1.log")"' "$seconds"

@@ -4,6 +4,7 @@
 #include "linalg/cholesky/ldlt-inl.hpp"
 #include "support/testing.hpp"
 
+HWY_BEFORE_NAMESPACE();
 namespace lsq::testing {
 namespace {
 
@@ -160,3 +161,4 @@ TEST_CASE("LDLT over nested elements solves the flattened system") {
 }
 
 }  // namespace lsq::testing
+HWY_AFTER_NAMESPACE();

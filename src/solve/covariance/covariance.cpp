@@ -83,7 +83,8 @@ class EliminatedCovariance final : public Covariance {
   }
 
   bool is_undetermined(Member variable, const PseudoInverse& own, Index component) const {
-    return !information_.is_constant(variable, component) && own.scaled_null.row(component).norm() > kInvolved;
+    return own.scaled_null.cols() > 0 && !information_.is_constant(variable, component) &&
+           own.scaled_null.row(component).norm() > kInvolved;
   }
 
   template <class Body>
