@@ -19,12 +19,13 @@ set_source_files_properties(support/main.cpp support/allocations.cpp PROPERTIES 
 set_source_files_properties(linalg/recursive_types_test.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # [plain] marks what needs the library as it is shipped. [long] marks what adds only time under a sanitizer or emulator.
+# [host] marks what needs the tests to be built for the machine that runs them.
 if(LSQKIT_SANITIZE)
   target_compile_options(lsqkit_tests PRIVATE -fno-sanitize=all -g0)
   target_compile_definitions(lsqkit_tests PRIVATE LSQKIT_SANITIZE)
-endif()
-if(LSQKIT_SANITIZE OR CMAKE_CROSSCOMPILING)
   set(selection TEST_SPEC "~[plain]~[long]")
+elseif(CMAKE_CROSSCOMPILING)
+  set(selection TEST_SPEC "~[plain]~[long]~[host]")
 endif()
 catch_discover_tests(lsqkit_tests ${selection} PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED: no ")
 if(CMAKE_CROSSCOMPILING)

@@ -162,7 +162,7 @@ TEST_CASE("the built-in models agree with finite differences and with the interp
   }
 }
 
-TEST_CASE("generated C is plain C99, and serves as a callback with the right derivatives") {
+TEST_CASE("generated C is plain C99, and serves as a callback with the right derivatives", "[host]") {
   const Folder folder;
   for (uint64_t seed = 0; seed < 6; ++seed) {
     Random random(seed);
@@ -198,7 +198,7 @@ TEST_CASE("generated C is plain C99, and serves as a callback with the right der
   }
 }
 
-TEST_CASE("native code is cached privately, and no name reaches it") {
+TEST_CASE("native code is cached privately, and no name reaches it", "[host]") {
   const PrivateCache cache;
   const std::string source = "variable `*/ secret(); $(touch x) \"`\nresidual `*/ secret(); $(touch x) \"`^2 - 2";
   const auto solve = [&] { return one_set(source, {{1}}).solve({{"evaluator", "native"}}); };
