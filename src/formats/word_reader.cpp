@@ -9,6 +9,10 @@ bool WordReader::take_line() {
   if (line && transcript_ != nullptr) {
     line_offset_ = transcript_->size();
     transcript_->append(line_).append("\n");
+    // What is written back must not pass for UTF-16.
+    const std::string_view start = std::string_view(*transcript_).substr(0, 2);
+    if (start.find('\0') != std::string_view::npos || start == "\xFE\xFF" || start == "\xFF\xFE")
+      lines.refuse("the file does not start as text does");
   }
   return line.has_value();
 }

@@ -53,6 +53,18 @@ TEST_CASE("a mesh of any format is read, and written with only its coordinates c
   }
 }
 
+TEST_CASE("a binary PLY file's body is found whatever the lines of its header end in") {
+  const Folder folder;
+  const std::string header = ply_header("binary_little_endian"), body = binary_ply<false>("1").substr(header.size());
+  for (const std::vector<std::string>& endings :
+       {std::vector{"\r"s}, {"\r\n"}, {"\r\r\n"}, {"\n", "\r\r\n", "\r\n"}, {"\r\n", "\n"}}) {
+    std::string file;
+    size_t line = 0;
+    for (const char letter : header) file += letter == '\n' ? endings[line++ % endings.size()] : std::string(1, letter);
+    CHECK(read_mesh(folder.write("in", file + body)).positions == Vector{0, 0, 0, 1, 0, 0, 1, 1, 0, 0, 1, 0});
+  }
+}
+
 TEST_CASE("bad meshes and handles are refused with their place") {
   const Folder folder;
   const std::string binary = binary_ply<false>("1");
@@ -61,6 +73,7 @@ TEST_CASE("bad meshes and handles are refused with their place") {
            {obj("1") + "f 0 1 2\n", "counts from 1"},
            {obj("inf"), "line 3: 'inf'"},
            {"v 1 2\n", "line 1: the line is short"},
+           {"\xEF\xBB\xBF#\0\n"s + obj("1"), "line 1: the file does not start as text does"},
            {"hello\n", "is not a mesh"},
            {"OFF 2000000000 1 0\n0 0 0\n", "after 1 of 2000000000 vertices"},
            {"OFF\n1 1 0\n0 0 0\n3 0 0 1\n", "line 4: expected a vertex from 0 to 0"},

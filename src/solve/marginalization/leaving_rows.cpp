@@ -34,7 +34,7 @@ void LeavingRows<T>::add_span(Record& record, uint32_t column, size_t size) {
 template <class T>
 T* LeavingRows<T>::make_entries(const Record& record) {
   entries_.resize(record.first_entry + size_t{record.rows} * record.length);
-  return &entries_[record.first_entry];
+  return entries_.data() + record.first_entry;
 }
 
 // The residual is that of the present values, so at Δx = 0 it would be r − J Δx.

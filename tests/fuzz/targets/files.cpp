@@ -18,7 +18,11 @@ namespace {
 
 // The output must be accepted, so its refusal may not pass for that of the input.
 void expect_back(const std::function<bool()>& reads_the_same) {
-  expect(accepted([&] { expect(reads_the_same(), "the output to read back the same"); }), "the output to be accepted");
+  try {
+    expect(reads_the_same(), "the output to read back the same");
+  } catch (const Error& error) {
+    throw std::logic_error(fmt::format("the output was refused: {}", error.what()));
+  }
 }
 
 void solve_bal(LineReader& lines, const std::string& output) {
