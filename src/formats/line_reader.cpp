@@ -15,6 +15,12 @@ constexpr std::string_view kUtf8Mark = "\xEF\xBB\xBF";
 
 }  // namespace
 
+size_t line_ending_size(std::string_view text) {
+  if (text.starts_with("\r\r\n")) return 3;  // what Windows makes of a "\r\n" that is written as text
+  if (text.starts_with("\r\n")) return 2;
+  return text.empty() ? 0 : 1;
+}
+
 std::string LineReader::first_word() {
   looking_ahead_ = true;
   std::string word;
@@ -97,11 +103,7 @@ std::optional<std::string_view> LineReader::next() {
       position_ = 0;
     }
     if (rest.empty()) return std::nullopt;
-    const std::string_view ending = rest.substr(length);
-    // "\r\r\n" is what Windows makes of a "\r\n" that is written as text.
-    position_ += length + (ending.starts_with("\r\r\n") ? 3
-                           : ending.starts_with("\r\n") ? 2
-                                                        : std::min<size_t>(ending.size(), 1));
+    position_ += length + line_ending_size(rest.substr(length));
     ++line_number_;
     // Files that were joined have a mark in the middle.
     return rest.substr(0, length).substr(rest.starts_with(kUtf8Mark) ? kUtf8Mark.size() : 0);

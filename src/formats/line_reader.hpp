@@ -13,6 +13,9 @@
 
 namespace lsq {
 
+// The bytes of the line ending at which `text` starts; 0 at the end of the file.
+size_t line_ending_size(std::string_view text);
+
 class LineReader {
  public:
   explicit LineReader(const std::string& path) : LineReader(display_name(path), open_bytes(path)) {}

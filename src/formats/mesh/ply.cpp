@@ -107,17 +107,14 @@ class PlyReader {
 
   // The body may start with the byte of a line feed, so a header with lone returns must end in one.
   void find_body() {
-    const auto end_of_line = [&](size_t from) { return std::min(bytes_.find_first_of("\r\n", from), bytes_.size()); };
-    const auto ending_at = [&](size_t place) -> size_t {
-      return bytes_.compare(place, 3, "\r\r\n") == 0 ? 3 : bytes_.compare(place, 2, "\r\n") == 0 ? 2 : 1;
-    };
-    const bool lone_returns = bytes_.starts_with("ply\r") && ending_at(3) == 1;
+    const std::string_view bytes = bytes_;
+    const bool lone_returns = bytes.starts_with("ply\r") && line_ending_size(bytes.substr(3)) == 1;
     for (std::string keyword; keyword != "end_header";) {
-      const size_t end = end_of_line(position_);
-      require(end < bytes_.size(), "{}: no binary data follows a line 'end_header' in ASCII", lines_.name());
-      std::string_view line = std::string_view(bytes_).substr(position_, end - position_);
+      const size_t end = bytes.find_first_of("\r\n", position_);
+      require(end < bytes.size(), "{}: no binary data follows a line 'end_header' in ASCII", lines_.name());
+      std::string_view line = bytes.substr(position_, end - position_);
       keyword = lower_case(take_word(line));
-      position_ = end + (lone_returns ? 1 : ending_at(end));
+      position_ = end + (lone_returns ? 1 : line_ending_size(bytes.substr(end)));
     }
     mesh_.file = bytes_;
   }
