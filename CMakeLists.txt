@@ -36,6 +36,7 @@ if(LSQKIT_SANITIZE OR LSQKIT_FUZZ)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize=vptr -fno-sanitize-recover=all -fno-omit-frame-pointer
                       $<$<BOOL:${LSQKIT_FUZZ}>:-fsanitize=fuzzer-no-link>)
   add_link_options(-fsanitize=address,undefined)
+  add_compile_definitions(LSQKIT_SANITIZE)
   if(CMAKE_CXX_COMPILER_ID STREQUAL GNU) # these would triple the time of the build; the fuzzer has them
     add_compile_options(-fno-sanitize=null,alignment,pointer-overflow,object-size -fno-sanitize-address-use-after-scope
                         $<$<COMPILE_LANGUAGE:CXX>:-Wno-subobject-linkage> -Wno-maybe-uninitialized)

@@ -49,7 +49,7 @@ foreach(source ${core_sources})
 endforeach()
 # Kernels' loops over block sizes must be unrolled for vectors to stay in registers.
 list(FILTER core_sources INCLUDE REGEX "_kernels\\.cpp$")
-set_source_files_properties(${core_sources} PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fpeel-loops>)
+set_source_files_properties(${core_sources} PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fpeel-loops;-fno-tree-loop-distribute-patterns>")
 add_subdirectory(device)
 
 # What only the program needs. It sees the library through the C API alone.

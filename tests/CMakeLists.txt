@@ -22,7 +22,6 @@ set_source_files_properties(linalg/recursive_types_test.cpp PROPERTIES SKIP_UNIT
 # [host] marks what needs the tests to be built for the machine that runs them.
 if(LSQKIT_SANITIZE)
   target_compile_options(lsqkit_tests PRIVATE -fno-sanitize=all -g0)
-  target_compile_definitions(lsqkit_tests PRIVATE LSQKIT_SANITIZE)
   set(selection TEST_SPEC "~[plain]~[long]")
 elseif(CMAKE_CROSSCOMPILING)
   set(selection TEST_SPEC "~[plain]~[long]~[host]")

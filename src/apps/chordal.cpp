@@ -74,7 +74,7 @@ class LinkSystem {
       diagonal[link.from] += link.weight;
       diagonal[link.to] += link.weight;
     }
-    const auto blocks = Lists<Block>::gather(held_.size(), [&](const auto& put) {
+    const auto blocks = Lists<Block, std::vector>::gather(held_.size(), [&](const auto& put) {
       for (size_t node = 0; node < held_.size(); ++node) put(node, Block(node, diagonal[node] * Matrix3d::Identity()));
       for (const auto& [from, to, weight, turn, shift] : links_) {
         if (held_[from] || held_[to]) continue;

@@ -27,7 +27,7 @@ struct Spoke {
 };
 
 // Per vertex, a spoke for each triangle at each of its edges. Polygons count as fans.
-Lists<Spoke> cotangent_spokes(const Mesh& mesh) {
+Lists<Spoke, std::vector> cotangent_spokes(const Mesh& mesh) {
   std::vector<std::pair<int32_t, Spoke>> sides;
   sides.reserve(mesh.corners.size());
   for (size_t face = 0; face < mesh.face_count(); ++face) {
@@ -43,7 +43,7 @@ Lists<Spoke> cotangent_spokes(const Mesh& mesh) {
       }
     }
   }
-  return Lists<Spoke>::gather(mesh.vertex_count(), [&](const auto& put) {
+  return Lists<Spoke, std::vector>::gather(mesh.vertex_count(), [&](const auto& put) {
     for (const auto& [start, spoke] : sides) {
       put(start, spoke);
       put(spoke.end, Spoke{start, spoke.weight});
@@ -72,7 +72,7 @@ Eigen::Isometry3d rigid_fit(const Mesh& mesh, const Handles& handles, const std:
 
 Deformation::Deformation(const Mesh& mesh, const Handles& handles)
     : positions(mesh.positions), rotations(4 * mesh.vertex_count()), pinned(mesh.vertex_count()), idle(pinned) {
-  Lists<Spoke> spokes = cotangent_spokes(mesh);
+  Lists<Spoke, std::vector> spokes = cotangent_spokes(mesh);
   Components parts(mesh.vertex_count());
   for (size_t vertex = 0; vertex < mesh.vertex_count(); ++vertex) {
     for (const Spoke& spoke : spokes[vertex]) parts.join(vertex, spoke.end);

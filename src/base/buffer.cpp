@@ -14,25 +14,24 @@
 #include <new>
 
 #include "base/error.hpp"
+#include "base/huge_pages.hpp"
 #include "base/lanes.hpp"
 
 namespace lsq {
 namespace {
 
-constexpr size_t kHugePage = size_t{2} << 20;
-
-// Faulting pages in one by one can cost more than an iteration, so large buffers ask for all of theirs at once.
-// Both requests are hints: a kernel that does not know them leaves the memory as it is.
+// Faulting small pages in one by one can cost more than an iteration, so they are asked for at once. Huge pages are
+// left to the threads that first touch them. Both requests are hints, which a kernel may ignore.
 void prefault(char* memory, size_t bytes) {
   constexpr size_t kPopulateFrom = size_t{64} << 10;
 
-  if (bytes < kPopulateFrom) return;
-  const auto page = static_cast<size_t>(sysconf(_SC_PAGESIZE));
-  const size_t skipped = (page - reinterpret_cast<uintptr_t>(memory) % page) % page;
-  const size_t length = (bytes - skipped) / page * page;
-  if (bytes >= kHugePage) madvise(memory + skipped, length, MADV_HUGEPAGE);
+  const size_t huge = bytes / kHugePage * kHugePage;
+  if (huge > 0) madvise(memory, huge, MADV_HUGEPAGE);
 #ifdef MADV_POPULATE_WRITE
-  madvise(memory + skipped, length, MADV_POPULATE_WRITE);
+  if (bytes - huge < kPopulateFrom) return;
+  const auto page = static_cast<size_t>(sysconf(_SC_PAGESIZE));
+  const size_t first = huge + (page - reinterpret_cast<uintptr_t>(memory) % page) % page;
+  madvise(memory + first, (bytes - first) / page * page, MADV_POPULATE_WRITE);
 #endif
 }
 
@@ -53,8 +52,9 @@ double limit_in_file(const char* path) {
 void* allocate_lines(size_t count, size_t element_bytes) {
   if (count > PTRDIFF_MAX / 2 / element_bytes) throw std::bad_alloc();
   const size_t bytes = count * element_bytes;
-  void* aligned = nullptr;
-  if (posix_memalign(&aligned, bytes >= kHugePage ? kHugePage : kLineBytes, bytes + kLineBytes) != 0)
+  void* aligned = take_from_huge_pages(bytes + kLineBytes);
+  if (aligned == nullptr &&
+      posix_memalign(&aligned, bytes >= kHugePage ? kHugePage : kLineBytes, bytes + kLineBytes) != 0)
     throw std::bad_alloc();
   auto* memory = static_cast<char*>(aligned);
   prefault(memory, bytes);
@@ -62,7 +62,9 @@ void* allocate_lines(size_t count, size_t element_bytes) {
   return memory;
 }
 
-void free_lines(void* memory) noexcept { std::free(memory); }
+void free_lines(void* memory) noexcept {
+  if (!return_to_huge_pages(memory)) std::free(memory);
+}
 
 double memory_limit() {
   static const double bytes = [] {

@@ -18,6 +18,29 @@ namespace lsq {
 void* allocate_lines(size_t count, size_t element_bytes);
 void free_lines(void* memory) noexcept;
 
+template <class T>
+struct PageAllocator {
+  using value_type = T;
+  static constexpr size_t kLeastCount = (size_t{16} << 10) / sizeof(T);
+
+  PageAllocator() = default;
+  template <class Other>
+  explicit PageAllocator(const PageAllocator<Other>& /*other*/) {}
+  bool operator==(const PageAllocator&) const = default;
+
+  T* allocate(size_t count) {
+    return count < kLeastCount ? std::allocator<T>().allocate(count)
+                               : static_cast<T*>(allocate_lines(count, sizeof(T)));
+  }
+  void deallocate(T* memory, size_t count) noexcept {
+    count < kLeastCount ? std::allocator<T>().deallocate(memory, count) : free_lines(memory);
+  }
+};
+
+// A vector that may be long, and is then on the pages of a Buffer, whose first touch is cheaper.
+template <class T>
+using LongVector = std::vector<T, PageAllocator<T>>;
+
 // In bytes: the machine's, or less in a container or under a limit on address space.
 double memory_limit();
 
@@ -36,8 +59,8 @@ void prefetch(const T* first, size_t count) {
 constexpr size_t capacity_for(size_t size, size_t old_capacity) { return old_capacity == 0 ? size : size + size / 2; }
 
 // Afterwards, growing to `size` cannot fail.
-template <class T>
-void make_room(std::vector<T>& items, size_t size) {
+template <class Vector>
+void make_room(Vector& items, size_t size) {
   if (size > items.capacity()) items.reserve(capacity_for(size, items.capacity()));
 }
 

@@ -6,14 +6,16 @@
 #include <numeric>
 #include <span>
 #include <utility>
-#include <vector>
+
+#include "base/buffer.hpp"
 
 namespace lsq {
 
-template <class Item = uint32_t>
+// The program has no LongVector, and passes std::vector.
+template <class Item = uint32_t, template <class...> class Vector = LongVector>
 struct Lists {
-  std::vector<size_t> starts{0};  // per list, then the end
-  std::vector<Item> items;
+  Vector<size_t> starts{0};  // per list, then the end
+  Vector<Item> items;
 
   size_t count() const { return starts.size() - 1; }
   size_t length(size_t list) const { return starts[list + 1] - starts[list]; }

@@ -15,11 +15,16 @@ template <class Key>
 void radix_sort(std::span<uint32_t> items, std::span<uint32_t> spare, unsigned bits, const Key& key) {
   constexpr unsigned kDigitBits = 8;
   constexpr uint32_t kDigitMask = (1U << kDigitBits) - 1;
+  std::array<std::array<uint32_t, kDigitMask + 1>, 32 / kDigitBits> counts{};
+  for (const uint32_t item : items) {
+    uint32_t rest = key(item);
+    for (unsigned digit = 0; digit * kDigitBits < bits; ++digit, rest >>= kDigitBits)
+      ++counts[digit][rest & kDigitMask];
+  }
   std::span<uint32_t> from = items;
   std::span<uint32_t> to = spare;
   for (unsigned shift = 0; shift < bits; shift += kDigitBits) {
-    std::array<uint32_t, kDigitMask + 1> next{};
-    for (const uint32_t item : from) ++next[(key(item) >> shift) & kDigitMask];
+    auto& next = counts[shift / kDigitBits];
     uint32_t start = 0;
     for (uint32_t& count : next) start += std::exchange(count, start);
     for (const uint32_t item : from) to[next[(key(item) >> shift) & kDigitMask]++] = item;

@@ -8,6 +8,8 @@
 
 #include <hwy/highway.h>
 
+#include <algorithm>
+
 #include "base/lanes.hpp"
 
 // Arrays of vectors stay in registers only where the loops over them are unrolled.
@@ -33,35 +35,59 @@ using Wide = hn::CappedTag<T, kLanes<T>>;
 template <class D>
 inline constexpr size_t kWidth = hn::MaxLanes(D());
 
-// The vectors hold records of `Count` scalars each, end to end. Afterwards vector c holds entry c of every record.
-// With as many vectors as lanes this is a transposition.
-template <size_t Count, class D>
-HWY_INLINE void deinterleave([[maybe_unused]] D d, [[maybe_unused]] hn::Vec<D>* vectors) {
+// Shuffles are cheap within a *block* of 16 bytes, and dear across blocks. This is the number of its lanes.
+template <class D>
+inline constexpr size_t kBlockWidth = std::min(kWidth<D>, 16 / sizeof(hn::TFromD<D>));
+
+template <size_t Block, class D>
+HWY_INLINE hn::Vec<D> load_blocks(D d, const hn::TFromD<D>* const* rows, size_t column) {
+  if constexpr (kWidth<D> == Block) {
+    return hn::LoadU(d, rows[0] + column);
+  } else {
 #if HWY_TARGET != HWY_SCALAR
-  if constexpr (Count == 4 && kWidth<D> == 4 && sizeof(hn::TFromD<D>) == 8) {
-    // Half the shuffles of the general way, whose steps cross the two halves of a 256-bit vector.
-    const auto even01 = hn::InterleaveLower(d, vectors[0], vectors[1]);
-    const auto odd01 = hn::InterleaveUpper(d, vectors[0], vectors[1]);
-    const auto even23 = hn::InterleaveLower(d, vectors[2], vectors[3]);
-    const auto odd23 = hn::InterleaveUpper(d, vectors[2], vectors[3]);
-    vectors[0] = hn::ConcatLowerLower(d, even23, even01);
-    vectors[1] = hn::ConcatLowerLower(d, odd23, odd01);
-    vectors[2] = hn::ConcatUpperUpper(d, even23, even01);
-    vectors[3] = hn::ConcatUpperUpper(d, odd23, odd01);
-  } else if constexpr (Count > 1) {
+    constexpr hn::Half<D> half;
+    return hn::Combine(d, load_blocks<Block>(half, rows + kWidth<D> / 2, column),
+                       load_blocks<Block>(half, rows, column));
+#endif
+  }
+}
+
+// Transposes one block of each of kWidth<D> rows: lane l of the vector at out + c * pitch is rows[l][column + c]. The
+// loads do the part that crosses blocks, which beats shuffles and gather instructions.
+template <class D, class T>
+HWY_INLINE void transpose_blocks(D d, const T* const* rows, size_t column, T* out, size_t pitch) {
+  constexpr size_t kBlock = kBlockWidth<D>;
+  hn::Vec<D> vectors[kBlock];
+  LSQ_UNROLL
+  for (size_t i = 0; i < kBlock; ++i) vectors[i] = load_blocks<kBlock>(d, rows + i, column);
+#if HWY_TARGET != HWY_SCALAR
+  LSQ_UNROLL
+  for (size_t round = 1; round < kBlock; round *= 2) {
+    hn::Vec<D> next[kBlock];
     LSQ_UNROLL
-    for (size_t round = 1; round < Count; round *= 2) {
-      hn::Vec<D> next[Count];
-      LSQ_UNROLL
-      for (size_t i = 0; i < Count / 2; ++i) {
-        next[i] = hn::ConcatEven(d, vectors[2 * i + 1], vectors[2 * i]);
-        next[Count / 2 + i] = hn::ConcatOdd(d, vectors[2 * i + 1], vectors[2 * i]);
-      }
-      LSQ_UNROLL
-      for (size_t i = 0; i < Count; ++i) vectors[i] = next[i];
+    for (size_t i = 0; i < kBlock / 2; ++i) {
+      next[2 * i] = hn::InterleaveLower(d, vectors[i], vectors[i + kBlock / 2]);
+      next[2 * i + 1] = hn::InterleaveUpper(d, vectors[i], vectors[i + kBlock / 2]);
     }
+    LSQ_UNROLL
+    for (size_t i = 0; i < kBlock; ++i) vectors[i] = next[i];
   }
 #endif
+  LSQ_UNROLL
+  for (size_t c = 0; c < kBlock; ++c) hn::Store(vectors[c], d, out + c * pitch);
+}
+
+// out[lane * pitch + c] = lines[c][lane] for c < width, padded to whole vectors with the last line.
+template <class D, class T>
+HWY_INLINE void lines_to_records(D d, const T* lines, size_t width, T* out, size_t pitch) {
+  for (size_t column = 0; column < width; column += kWidth<D>) {
+    const T* rows[kWidth<D>];
+    LSQ_UNROLL
+    for (size_t i = 0; i < kWidth<D>; ++i) rows[i] = lines + std::min(column + i, width - 1) * kLanes<T>;
+    LSQ_UNROLL
+    for (size_t lane = 0; lane < kLanes<T>; lane += kBlockWidth<D>)
+      transpose_blocks(d, rows, lane, out + lane * pitch + column, pitch);
+  }
 }
 
 // The lanes of `mask` that the vector starting at lane `first` covers.

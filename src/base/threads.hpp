@@ -4,6 +4,7 @@
 // threads gives the same bits.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 
 namespace lsq {
@@ -30,6 +31,13 @@ class Threads {
     run_in_pool(tasks, &body, [](const void* erased, size_t task, size_t worker) {
       (*static_cast<const Body*>(erased))(task, worker);
     });
+  }
+
+  // The same with body(first, end, worker), for `count` items in runs of `share`.
+  template <class Body>
+  void run_ranges(size_t count, size_t share, const Body& body) {
+    run(count == 0 ? 0 : (count - 1) / share + 1,
+        [&](size_t task, size_t worker) { body(task * share, std::min((task + 1) * share, count), worker); });
   }
 
  private:

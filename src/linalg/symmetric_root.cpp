@@ -12,13 +12,14 @@ namespace {
 bool upper_cholesky(const double* matrix, size_t size, double* root) {
   for (size_t row = 0; row < size; ++row) {
     double* entries = root + row * size;
-    std::fill_n(entries, row, 0.0);
-    for (size_t column = row; column < size; ++column) {
-      double entry = matrix[row * size + column];
-      for (size_t k = 0; k < row; ++k) entry -= root[k * size + row] * root[k * size + column];
-      if (column == row && !(entry > 0)) return false;
-      entries[column] = column == row ? std::sqrt(entry) : entry / entries[row];
+    for (size_t column = 0; column < size; ++column) {
+      double entry = column < row ? 0 : matrix[row * size + column];
+      for (size_t k = 0; column >= row && k < row; ++k) entry -= root[k * size + row] * root[k * size + column];
+      entries[column] = entry;
     }
+    if (!(entries[row] > 0)) return false;
+    const double inverse = 1 / std::sqrt(entries[row]);
+    for (size_t column = row; column < size; ++column) entries[column] *= inverse;
   }
   return true;
 }

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstddef>
 #include <numbers>
+#include <type_traits>
 #include <vector>
 
 namespace lsq::lie {
@@ -68,7 +69,9 @@ S trigonometric(int n, const S& angle2) {
   }();
   const auto series = [&] {
     S sum = 0;
-    for (int k = kTerms; k-- > 0;) sum = sum * angle2 + (n < 2 ? kCoefficients[2 * k + n] : -kCoefficients[2 * k + n]);
+    int terms = kTerms;
+    if constexpr (std::is_floating_point_v<S>) terms = angle2 < 1e-3 ? kTerms / 2 : kTerms;  // most steps are small
+    for (int k = terms; k-- > 0;) sum = sum * angle2 + (n < 2 ? kCoefficients[2 * k + n] : -kCoefficients[2 * k + n]);
     return sum;
   };
   const auto closed = [&] {

@@ -9,24 +9,38 @@
 namespace lsq {
 namespace {
 
-// Copies `width` entries of each factor's record, which start `stride` apart, into lane form. Idle lanes get those of
-// a filled one, so that a kernel meets no values that the caller did not give.
-template <size_t Lanes, class From, class To>
-void to_lanes(const From* records, size_t stride, size_t width, const LaneOrder& order, const Buffer<LaneMask>& filled,
-              Buffer<To>& lines) {
-  if (width == 0) return;
-  lines.ensure(order.size() * width);
-  uint32_t stand_in = 0;
-  for (size_t slot = 0; slot < filled.size(); ++slot) {
-    const uint32_t* factors = &order[slot * Lanes];
-    if (filled[slot] != 0) stand_in = factors[std::bit_width(unsigned{filled[slot]}) - 1];
-    To* out = &lines[slot * width * Lanes];
-    for (size_t c = 0; c < width; ++c) {
+constexpr size_t kSlotsPerCopy = 1024;
+
+// Copies the record of each factor into lane form, entry c to the line out(slot, c). Idle lanes get a filled one's, so
+// that a kernel meets no values that the caller did not give.
+template <size_t Lanes, class From, class Out>
+void to_lanes(const From* records, size_t width, const LaneOrder& order, Threads& threads, const Out& out) {
+  const auto is_filled = [](uint32_t factor) { return factor != kNone; };
+  const uint32_t* any = std::ranges::find_if(order, is_filled);
+  if (width == 0 || any == order.end()) return;
+  threads.run_ranges(order.size() / Lanes, kSlotsPerCopy, [&](size_t first, size_t end, size_t /*worker*/) {
+    for (size_t slot = first; slot < end; ++slot) {
+      const From* sources[Lanes];
+      uint32_t factor = *any;
       for (size_t lane = 0; lane < Lanes; ++lane) {
-        *out++ = static_cast<To>(records[(factors[lane] == kNone ? stand_in : factors[lane]) * stride + c]);
+        factor = is_filled(order[slot * Lanes + lane]) ? order[slot * Lanes + lane] : factor;
+        sources[lane] = records + factor * width;
+      }
+      for (size_t c = 0; c < width; ++c) {
+        auto* line = out(slot, c);
+        for (size_t lane = 0; lane < Lanes; ++lane)
+          line[lane] = static_cast<std::decay_t<decltype(*line)>>(sources[lane][c]);
       }
     }
-  }
+  });
+}
+
+template <class T>
+void copy_to_lanes(std::span<const double> records, size_t width, const LaneOrder& order, Threads& threads,
+                   Buffer<T>& lines) {
+  lines.ensure(order.size() * width);
+  to_lanes<kLanes<T>>(records.data(), width, order, threads,
+                      [&](size_t slot, size_t c) { return &lines[(slot * width + c) * kLanes<T>]; });
 }
 
 }  // namespace
@@ -40,8 +54,9 @@ void natural_order(const FactorSet& factors, size_t lanes, LaneOrder& order) {
 
 template <class T>
 LaneFactors<T>::LaneFactors(const Problem& problem, size_t set, LaneOrder order, std::span<const Tangents<T>> tangents,
-                            Target target)
+                            Target target, Threads& threads)
     : problem_(problem),
+      threads_(threads),
       set_(set),
       tangents_(tangents),
       isa_(target.isa),
@@ -56,7 +71,13 @@ LaneFactors<T>::LaneFactors(const Problem& problem, size_t set, LaneOrder order,
                                           signature.outputs(want)};
   }
   for (size_t k = 0; k < factors().arity(); ++k) {
+    const Argument& argument = signature.arguments[k];
     columns_.push_back(signature.column_of(k));
+    inputs_.push_back({factors().variable_set(k),
+                       {argument.inputs(Want::residuals), argument.inputs(Want::jacobians)},
+                       argument.hoisted > 0,
+                       factors().is_held(k)});
+    has_charts_ |= type_of(k).has_chart();
     input_lines_ += signature.arguments[k].hoisted + signature.arguments[k].type.size();
   }
   arrange();
@@ -73,16 +94,20 @@ template <class T>
 void LaneFactors<T>::arrange() {
   filled_.resize(order_.size() / kLanes<T>);
   active_.resize(filled_.size());
-  for (size_t slot = 0; slot < slots(); ++slot) {
-    unsigned mask = 0;
-    for (size_t lane = 0; lane < kLanes<T>; ++lane) mask |= (factor(slot, lane) != kNone ? 1U : 0U) << lane;
-    active_[slot] = filled_[slot] = static_cast<LaneMask>(mask);
-  }
+  threads_.run_ranges(slots(), kSlotsPerCopy, [&](size_t first, size_t end, size_t /*worker*/) {
+    for (size_t slot = first; slot < end; ++slot) {
+      unsigned mask = 0;
+      for (size_t lane = 0; lane < kLanes<T>; ++lane) mask |= (factor(slot, lane) != kNone ? 1U : 0U) << lane;
+      active_[slot] = filled_[slot] = static_cast<LaneMask>(mask);
+    }
+  });
   varied_.clear();
   for (size_t k = 0; k < factors().arity(); ++k) {
     varied_.push_back(is_varied(problem_, factors(), k) ? 1 : 0);
-    if (slots() > 0) to_lanes<kLanes<T>>(&factors().indices()[k], factors().arity(), 1, order_, filled_, indices_[k]);
+    indices_[k].resize(order_.size());
   }
+  to_lanes<kLanes<T>>(factors().indices().data(), factors().arity(), order_, threads_,
+                      [&](size_t slot, size_t k) { return &indices_[k][slot * kLanes<T>]; });
   find_repeats();
 }
 
@@ -126,8 +151,8 @@ void LaneFactors<T>::load_data() {
   }
   const size_t data_size = factors().signature().data.size();
   const Weights& weights = factors().weights();
-  to_lanes<kLanes<T>>(factors().data().data(), data_size, data_size, order_, filled_, data_);
-  to_lanes<kLanes<T>>(weights.roots().data(), weights.width(), weights.width(), order_, filled_, weight_roots_);
+  copy_to_lanes(factors().data(), data_size, order_, threads_, data_);
+  copy_to_lanes<T>(weights.roots(), weights.width(), order_, threads_, weight_roots_);
 
   const Bindings& bindings = factors().bindings();
   try {
@@ -171,34 +196,42 @@ template <class T>
 void LaneFactors<T>::reserve(size_t slots, LaneWorkspace<T>& workspace) const {
   workspace.inputs.ensure((slots * input_lines_ + kGatherSpill<T>)*kLanes<T>);
   workspace.scratch.ensure(std::max<size_t>(slots * traits().scratch_lines, 1) * kLanes<T>);
-  workspace.arguments.resize(std::max(workspace.arguments.size(), indices_.size()));
+  if (workspace.arguments.size() < inputs_.size()) workspace.arguments.resize(inputs_.size());
 }
 
 template <class T>
-void LaneFactors<T>::hoist(State<T>& state, LaneWorkspace<T>& workspace) const {
+void LaneFactors<T>::hoist(State<T>& state, std::span<LaneWorkspace<T>> workspaces) const {
+  constexpr size_t kVariablesPerTask = 1024;
   for (size_t k = 0; k < factors().arity(); ++k) {
     const Argument& argument = factors().signature().arguments[k];
     if (argument.hoisted == 0 || slots() == 0) continue;
-    const size_t size = argument.type.size();
     const Buffer<T>& values = state.values[factors().variable_set(k)];
-    const size_t count = values.size() / size;
+    const size_t count = values.size() / argument.type.size();
     Buffer<T>& table = state.hoisted[set_][k];
-    table.ensure(count * argument.hoisted);
-    reserve(1, workspace);
-    workspace.rows.ensure(argument.hoisted * kLanes<T>);
-    workspace.arguments[0] = workspace.inputs.data();
-    const Batch<T> one = batch({0, 1}, workspace.rows.data(), workspace);
-    for (size_t first = 0; first < count; first += kLanes<T>) {
-      const size_t used = std::min(kLanes<T>, count - first);
-      uint32_t index[kLanes<T>];
-      for (size_t lane = 0; lane < kLanes<T>; ++lane) index[lane] = static_cast<uint32_t>(std::min(lane, used - 1));
-      lanes_.gather(&values[first * size], size, size, index, 1, workspace.inputs.data());
-      kernel_->hoist(k, one);
-      T* record = &table[first * argument.hoisted];
-      for (size_t lane = 0; lane < used; ++lane) {
-        for (size_t term = 0; term < argument.hoisted; ++term) *record++ = one.out[term * kLanes<T> + lane];
-      }
-    }
+    threads_.run_ranges(count, traits_.concurrent ? kVariablesPerTask : count,
+                        [&](size_t first, size_t end, size_t worker) {
+                          for (; first < end; first += kLanes<T>) {
+                            hoist_slot(k, &values[first * argument.type.size()], std::min(kLanes<T>, end - first),
+                                       &table[first * argument.hoisted], workspaces[worker]);
+                          }
+                        });
+  }
+}
+
+template <class T>
+void LaneFactors<T>::hoist_slot(size_t k, const T* values, size_t count, T* records,
+                                LaneWorkspace<T>& workspace) const {
+  const Argument& argument = factors().signature().arguments[k];
+  reserve(1, workspace);
+  workspace.rows.ensure(argument.hoisted * kLanes<T>);
+  workspace.arguments[0] = workspace.inputs.data();
+  uint32_t index[2 * kLanes<T>] = {};
+  for (size_t lane = 0; lane < count; ++lane) index[lane] = static_cast<uint32_t>(lane);
+  lanes_.gather(values, argument.type.size(), argument.type.size(), index, 1, workspace.inputs.data());
+  const T* lines = workspace.rows.data();
+  kernel_->hoist(k, batch({0, 1}, workspace.rows.data(), workspace));
+  for (size_t lane = 0; lane < count; ++lane) {
+    for (size_t term = 0; term < argument.hoisted; ++term) *records++ = lines[term * kLanes<T> + lane];
   }
 }
 
@@ -228,19 +261,15 @@ template <class T>
 void LaneFactors<T>::evaluate_batch(Want want, const State<T>& state, Range slots, T* out,
                                     LaneWorkspace<T>& workspace) const {
   const FactorSet& set = factors();
-  const Signature& signature = set.signature();
   const size_t first_lane = slots.first * kLanes<T>;
 
   T* input = workspace.inputs.data();
-  for (size_t k = 0; k < indices_.size(); ++k) {
-    const Argument& argument = signature.arguments[k];
-    const State<T>& from = state.anchor != nullptr && set.is_held(k) ? *state.anchor : state;
-    const Buffer<T>& table = argument.hoisted > 0 ? from.hoisted[set_][k] : from.values[set.variable_set(k)];
-    const size_t width = argument.inputs(want);
-    if (width > 0) {
-      lanes_.gather(table.data(), argument.inputs(Want::jacobians), width, variables(k, slots.first), slots.count,
-                    input);
-    }
+  for (size_t k = 0; k < inputs_.size(); ++k) {
+    const Input& source = inputs_[k];
+    const State<T>& from = source.held && state.anchor != nullptr ? *state.anchor : state;
+    const Buffer<T>& table = source.hoisted ? from.hoisted[set_][k] : from.values[source.variable_set];
+    const size_t width = source.widths[static_cast<size_t>(want)];
+    if (width > 0) lanes_.gather(table.data(), source.widths[1], width, variables(k, slots.first), slots.count, input);
     workspace.arguments[k] = input;
     input += slots.count * width * kLanes<T>;
   }
@@ -252,7 +281,7 @@ void LaneFactors<T>::evaluate_batch(Want want, const State<T>& state, Range slot
   }
 
   const SlotRows<T> view = rows(want, out, slots.count);
-  for (size_t k = 0; want == Want::jacobians && k < indices_.size(); ++k) {
+  for (size_t k = 0; has_charts_ && want == Want::jacobians && k < indices_.size(); ++k) {
     if (varied(k) && type_of(k).has_chart()) apply_chart(k, view, slots.first, workspace.inputs.data());
   }
   if (want == Want::jacobians && !repeats_.empty()) merge_repeats(view, slots);
@@ -262,7 +291,7 @@ void LaneFactors<T>::evaluate_batch(Want want, const State<T>& state, Range slot
   if (weight_width > 1) lanes_.multiply(view, roots);
 
   for (size_t k = 0; want == Want::jacobians && k < indices_.size(); ++k) {
-    const Buffer<T>& free = tangents_[set.variable_set(k)].free;
+    const Buffer<T>& free = tangents_[inputs_[k].variable_set].free;
     if (free.empty() || !varied(k)) continue;
     const size_t width = type_of(k).tangent_size();
     lanes_.gather(free.data(), width, width, variables(k, slots.first), slots.count, workspace.inputs.data());

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "base/buffer.hpp"
+#include "base/threads.hpp"
 #include "problem/lane_kernels.hpp"
 #include "problem/lane_loss.hpp"
 #include "problem/problem.hpp"
@@ -41,8 +42,8 @@ template <class T>
 class LaneFactors {
  public:
   // `tangents` has one entry per variable set.
-  LaneFactors(const Problem& problem, size_t set, LaneOrder order, std::span<const Tangents<T>> tangents,
-              Target target);
+  LaneFactors(const Problem& problem, size_t set, LaneOrder order, std::span<const Tangents<T>> tangents, Target target,
+              Threads& threads);
 
   // Takes another order, after the members have changed. The data must be loaded again.
   void rearrange(const LaneOrder& order);
@@ -74,7 +75,7 @@ class LaneFactors {
   }
 
   // Brings this set's hoisted terms up to date with the state's values.
-  void hoist(State<T>& state, LaneWorkspace<T>& workspace) const;
+  void hoist(State<T>& state, std::span<LaneWorkspace<T>> workspaces) const;
 
   // With `first`, the derivatives are taken there, and the residuals still at `state`.
   void evaluate(Want want, const State<T>& state, Range slots, T* out, LaneWorkspace<T>& workspace,
@@ -87,16 +88,25 @@ class LaneFactors {
     size_t slot, lane, first, second;
   };
 
+  // Where an argument's lines come from.
+  struct Input {
+    size_t variable_set;
+    size_t widths[2];  // per Want
+    bool hoisted, held;
+  };
+
   const Manifold& type_of(size_t argument) const { return problem_.type_of(factors(), argument); }
   void arrange();
   Batch<T> batch(Range slots, T* out, LaneWorkspace<T>& workspace) const;
   void apply_chart(size_t argument, const SlotRows<T>& view, size_t first_slot, T* scratch) const;
+  void hoist_slot(size_t k, const T* values, size_t count, T* records, LaneWorkspace<T>& workspace) const;
   void find_repeats();
   void merge_repeats(const SlotRows<T>& view, Range slots) const;
   void evaluate_batch(Want want, const State<T>& state, Range slots, T* out, LaneWorkspace<T>& workspace) const;
   void reserve(size_t slots, LaneWorkspace<T>& workspace) const;
 
   const Problem& problem_;
+  Threads& threads_;
   size_t set_;
   std::span<const Tangents<T>> tangents_;
   Isa isa_;
@@ -107,6 +117,8 @@ class LaneFactors {
   LaneKernels<T> lanes_;
   SlotRows<T> shapes_[2];
   size_t input_lines_ = 0;  // per slot
+  std::vector<Input> inputs_;
+  bool has_charts_ = false;
   std::vector<size_t> columns_;
   std::vector<uint8_t> varied_;
   LaneOrder order_;

@@ -11,84 +11,39 @@
 HWY_BEFORE_NAMESPACE();
 namespace lsq::HWY_NAMESPACE {
 
-// The first `Count` entries of as many records as fill one vector.
-template <size_t Count, class D, class T>
-HWY_INLINE hn::Vec<D> load_records(D d, const T* const* records, size_t column) {
-  if constexpr (kWidth<D> == Count) {
-    return hn::LoadU(d, records[0] + column);
-  } else {
-#if HWY_TARGET != HWY_SCALAR
-    constexpr hn::Half<D> half;
-    return hn::Combine(d, load_records<Count>(half, records + kWidth<D> / Count / 2, column),
-                       load_records<Count>(half, records, column));
-#endif
-  }
-}
-
-// Turns entries [column, column + Count) of one record per lane into lines. Loading whole vectors and transposing them
-// beats gather instructions on every CPU.
-template <size_t Count, class T>
-HWY_INLINE void gather_columns(const T* const* records, size_t column, T* out) {
-  constexpr Wide<T> d;
-  hn::Vec<Wide<T>> vectors[Count];
-  LSQ_UNROLL
-  for (size_t i = 0; i < Count; ++i) vectors[i] = load_records<Count>(d, records + i * kWidth<Wide<T>> / Count, column);
-  deinterleave<Count>(d, vectors);
-  LSQ_UNROLL
-  for (size_t i = 0; i < Count; ++i) hn::Store(vectors[i], d, out + (column + i) * kLanes<T>);
-}
-
-// The columns from `column` on, by the smallest power of two that covers them.
-template <size_t Count, class T>
-HWY_INLINE void gather_rest(const T* const* records, size_t column, size_t width, T* out) {
-  if constexpr (Count > 1) {
-    if (width - column <= Count / 2) return gather_rest<Count / 2>(records, column, width, out);
-  }
-  gather_columns<Count>(records, column, out);
-}
-
 template <class T>
 void gather(const T* table, size_t stride, size_t width, const uint32_t* index, size_t slots, T* out) {
   constexpr Wide<T> d;
   constexpr size_t kStep = kWidth<Wide<T>>;
+  // Small records are many, and the next slot may start a pack with ones from anywhere.
+  for (size_t lane = 0; stride <= kLanes<double> && lane < kLanes<T>; ++lane) {
+    const T* record = table + index[slots * kLanes<T> + lane] * stride;
+    __builtin_prefetch(record);
+    __builtin_prefetch(record + width - 1);
+  }
   for (size_t slot = 0; slot < slots; ++slot, index += kLanes<T>, out += width * kLanes<T>) {
     for (size_t lane = 0; lane < kLanes<T>; lane += kStep) {
       constexpr hn::CappedTag<uint32_t, kStep> indices;
-      // Packs are sorted so that neighbouring lanes often share a variable.
-      if (hn::AllTrue(indices, hn::LoadU(indices, index + lane) == hn::Set(indices, index[lane]))) {
+      // Packs are sorted so that neighbouring lanes often share a variable. Short vectors gain nothing from that.
+      if (kStep > 8 && hn::AllTrue(indices, hn::LoadU(indices, index + lane) == hn::Set(indices, index[lane]))) {
         const T* record = table + index[lane] * stride;
-        LSQ_UNROLL
         for (size_t c = 0; c < width; ++c) hn::Store(hn::Set(d, record[c]), d, out + c * kLanes<T> + lane);
         continue;
       }
       const T* records[kStep];
       LSQ_UNROLL
       for (size_t i = 0; i < kStep; ++i) records[i] = table + index[lane + i] * stride;
-      size_t column = 0;
-      for (; column + kStep < width; column += kStep) gather_columns<kStep>(records, column, out + lane);
-      gather_rest<kStep>(records, column, width, out + lane);
+      for (size_t column = 0; column < width; column += kBlockWidth<Wide<T>>)
+        transpose_blocks(d, records, column, out + column * kLanes<T> + lane, kLanes<T>);
     }
   }
 }
 
 template <class T>
 void to_records(const T* lines, size_t width, size_t slots, T* out) {
-  constexpr Wide<T> d;
-  constexpr size_t kStep = kWidth<Wide<T>>;
   const size_t pitch = round_up(width, kLanes<T>);
-  for (; slots > 0; --slots, lines += width * kLanes<T>, out += pitch * kLanes<T>) {
-    for (size_t column = 0; column < width; column += kStep) {
-      for (size_t lane = 0; lane < kLanes<T>; lane += kStep) {
-        hn::Vec<Wide<T>> tile[kStep];
-        LSQ_UNROLL
-        for (size_t i = 0; i < kStep; ++i)
-          tile[i] = hn::Load(d, lines + std::min(column + i, width - 1) * kLanes<T> + lane);
-        deinterleave<kStep>(d, tile);
-        LSQ_UNROLL
-        for (size_t i = 0; i < kStep; ++i) hn::Store(tile[i], d, out + (lane + i) * pitch + column);
-      }
-    }
-  }
+  for (; slots > 0; --slots, lines += width * kLanes<T>, out += pitch * kLanes<T>)
+    lines_to_records(Wide<T>(), lines, width, out, pitch);
 }
 
 template <class T>
@@ -124,17 +79,36 @@ HWY_INLINE void multiply_columns(const T* triangle, size_t rows, size_t row_pitc
   }
 }
 
+// With few rows, a column stays in registers.
+template <size_t Rows, class T>
+HWY_INLINE void multiply_column(const T* triangle, size_t row_pitch, T* entries) {
+  constexpr Wide<T> d;
+  hn::Vec<Wide<T>> column[Rows];
+  LSQ_UNROLL
+  for (size_t k = 0; k < Rows; ++k) column[k] = hn::Load(d, entries + k * row_pitch);
+  LSQ_UNROLL
+  for (size_t row = 0; row < Rows; ++row) {
+    auto sum = hn::Zero(d);
+    LSQ_UNROLL
+    for (size_t k = row; k < Rows; ++k, triangle += kLanes<T>) sum = hn::MulAdd(hn::Load(d, triangle), column[k], sum);
+    hn::Store(sum, d, entries + row * row_pitch);
+  }
+}
+
 template <class T>
 void multiply(const SlotRows<T>& view, const T* triangles) {
   const SlotRows<T> rows = view;  // a copy, which no store can alias
   const size_t pitch = rows.row_length * kLanes<T>;
   for (size_t slot = 0; slot < rows.slots; ++slot, triangles += rows.rows * (rows.rows + 1) / 2 * kLanes<T>) {
     for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
-      size_t column = 0;
-      for (; column + 6 <= rows.row_length; column += 6)
-        multiply_columns<6>(triangles + lane, rows.rows, pitch, rows.at(slot, 0, column) + lane);
-      for (; column < rows.row_length; ++column)
-        multiply_columns<1>(triangles + lane, rows.rows, pitch, rows.at(slot, 0, column) + lane);
+      const T* triangle = triangles + lane;
+      T* entries = rows.at(slot, 0, 0) + lane;
+      const T* end = entries + pitch;
+      for (; rows.rows == 3 && entries < end; entries += kLanes<T>) multiply_column<3>(triangle, pitch, entries);
+      for (; rows.rows == 6 && entries < end; entries += kLanes<T>) multiply_column<6>(triangle, pitch, entries);
+      for (; entries + 5 * kLanes<T> < end; entries += 6 * kLanes<T>)
+        multiply_columns<6>(triangle, rows.rows, pitch, entries);
+      for (; entries < end; entries += kLanes<T>) multiply_columns<1>(triangle, rows.rows, pitch, entries);
     }
   }
 }

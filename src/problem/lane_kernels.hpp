@@ -29,7 +29,8 @@ inline constexpr size_t kGatherSpill = kLanes<T>;
 
 template <class T>
 struct LaneKernels {
-  // out[slot][c][lane] = table[index[slot][lane] * stride + c] for c < width. Reads up to a line past a record.
+  // out[slot][c][lane] = table[index[slot][lane] * stride + c] for c < width. Reads up to a line past a record,
+  // and a slot past the indices.
   void (*gather)(const T* table, size_t stride, size_t width, const uint32_t* index, size_t slots, T* out);
 
   // out[slot][lane][c] = lines[slot][c][lane] for c < width. Each record is padded to whole lines.

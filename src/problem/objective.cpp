@@ -8,13 +8,16 @@ namespace lsq {
 namespace {
 
 constexpr size_t kChunkLines = 4096;  // of Jacobian per task
+constexpr size_t kVariablesPerMove = 1024;
 
 template <class T>
 void find_free_components(const VariableSet& set, Buffer<T>& free) {
   const bool alike = (set.constant_components() == 0 && !set.is_bounded()) || set.all_constant();
   const size_t tangent = set.type().tangent_size();
   free.resize(alike ? 0 : set.count() * tangent);
-  for (size_t i = 0; i < free.size(); ++i) free[i] = set.is_constant(i / tangent, i % tangent) ? 0 : 1;
+  for (size_t variable = 0, i = 0; i < free.size(); ++variable) {
+    for (size_t c = 0; c < tangent; ++c) free[i++] = set.is_constant(variable, c) ? 0 : 1;
+  }
 }
 
 // Keeps the message of the lowest set and factor, whatever order the lanes are in.
@@ -50,7 +53,7 @@ Objective<T>::Objective(const Problem& problem, std::vector<LaneOrder> orders, T
   factors_.reserve(orders.size());
   for (size_t set = 0; set < orders.size(); ++set) {
     if (natural) natural_order(problem.factor_sets()[set], kLanes<T>, orders[set]);
-    factors_.emplace_back(problem, set, std::move(orders[set]), tangents_, target);
+    factors_.emplace_back(problem, set, std::move(orders[set]), tangents_, target, threads);
   }
   arrange();
 }
@@ -99,12 +102,19 @@ void Objective<T>::shape(State<T>& state) const {
     state.values[set].resize(problem_.variable_sets()[set].values().size());
   }
   state.hoisted.resize(factors_.size());
-  for (size_t set = 0; set < factors_.size(); ++set) state.hoisted[set].resize(factors_[set].factors().arity());
+  for (size_t set = 0; set < factors_.size(); ++set) {
+    const FactorSet& factors = factors_[set].factors();
+    state.hoisted[set].resize(factors.arity());
+    for (size_t k = 0; factors.count() > 0 && k < factors.arity(); ++k) {
+      const size_t variables = problem_.variable_sets()[factors.variable_set(k)].count();
+      state.hoisted[set][k].ensure(variables * factors.signature().arguments[k].hoisted);
+    }
+  }
 }
 
 template <class T>
 void Objective<T>::hoist(State<T>& state) {
-  for (const LaneFactors<T>& factors : factors_) factors.hoist(state, workspaces_[0]);
+  for (const LaneFactors<T>& factors : factors_) factors.hoist(state, workspaces_);
 }
 
 template <class T>
@@ -129,13 +139,21 @@ void Objective<T>::widen_losses(double factor) {
 }
 
 template <class T>
-bool Objective<T>::move(const State<T>& state, const T* step, State<T>& moved) {
+bool Objective<T>::move(const State<T>& state, const T* step, State<T>& moved, std::span<const size_t> only) {
   shape(moved);
   bool inside = true;
   for (size_t set = 0; set < state.values.size(); ++set) {
     const VariableSet& variables = problem_.variable_sets()[set];
-    variables.type().plus(state.values[set].data(), step + tangent_offsets()[set], variables.count(),
-                          moved.values[set].data());
+    if (!only.empty() && std::ranges::count(only, set) == 0) {
+      std::ranges::copy(state.values[set], moved.values[set].data());
+      continue;
+    }
+    const Manifold& type = variables.type();
+    const size_t share = type.has_chart() ? variables.count() : kVariablesPerMove;  // a chart runs on this thread
+    threads_.run_ranges(variables.count(), share, [&](size_t first, size_t end, size_t /*worker*/) {
+      type.plus(&state.values[set][first * type.size()], step + tangent_offsets()[set] + first * type.tangent_size(),
+                end - first, &moved.values[set][first * type.size()]);
+    });
     inside &= variables.clamp(moved.values[set].data());
   }
   moved.anchor = &state;

@@ -71,14 +71,19 @@ class Objective {
   // Takes the problem's values into `state`, and its data if that has changed.
   void load(State<T>& state);
 
+  // One gives a state its memory, and the other brings its hoisted terms up to date with its values.
+  void shape(State<T>& state) const;
+  void hoist(State<T>& state);
+
   // Multiplies the scales of all losses, which load() resets; 0 switches them off.
   void widen_losses(double factor);
 
   // Frees or pins a component of a set with bounds, from the next linearization on.
   void set_free(size_t set, size_t component, bool free) { tangents_[set].free[component] = free ? 1 : 0; }
 
-  // moved = state ⊞ step, projected into the bounds. False if that took a projection.
-  bool move(const State<T>& state, const T* step, State<T>& moved);
+  // moved = state ⊞ step, projected into the bounds. False if that took a projection. Given `only`,
+  // the other sets stay where they are.
+  bool move(const State<T>& state, const T* step, State<T>& moved, std::span<const size_t> only = {});
 
   Cost cost(const State<T>& state);
 
@@ -88,6 +93,10 @@ class Objective {
   // Fixes the point of jacobians(). The Jacobians of expensive models are computed and stored now.
   void linearize(const State<T>& state);
   void linearize_prior(const State<T>& state) { prior_.linearize(state, tangents_, first_estimates_); }
+
+  // Where no Jacobian is stored, this moves the point of jacobians() at no cost. All else stays as linearized.
+  bool stores_jacobians() const { return !std::ranges::all_of(stored_, &Buffer<T>::empty); }
+  void look_at(const State<T>& state) { linearized_ = &state; }
 
   // The Jacobian rows of some slots: stored ones, or else evaluated into `space`.
   const T* jacobians(size_t set, Range slots, T* space, size_t worker) {
@@ -130,8 +139,6 @@ class Objective {
   void add_to_columns(std::vector<double>& sums, const Term& term);
   void arrange();
   const State<T>* first() const { return first_estimates_ && !problem_.prior().empty() ? &first_ : nullptr; }
-  void shape(State<T>& state) const;
-  void hoist(State<T>& state);
   const T* narrow(size_t set, Range slots, T* out, size_t worker);
   SlotRows<T> rows_of(Want want, const State<T>* state, const Chunk& chunk);
 

@@ -1,6 +1,7 @@
 #include "problem/weights.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <limits>
 
 #include "linalg/symmetric_root.hpp"
@@ -66,6 +67,11 @@ void Weights::set_information(Range range, const S* information) {
   uint8_t* const clamped = few ? few_clamped : many_clamped.data();
   for (size_t i = 0; i < range.count; ++i) {
     const S* given = information + i * width;
+    if (i > 0 && std::memcmp(given, given - width, width * sizeof(S)) == 0) {  // as in many a file
+      std::copy_n(&roots[(i - 1) * triangle], triangle, &roots[i * triangle]);
+      clamped[i] = clamped[i - 1];
+      continue;
+    }
     for (size_t row = 0; row < size; ++row) {
       for (size_t column = 0; column <= row; ++column) {
         const double below = given[row * size + column];

@@ -6,6 +6,13 @@
 
 namespace lsq {
 
+// A later solve may be the first to need the spare point, and must not allocate.
+template <class T>
+void HostSearch<T>::load() {
+  objective_.load(current());
+  objective_.shape(memory_.points[kSpare]);
+}
+
 template <class T>
 Cost HostSearch<T>::cost(Point point) {
   const Cost own = objective_.cost(memory_.points[point]);
@@ -84,6 +91,17 @@ void HostSearch<T>::swap(Point one, Point other) {
 }
 
 template <class T>
+bool HostSearch<T>::settle(std::span<const size_t> sets, const Damping<double>& damping) {
+  if (ranks_.any(objective_.stores_jacobians())) return false;
+  objective_.look_at(memory_.points[kTrial]);
+  step_->solve_eliminated({static_cast<T>(damping.lambda), damping.scaling}, memory_.step.data());
+  objective_.look_at(current());
+  objective_.move(memory_.points[kTrial], memory_.step.data(), memory_.points[kSpare], sets);
+  memory_.points[kSpare].anchor = &current();
+  return true;
+}
+
+template <class T>
 bool HostSearch<T>::barely_moved(double tolerance) {
   const std::span<const VariableSet> sets = problem_.variable_sets();
   bool moved = false;
@@ -115,7 +133,7 @@ std::vector<double> HostSearch<T>::final_column_squares(const TypeGraph& graph) 
     const VariableSet& variables = problem_.variable_sets()[set];
     const size_t tangent = variables.type().tangent_size();
     const T* step = memory_.step.data() + problem_.tangent_offsets()[set];
-    for (size_t i = 0; !suspect && i < variables.count() * tangent; ++i)
+    for (size_t i = 0, count = variables.count() * tangent; !suspect && i < count; ++i)
       suspect = step[i] == 0 && graph[set].is_live(i / tangent) && !variables.is_constant(i / tangent, i % tangent);
   }
   if (!ranks_.any(suspect)) return {};

@@ -29,7 +29,7 @@ class HostSearch final : public Search {
         memory_(memory),
         bounds_(objective) {}
 
-  void load() override { objective_.load(current()); }
+  void load() override;
   void widen_losses(double factor) override { objective_.widen_losses(factor); }
   Cost cost(Point point) override;
   double mean_square_under_losses() override;
@@ -40,6 +40,7 @@ class HostSearch final : public Search {
   bool accelerate() override { return step_->accelerate(current(), memory_.points[kTrial], memory_.step.data()); }
   void move(Point point, double length) override;
   void swap(Point one, Point other) override;
+  bool settle(std::span<const size_t> sets, const Damping<double>& damping) override;
   bool barely_moved(double tolerance) override;
   std::optional<std::string> find_bad_residual(Point point) override;
   std::optional<std::string> find_bad_derivative() override { return ranks_.first(objective_.find_bad_derivative()); }

@@ -12,6 +12,7 @@ constexpr double kMostDamping = 1e32;
 constexpr double kLeastIdentityDamping = 1e-32;
 constexpr double kFastestDecline = 0.1;
 constexpr double kPoorGain = 0.5;
+constexpr double kTolerableMissOfCost = 0.01, kTolerableMissOfGain = 0.1;
 
 // A long graph bends at little cost. Its weakest curvatures are so far below the diagonal that the usual damping would
 // hold it back for many steps. So are those of a window, which also starts close to its optimum.
@@ -26,6 +27,7 @@ LevenbergMarquardt::LevenbergMarquardt(const Problem& problem, const Plan& plan,
       options_(options),
       clock_(clock),
       report_(report),
+      eliminated_(plan.elimination.sets),
       is_graph_(plan.is_graph()),
       has_unknowns_(plan.unknowns > 0),
       has_moving_holds_(ranks_.any(problem.has_moving_holds())),
@@ -138,6 +140,8 @@ void LevenbergMarquardt::judge(const Prediction& prediction, Iteration& iteratio
   Cost trial = search_.cost(Search::kTrial);
   report_.effort.evaluation += watch.seconds();
 
+  settle(prediction, trial);
+
   const double decrease = cost_ - trial.value;
   iteration.trial_cost = trial.value;
   iteration.gain_ratio = decrease / prediction.decrease();
@@ -193,12 +197,33 @@ void LevenbergMarquardt::judge(const Prediction& prediction, Iteration& iteratio
 // right way, and the parabola through both costs and the slope says how far to go.
 void LevenbergMarquardt::shorten(const Prediction& prediction, Cost& trial) {
   const Stopwatch watch;
-  search_.move(Search::kShorter, std::max(0.1, prediction.slope / (2 * (cost_ + prediction.slope - trial.value))));
-  if (const Cost shorter = search_.cost(Search::kShorter); shorter.value < trial.value) {
-    search_.swap(Search::kTrial, Search::kShorter);
-    trial = shorter;
-  }
+  search_.move(Search::kSpare, std::max(0.1, prediction.slope / (2 * (cost_ + prediction.slope - trial.value))));
   report_.effort.evaluation += watch.seconds();
+  prefer_spare(trial);
+}
+
+// Much of what a step misses lies with the eliminated variables, which are cheap to solve for again where it ends
+// (Jeong et al., "Pushing the Envelope of Modern Methods for Bundle Adjustment").
+void LevenbergMarquardt::settle(const Prediction& prediction, Cost& trial) {
+  const double promised = cost_ - prediction.decrease();
+  for (size_t round = 0; !eliminated_.empty() && round < static_cast<size_t>(options_.inner_iterations); ++round) {
+    const double tolerable = std::min(kTolerableMissOfCost * trial.value, kTolerableMissOfGain * prediction.decrease());
+    if (!(trial.value - promised > tolerable) || trial.value <= options_.target_cost) return;
+    Stopwatch watch;
+    if (!search_.settle(eliminated_, damping_)) return;
+    report_.effort.substitution += watch.lap();
+    if (!prefer_spare(trial)) return;
+  }
+}
+
+bool LevenbergMarquardt::prefer_spare(Cost& trial) {
+  const Stopwatch watch;
+  const Cost spare = search_.cost(Search::kSpare);
+  report_.effort.evaluation += watch.seconds();
+  if (!(spare.value < trial.value)) return false;
+  search_.swap(Search::kTrial, Search::kSpare);
+  trial = spare;
+  return true;
 }
 
 void LevenbergMarquardt::accept(const Cost& trial) {

@@ -32,6 +32,8 @@ class LevenbergMarquardt {
   std::optional<Prediction> propose();
   void judge(const Prediction& prediction, Iteration& iteration);
   void shorten(const Prediction& prediction, Cost& trial);
+  void settle(const Prediction& prediction, Cost& trial);
+  bool prefer_spare(Cost& trial);
   void accept(const Cost& trial);
   void graduate();
   double true_cost();
@@ -46,6 +48,7 @@ class LevenbergMarquardt {
   const Options& options_;
   const Stopwatch& clock_;
   Report& report_;
+  std::span<const size_t> eliminated_;
   bool is_graph_, has_unknowns_, has_moving_holds_;
   std::optional<TrustRadius> radius_;
   Graduation graduation_;

@@ -62,6 +62,9 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
     {"initial_damping", Number{&Options::initial_damping, 0, 1e32, false}, "0", "0 to 1e32",
      "The damping of the first step; 0 is 1e-7 for a sparse system without elimination and for a window, and else "
      "1e-4."},
+    {"inner_iterations", Number{&Options::inner_iterations, 0, 100, true}, "1", "0 to 100",
+     "The most steps that the eliminated variables take alone, after a step that gained less than it promised. Not "
+     "with callbacks or images, nor on a device."},
     {"scaling", Choice{&Options::scaling}, "marquardt", "marquardt|identity|peak",
      "Damp each component in proportion to its curvature, which ignores units; all alike; or, in a dense QR, by a "
      "curvature that at most halves per step."},

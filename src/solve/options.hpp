@@ -21,7 +21,7 @@ struct Options : PlanChoices {
 
   std::string precision, device, cpu, evaluator, scaling, acceleration, prior, linearization;
   double device_index{}, threads{}, max_iterations{}, time_limit{}, target_cost{};
-  double cost_tolerance{}, step_tolerance{}, initial_damping{}, graduate{};
+  double cost_tolerance{}, step_tolerance{}, initial_damping{}, graduate{}, inner_iterations{};
   double cg_tolerance{}, cg_residual{}, cg_iterations{};
 
   // Called at the start and after each iteration. Returns false to cancel.

@@ -18,17 +18,31 @@ Roles roles_of(const Problem& problem, const FactorSet& factors, std::span<const
   return roles;
 }
 
-// A variable that many factors of an eliminated one share would otherwise make their pairs many times over.
+// A variable that many factors of an eliminated one share would otherwise make their pairs many times over. So would
+// the many eliminated variables with the same neighbours, of which those are dropped that a small table remembers.
 void remove_repeats(Lists<>& cliques, size_t blocks) {
-  std::vector<size_t> last_clique(blocks, SIZE_MAX);
+  constexpr unsigned kTableBits = 12;
+  std::vector<uint32_t> last_clique(blocks, kNone), remembered(size_t{1} << kTableBits, kNone);
   size_t kept = 0;
+  uint32_t distinct = 0;
   for (size_t clique = 0, next = 0; clique < cliques.count(); ++clique) {
-    for (; next < cliques.starts[clique + 1]; ++next) {
-      if (std::exchange(last_clique[cliques.items[next]], clique) != clique)
-        cliques.items[kept++] = cliques.items[next];
+    uint32_t hash = 0;
+    for (const size_t end = cliques.starts[clique + 1]; next < end; ++next) {
+      const uint32_t block = cliques.items[next];
+      if (std::exchange(last_clique[block], static_cast<uint32_t>(clique)) == clique) continue;
+      cliques.items[kept++] = block;
+      hash = (hash + block + 1) * 0x9E3779B1U;
     }
-    cliques.starts[clique + 1] = kept;
+    cliques.starts[distinct + 1] = kept;
+    const uint32_t twin = std::exchange(remembered[hash >> (32 - kTableBits)], distinct);
+    if (twin == kNone || !std::ranges::equal(cliques[twin], cliques[distinct])) {
+      ++distinct;
+      continue;
+    }
+    remembered[hash >> (32 - kTableBits)] = twin;
+    kept = cliques.starts[distinct];
   }
+  cliques.starts.resize(distinct + 1);
   cliques.items.resize(kept);
 }
 
@@ -40,7 +54,7 @@ Lists<> united(Ranks& ranks, const Lists<>& own) {
     for (size_t list = 0; rank == ranks.rank() && list < own.count(); ++list)
       lengths[list] = static_cast<uint32_t>(own.length(list));
     ranks.sum(lengths.data(), lengths.size());
-    std::vector<uint32_t> items = rank == ranks.rank() ? own.items : std::vector<uint32_t>();
+    LongVector<uint32_t> items = rank == ranks.rank() ? own.items : LongVector<uint32_t>();
     items.resize(std::accumulate(lengths.begin(), lengths.end(), size_t{0}));
     ranks.sum(items.data(), items.size());
     Lists<> merged;

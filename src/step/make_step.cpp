@@ -30,6 +30,7 @@ class RescuedStep final : public Step<T> {
     active_ = cholesky_.get();
   }
   void linearize(Effort& effort) override { active_->linearize(effort); }
+  void solve_eliminated(const Damping<T>& damping, T* step) override { active_->solve_eliminated(damping, step); }
   double least_damping() const override { return active_->least_damping(); }
   std::string kernels() const override { return cholesky_->kernels(); }
 

@@ -25,6 +25,10 @@ class MixedStep final : public Step<double> {
     std::ranges::copy(step_, step);
     return prediction;
   }
+  void solve_eliminated(const Damping<double>& damping, double* step) override {
+    single_->solve_eliminated({static_cast<float>(damping.lambda), damping.scaling}, step_.data());
+    std::ranges::copy(step_, step);
+  }
   double least_damping() const override { return single_->least_damping(); }
   std::string kernels() const override { return single_->kernels(); }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -12,7 +13,7 @@ namespace lsq {
 
 class Search {
  public:
-  enum Point { kCurrent, kTrial, kShorter };
+  enum Point { kCurrent, kTrial, kSpare };
 
   virtual ~Search() = default;
 
@@ -44,6 +45,10 @@ class Search {
   // point = current ⊞ length δ, projected into the bounds. δ is used up unless the length is 1.
   virtual void move(Point point, double length) = 0;
   virtual void swap(Point one, Point other) = 0;
+
+  // Makes the spare point from the trial point, by a damped step of the eliminated `sets` alone. δ is used up. False
+  // where that would be dear, and then nothing has changed.
+  virtual bool settle(std::span<const size_t> /*sets*/, const Damping<double>& /*damping*/) { return false; }
 
   // Whether no value of the trial point differs from the current one by more than `tolerance` times its distance from
   // the start, or from a nearer bound.

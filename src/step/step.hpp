@@ -78,6 +78,9 @@ class Step {
   // Writes δ for every live variable, laid out by Problem::tangent_offsets(). Nothing if the factorization failed.
   virtual std::optional<Prediction> solve(const Damping<T>& damping, T* step, Effort& effort) = 0;
 
+  // Replaces the eliminated variables' part of `step` by their own damped steps, with all other variables still.
+  virtual void solve_eliminated(const Damping<T>& /*damping*/, T* /*step*/) {}
+
   // Bends the last δ along the curve of the residuals, if this solver can. False if that would change it too much for
   // it to be trusted. `probe` is scratch.
   virtual bool accelerate(const State<T>& /*state*/, State<T>& /*probe*/, T* /*step*/) { return true; }

@@ -67,7 +67,8 @@ TEMPLATE_TEST_CASE_SIG("functors with members solve as the built-in model does",
                 : problem.add_functors<2, 9, 3>(functors, sets, scene.indices);
     CHECK(seen.model().is_called_back() == (Branches && !builtin));
     CHECK(seen.model().data_size() == 2);
-    return problem.solve({{"max_iterations", 2}, {"precision", precision}, {"initial_damping", 1}});
+    return problem.solve(
+        {{"max_iterations", 2}, {"precision", precision}, {"initial_damping", 1}, {"inner_iterations", 0}});
   };
   const lsqkit::Report expected = solve(true, "f64");
   CHECK(expected.final_cost() < 0.9 * expected.initial_cost());

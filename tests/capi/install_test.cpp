@@ -46,7 +46,7 @@ TEST_CASE("CPack makes a Debian package that names what it needs, and whose prog
   const Folder folder;
   folder.succeed("cpack --config '" LSQKIT_BINARY_DIR "/CPackConfig.cmake' -B . && dpkg-deb -x lsqkit_*.deb root");
   CHECK_THAT(folder.succeed("dpkg-deb -f lsqkit_*.deb Depends").out,
-             has("libhwy") && has("libmetis") && !has("opencl"));
+             has("libmetis") && !has("libhwy") && !has("opencl"));
   CHECK_THAT(folder.succeed("root/usr/bin/lsqkit info && ls root/usr/include/lsqkit").out,
              has("version") && has("lsqkit.hpp"));
 }

@@ -61,7 +61,7 @@ TEST_CASE("landmarks are solved for, with any plan and any number of threads") {
   const double expected = cost("--threads 1");
   CHECK(expected < 1e7);
   CHECK(cost("--threads 2") == expected);
-  CHECK(relative_error(cost("--eliminate schur"), expected) < 1e-8);
+  CHECK(relative_error(cost("--eliminate schur --inner-iterations 0"), expected) < 1e-8);
 }
 
 TEST_CASE("an edge costs half of r'Wr with a full information matrix") {

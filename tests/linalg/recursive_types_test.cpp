@@ -149,7 +149,7 @@ TEST_CASE("LDLT over nested elements solves the flattened system") {
   const SimplicialJob<double> job{structure,     serial,          tree.order, pattern,
                                   values.data(), no_shift.data(), filled,     factor.data()};
   for (size_t row = 0; row < 7; ++row)
-    REQUIRE(Ldlt<double, Element>::factor_row(job, row, places.data(), scratch.data()));
+    REQUIRE(Ldlt<double, Element>::factor_column(job, row, places.data(), scratch.data()));
 
   const VectorXd x = VectorXd::LinSpaced(42, -1, 2);
   const auto in_order = [&](const VectorXd& vector) {

@@ -106,11 +106,13 @@ TEST_CASE("the IMU bridges a gap in the tracks, and the tracks a hole in the IMU
 TEST_CASE("every form of elimination and prior gives the same odometry in double precision", "[long]") {
   const Flight flight = generate_flight({.seconds = 4, .tracks = 40});
   const OdometryRun reference = play(flight.sequence);
-  for (const Settings& settings : {Settings{{"eliminate", "nullspace"}}, Settings{{"prior", "hessian"}},
-                                   Settings{{"solver", "qr"}}, Settings{{"eliminate", "none"}}}) {
+  for (const Settings& settings :
+       {Settings{{"eliminate", "nullspace"}}, Settings{{"prior", "hessian"}}, Settings{{"solver", "qr"}}}) {
     CAPTURE(settings);
     CHECK(error_of(play(flight.sequence, settings), reference.trajectory()) < 1e-7);
   }
+  CHECK(error_of(play(flight.sequence, {{"eliminate", "none"}}),
+                 play(flight.sequence, {{"inner_iterations", "0"}}).trajectory()) < 1e-7);
 }
 
 TEST_CASE("the odometry's window has a covariance, and a prior that leaves position and heading free") {

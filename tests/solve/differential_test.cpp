@@ -22,6 +22,7 @@ TEST_CASE("random manifolds, losses, constants and bounds agree with a dense ref
                          {"scaling", marquardt ? "marquardt" : "identity"},
                          {"initial_damping", std::to_string(kDamping)},
                          {"cost_tolerance", "0"},
+                         {"inner_iterations", "0"},
                          {"max_iterations", "1"}});
         CAPTURE(seed, plan, precision);
         curved.restart(false);
@@ -30,6 +31,7 @@ TEST_CASE("random manifolds, losses, constants and bounds agree with a dense ref
 
         const bool single = precision == "f32";
         settings["max_iterations"] = "1000";
+        settings["inner_iterations"] = std::to_string(seed % 3);
         curved.restart(seed % 4 != 0);
         const auto report = curved.problem().solve(settings);
         const auto [cost, distance] = curved.judge(single ? 1e-6 : 0);

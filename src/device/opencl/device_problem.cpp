@@ -112,7 +112,7 @@ void DeviceProblem::send_factors(size_t set) {
     slice.jacobian = queue.allocate(Number::scalar, round_up(range.count, tile) * entries);
   }
   layout.factors[set].slots = std::vector<uint32_t>();
-  layout.factors[set].order = std::vector<uint32_t>();
+  layout.factors[set].order = LongVector<uint32_t>();
 }
 
 // The model's shared constants, then those of its loss, then the pixels of its images.

@@ -37,7 +37,7 @@ struct FactorLayout {
   std::vector<Role> roles;  // per argument
   std::optional<size_t> eliminated;
   size_t row_length = 1;        // of the stored Jacobian
-  std::vector<uint32_t> order;  // the factors that are on, by their eliminated variable
+  LongVector<uint32_t> order;   // the factors that are on, by their eliminated variable
   std::vector<uint32_t> slots;  // per entry of `order` and argument: its share's place
 };
 

@@ -14,13 +14,13 @@ template <class T>
 std::optional<std::string> find_fault(const Problem& problem, const std::vector<double>& values, Want want) {
   Threads threads(1);
   Objective<T> objective(problem, {}, {choose_isa("auto")}, threads);
-  State<T> start, state;
-  objective.load(start);
+  State<T> state;
+  objective.load(state);
   auto next = values.begin();
-  for (Buffer<T>& set : start.values) {
+  for (Buffer<T>& set : state.values) {
     for (T& value : set) value = static_cast<T>(*next++);
   }
-  objective.move(start, Buffer<T>(problem.tangent_offsets().back(), 0).data(), state);
+  objective.hoist(state);
   if (want == Want::residuals) return objective.find_bad_residual(state);
   objective.linearize(state);
   return objective.find_bad_derivative();

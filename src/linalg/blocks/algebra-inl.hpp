@@ -75,10 +75,13 @@ HWY_INLINE void multiply_vector(const Shape& shape, const T* a, const T* x, T* y
 }
 
 // A B into C, for dense A and B.
-template <Into How, class Left, class Right, class T>
+template <Into How, Slack Past = Slack::none, class Left, class Right, class T>
 HWY_INLINE void multiply_dense(const Left& left, const T* a, const Right& right, const T* b, T* c) {
   if constexpr (kIsScalar<Left>) {
     put<How>(*a * *b, c);
+  } else if constexpr (Past == Slack::some && kFitsOneShort<T, AsBlock<Left>::kRows> &&
+                       AsBlock<Right>::kColumns != kDynamic) {
+    multiply_one_short<How, AsBlock<Left>::kRows, AsBlock<Left>::kColumns, AsBlock<Right>::kColumns>(a, b, c);
   } else if constexpr (AsBlock<Left>::value) {
     multiply_small<How, AsBlock<Left>::kRows, AsBlock<Right>::kColumns, T>(
         {left.rows(), right.columns(), left.columns(), a, left.rows(), b, 1, right.rows(), c});
@@ -124,7 +127,8 @@ HWY_INLINE void transpose_dense(const Shape& shape, const T* HWY_RESTRICT a, T* 
   if constexpr (kIsScalar<Shape>) {
     *out = *a;
   } else {
-    for (size_t i = 0; i < shape.rows(); ++i) {
+    LSQ_UNROLL
+    for (size_t i = 0, rows = shape.rows(); i < rows; ++i) {
       for (size_t j = 0; j < shape.columns(); ++j, out += shape.element.size()) {
         transpose_dense(shape.element, a + shape.cell(i, j).offset, out);
       }
@@ -135,7 +139,7 @@ HWY_INLINE void transpose_dense(const Shape& shape, const T* HWY_RESTRICT a, T* 
 // Writes Aᵀ for a sparse A of dense elements. `result` has the transposed pattern.
 template <class Shape, class Result, class T>
 void transpose_sparse(const Shape& shape, const T* a, const Result& result, T* out) {
-  std::vector<size_t> next = result.pattern->cells().starts;
+  LongVector<size_t> next = result.pattern->cells().starts;
   for (size_t i = 0; i < shape.rows(); ++i) {
     for (size_t k = shape.begin(i); k < shape.end(i); ++k) {
       const auto cell = shape.cell(i, k);
@@ -175,6 +179,7 @@ HWY_INLINE bool invert(const Shape& shape, T* a, [[maybe_unused]] T* scratch) {
     const size_t count = shape.rows();
     T scalar_copy;
     T* copy = kIsScalar<decltype(shape.element)> ? &scalar_copy : scratch;
+    LSQ_UNROLL
     for (size_t k = 0; k < count; ++k) {
       T* column = a + k * count * size;
       T* pivot = column + k * size;

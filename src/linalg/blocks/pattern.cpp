@@ -66,7 +66,7 @@ BlockPattern::BlockPattern(Form form, Blocking rows, Blocking columns, Lists<> c
 }
 
 BlockPattern BlockPattern::diagonal(const Blocking& blocks) {
-  Lists<> cells{std::vector<size_t>(blocks.count() + 1), std::vector<uint32_t>(blocks.count())};
+  Lists<> cells{LongVector<size_t>(blocks.count() + 1), LongVector<uint32_t>(blocks.count())};
   std::iota(cells.starts.begin(), cells.starts.end(), 0);
   std::iota(cells.items.begin(), cells.items.end(), 0);
   return {Form::diagonal, blocks, blocks, std::move(cells)};

@@ -29,32 +29,56 @@ struct SmallProduct {
   T* c;
 };
 
-template <Into How, size_t Lanes, size_t Columns, class T>
+// One vector of rows of `Columns` columns of C, in registers.
+template <Into How, size_t Columns, class D>
+struct SmallTile {
+  using T = hn::TFromD<D>;
+  static constexpr D d{};
+  hn::Vec<D> sums[Columns], a;
+
+  HWY_INLINE void multiply(bool first, size_t j, hn::Vec<D> b) { sums[j] = first ? a * b : hn::MulAdd(a, b, sums[j]); }
+  HWY_INLINE void put(T* c, size_t pitch) {
+    LSQ_UNROLL
+    for (size_t j = 0; j < Columns; ++j) {
+      if constexpr (How == Into::add) sums[j] = hn::LoadU(d, c + j * pitch) + sums[j];
+      if constexpr (How == Into::subtract) sums[j] = hn::LoadU(d, c + j * pitch) - sums[j];
+      hn::StoreU(sums[j], d, c + j * pitch);
+    }
+  }
+};
+
+// `Lanes` rows, and with `AndHalf` half as many again, which share the loads from B.
+template <Into How, size_t Lanes, size_t Columns, bool AndHalf = false, class T>
 HWY_INLINE void multiply_small_tile(const SmallProduct<T>& p, size_t row, size_t column) {
   constexpr hn::CappedTag<T, Lanes> d;
-  const T* b = p.b + column * p.b_column_step;
-  hn::Vec<decltype(d)> sums[Columns];
-  LSQ_UNROLL
-  for (size_t j = 0; j < Columns; ++j) sums[j] = hn::LoadU(d, p.a + row) * hn::Set(d, b[j * p.b_column_step]);
-  for (size_t k = 1; k < p.depth; ++k) {
-    const auto a = hn::LoadU(d, p.a + k * p.a_pitch + row);
+  constexpr hn::CappedTag<T, (Lanes + 1) / 2> half;
+  SmallTile<How, Columns, hn::CappedTag<T, Lanes>> top;
+  [[maybe_unused]] SmallTile<How, Columns, hn::CappedTag<T, (Lanes + 1) / 2>> bottom;
+  const auto take = [&](size_t k, bool first) HWY_ATTR __attribute__((always_inline)) {
+    top.a = hn::LoadU(d, p.a + k * p.a_pitch + row);
+    if constexpr (AndHalf) bottom.a = hn::LoadU(half, p.a + k * p.a_pitch + row + Lanes);
     LSQ_UNROLL
-    for (size_t j = 0; j < Columns; ++j)
-      sums[j] = hn::MulAdd(a, hn::Set(d, b[k * p.b_row_step + j * p.b_column_step]), sums[j]);
-  }
-  LSQ_UNROLL
-  for (size_t j = 0; j < Columns; ++j) {
-    T* c = p.c + (column + j) * p.rows + row;
-    if constexpr (How == Into::add) sums[j] = hn::LoadU(d, c) + sums[j];
-    if constexpr (How == Into::subtract) sums[j] = hn::LoadU(d, c) - sums[j];
-    hn::StoreU(sums[j], d, c);
-  }
+    for (size_t j = 0; j < Columns; ++j) {
+      const auto b = hn::Set(d, p.b[k * p.b_row_step + (column + j) * p.b_column_step]);
+      top.multiply(first, j, b);
+#if HWY_TARGET != HWY_SCALAR
+      if constexpr (AndHalf) bottom.multiply(first, j, hn::LowerHalf(half, b));
+#endif
+    }
+  };
+  take(0, true);
+  for (size_t k = 1; k < p.depth; ++k) take(k, false);
+  top.put(p.c + column * p.rows + row, p.rows);
+  if constexpr (AndHalf) bottom.put(p.c + column * p.rows + row + Lanes, p.rows);
 }
 
 // The rows from `row` on, by the widest vectors that fit: 7 = 4 + 2 + 1. Unlike masked vectors these never overlap, so
 // a load can take its value from the store before it. `Rows` counts those that are left.
 template <Into How, size_t Rows, size_t Columns, class T, size_t Lanes = kWidth<Wide<T>>>
 HWY_INLINE void multiply_small(const SmallProduct<T>& p, size_t row = 0) {
+  if constexpr (Lanes > 1 && Rows == Lanes + Lanes / 2 && Columns != kDynamic && Columns <= 6) {
+    return multiply_small_tile<How, Lanes, Columns, true>(p, row, 0);
+  }
   if constexpr (Rows == kDynamic || Rows >= Lanes) {
     for (; row + Lanes <= p.rows; row += Lanes) {
       if constexpr (Columns != kDynamic) {
@@ -69,6 +93,37 @@ HWY_INLINE void multiply_small(const SmallProduct<T>& p, size_t row = 0) {
   if constexpr (Lanes > 1 && (Rows == kDynamic || Rows % Lanes != 0)) {
     multiply_small<How, Rows % Lanes, Columns, T, Lanes / 2>(p, row);
   }
+}
+
+// Whether a product may read one scalar past the ends of A and C.
+enum class Slack { none, some };
+
+template <class T, size_t Rows>
+inline constexpr bool kFitsOneShort = Rows == 3 && kWidth<Wide<T>> > Rows;
+
+// Dense matrices whose columns are one short of a vector, with slack. The spare lane of each column of C spills into
+// the next column, which is stored after it.
+template <Into How, size_t Rows, size_t Depth, size_t Columns, class T>
+HWY_INLINE void multiply_one_short(const T* a, const T* b, T* c) {
+  constexpr hn::CappedTag<T, Rows + 1> d;
+  hn::Vec<decltype(d)> sums[Columns];
+  LSQ_UNROLL
+  for (size_t j = 0; j < Columns; ++j) {
+    sums[j] = How == Into::assign ? hn::Zero(d) : hn::LoadU(d, c + j * Rows);
+    LSQ_UNROLL
+    for (size_t k = 0; k < Depth; ++k) {
+      const auto column = hn::LoadU(d, a + k * Rows);
+      const auto factor = hn::Set(d, b[j * Depth + k]);
+      sums[j] = How == Into::subtract ? hn::NegMulAdd(column, factor, sums[j]) : hn::MulAdd(column, factor, sums[j]);
+    }
+  }
+  LSQ_UNROLL
+  for (size_t j = 0; j + 1 < Columns; ++j) hn::StoreU(sums[j], d, c + j * Rows);
+#if HWY_TARGET != HWY_SCALAR
+  constexpr hn::Half<decltype(d)> half;
+  hn::StoreU(hn::LowerHalf(half, sums[Columns - 1]), half, c + (Columns - 1) * Rows);
+  c[Columns * Rows - 1] = hn::GetLane(hn::UpperHalf(half, sums[Columns - 1]));
+#endif
 }
 
 // By the same vectors as a product's.

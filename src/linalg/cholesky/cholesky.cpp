@@ -12,11 +12,11 @@ std::string_view name_of(Factorization factorization) {
   return factorization == Factorization::simplicial ? "simplicial" : "supernodal";
 }
 
-// Panels pay once the typical column is a few vectors high.
+// Panels pay once the typical column is a few vectors high. Blocks of 3 and 6 have the best kernels.
 Factorization choose_factorization(const EliminationTree& tree, std::string_view name) {
   if (name != "auto") return name == "simplicial" ? Factorization::simplicial : Factorization::supernodal;
   const size_t size = tree.blocks.uniform();
-  const double limit = size == kDynamic || size > kLargestSimplicialBlock ? 0 : 40;
+  const double limit = size == kDynamic || size > kLargestSimplicialBlock ? 0 : size % 3 == 0 ? 90 : 40;
   return tree.flops < limit * tree.scalars ? Factorization::simplicial : Factorization::supernodal;
 }
 

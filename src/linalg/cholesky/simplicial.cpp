@@ -30,8 +30,8 @@ bool SimplicialCholesky<T>::factor(const BlockMatrix<T>& matrix, const T* shift,
   }
   const SimplicialJob<T> job{structure_,      schedule_, order_,   matrix.pattern(),
                              matrix.values(), shift,     pattern_, values_.data()};
-  return schedule_.run(threads, [&](size_t row, size_t /*piece*/, size_t worker) {
-    return kernels_.factor_row(job, row, workspaces_[worker].places.data(), workspaces_[worker].scratch.data());
+  return schedule_.run(threads, [&](size_t column, size_t /*piece*/, size_t worker) {
+    return kernels_.factor_column(job, column, workspaces_[worker].places.data(), workspaces_[worker].scratch.data());
   });
 }
 

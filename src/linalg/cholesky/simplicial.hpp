@@ -1,5 +1,5 @@
-// A = Uᵀ D⁻¹ U, block row by block row. This is LDLᵀ with U = D Lᵀ, which saves scaling each row. The factor has the
-// layout of a symmetric matrix, with D⁻¹ in the place of U's diagonal D.
+// A = W D⁻¹ Wᵀ, block column by block column. This is LDLᵀ with W = L D, which saves scaling each column. The factor
+// has the pattern of a symmetric matrix, whose cell (j, i) holds W(i, j), and D⁻¹ in the place of W's diagonal D.
 #pragma once
 
 #include "linalg/cholesky/cholesky.hpp"
@@ -10,7 +10,7 @@ namespace lsq {
 
 inline constexpr size_t kLargestSimplicialBlock = 6;  // that has compiled kernels
 
-// What the rows of one factorization share.
+// What the columns of one factorization share.
 template <class T>
 struct SimplicialJob {
   const FactorStructure& structure;  // its rows have moved into `pattern`
@@ -20,14 +20,14 @@ struct SimplicialJob {
   const T* a;
   const T* shift;
   const BlockPattern& pattern;
-  T* u;
+  T* w;
 };
 
 template <class T>
 struct SimplicialKernels {
   // `places` has an entry per node, and `scratch` room for two blocks.
-  bool (*factor_row)(const SimplicialJob<T>& job, size_t row, size_t* places, T* scratch);
-  void (*solve)(const BlockPattern& pattern, const T* u, T* b, T* scratch);
+  bool (*factor_column)(const SimplicialJob<T>& job, size_t column, size_t* places, T* scratch);
+  void (*solve)(const BlockPattern& pattern, const T* w, T* b, T* scratch);
   bool fixed_size;
 };
 

@@ -76,7 +76,7 @@ class ScalarRows final : public RowSource<T> {
 // Scales the columns in place, and returns what each was divided by.
 template <class T>
 std::vector<double> equilibrate(CompressedRows<T>& matrix) {
-  const std::vector<uint32_t>& columns = matrix.indices.items;
+  const LongVector<uint32_t>& columns = matrix.indices.items;
   std::vector<double> scales(matrix.columns, 1), squares(matrix.columns);
   const auto sum_squares = [&] {
     std::ranges::fill(squares, 0);
@@ -101,7 +101,7 @@ std::vector<double> equilibrate(CompressedRows<T>& matrix) {
 template <class T>
 CompressedRows<T> transposed(const CompressedRows<T>& matrix) {
   CompressedRows<T> result{matrix.indices.count(), transposed(matrix.indices, matrix.columns), matrix.values};
-  std::vector<size_t> next = result.indices.starts;
+  LongVector<size_t> next = result.indices.starts;
   for (size_t k = 0; k < matrix.values.size(); ++k) result.values[next[matrix.indices.items[k]]++] = matrix.values[k];
   return result;
 }

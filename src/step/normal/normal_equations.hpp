@@ -37,6 +37,9 @@ class NormalEquations {
   // Writes the whole step from x.
   virtual Prediction complete(const Damping<T>& damping, const T* x, T* step) = 0;
 
+  // See Step::solve_eliminated().
+  virtual void solve_eliminated(const Damping<T>& /*damping*/, T* /*step*/) {}
+
   virtual std::string describe_kernels() const = 0;
 
  protected:

@@ -17,6 +17,7 @@ class NormalStep final : public Step<T> {
   void reset(const StepSettings& settings) override { settings_ = settings; }
   void linearize(Effort& effort) override;
   std::optional<Prediction> solve(const Damping<T>& damping, T* step, Effort& effort) override;
+  void solve_eliminated(const Damping<T>& damping, T* step) override { equations_->solve_eliminated(damping, step); }
   double least_damping() const override { return std::numeric_limits<T>::epsilon(); }
 
   std::string kernels() const override;

@@ -16,6 +16,7 @@ class SparseQrStep final : public Step<T> {
   void reset(const StepSettings& /*settings*/) override {}
   void linearize(Effort& effort) override;
   std::optional<Prediction> solve(const Damping<T>& damping, T* step, Effort& effort) override;
+  void solve_eliminated(const Damping<T>& damping, T* step) override { reducer_.solve_eliminated(damping, step); }
   double least_damping() const override { return kLeastQrDamping<T>; }
   std::string kernels() const override { return reducer_.describe_kernels(); }
 

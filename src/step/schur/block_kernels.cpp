@@ -23,12 +23,12 @@ using Strip = hn::CappedTag<T, kStrip>;
 template <class T, size_t Rows, size_t Size>
 struct EntryView {
   HWY_INLINE EntryView(const PackEntry<T>& entry, size_t eliminated_size)
-      : jacobian(entry.slot.jacobian + entry.column * kLanes<T>),
-        derived(entry.slot.derived),
+      : jacobian(entry.slot->jacobian + entry.column * kLanes<T>),
+        derived(entry.slot->derived),
         transposed(entry.transposed),
-        row_stride(entry.slot.row_length * kLanes<T>),
+        row_stride(entry.slot->row_length * kLanes<T>),
         derived_stride((eliminated_size + 1) * kLanes<T>),
-        dynamic_rows(entry.slot.rows),
+        dynamic_rows(entry.slot->rows),
         dynamic_size(entry.size) {}
 
   HWY_INLINE size_t rows() const { return extent<Rows>(dynamic_rows); }
@@ -37,9 +37,7 @@ struct EntryView {
   HWY_INLINE const T* f(size_t row, size_t column) const { return jacobian + row * row_stride + column * kLanes<T>; }
   HWY_INLINE const T* q(size_t row, size_t column) const { return derived + row * derived_stride + column * kLanes<T>; }
   HWY_INLINE const T* reduced_residual(size_t row) const { return q(row + 1, 0) - kLanes<T>; }
-  HWY_INLINE T* f_row(size_t row, size_t lane) const {
-    return transposed + (row * kLanes<T> + lane) * pitch_of(size());
-  }
+  HWY_INLINE T* f_row(size_t row, size_t lane) const { return transposed + (lane * rows() + row) * pitch_of(size()); }
 
   const T* jacobian;
   const T* derived;
@@ -47,52 +45,35 @@ struct EntryView {
   size_t row_stride, derived_stride, dynamic_rows, dynamic_size;
 };
 
-class Runs {
+// The live lanes of a route. Only their number takes a branch, since where runs end cannot be predicted.
+class Stops {
  public:
-  HWY_INLINE explicit Runs(const uint32_t* route)
-      : firsts_(*route & ((1U << kRunEndShift) - 1)), lasts_(*route >> kRunEndShift), next_(route + 1) {}
+  HWY_INLINE explicit Stops(const uint32_t* route)
+      : live_(*route & ((1U << kRunShift) - 1)), firsts_(*route >> kRunShift), word_(route) {}
 
-  HWY_INLINE bool done() const { return firsts_ == 0; }
-  HWY_INLINE size_t begin() const { return hwy::Num0BitsBelowLS1Bit_Nonzero32(firsts_); }
-  HWY_INLINE size_t end() const { return hwy::Num0BitsBelowLS1Bit_Nonzero32(lasts_) + 1; }
-  HWY_INLINE size_t offset() const { return *next_ * kStrip; }
-  HWY_INLINE const uint32_t* rest() const { return next_; }
-  HWY_INLINE void advance() {
-    firsts_ &= firsts_ - 1;
-    lasts_ &= lasts_ - 1;
-    ++next_;
+  HWY_INLINE bool next() {
+    if (live_ == 0) return false;
+    lane_ = hwy::Num0BitsBelowLS1Bit_Nonzero32(live_);
+    live_ &= live_ - 1;
+    word_ += firsts_ >> lane_ & 1;
+    return true;
   }
+  HWY_INLINE size_t lane() const { return lane_; }
+  HWY_INLINE size_t offset() const { return *word_ * kStrip; }
+  HWY_INLINE const uint32_t* rest() const { return word_ + 1; }
 
  private:
-  uint32_t firsts_, lasts_;
-  const uint32_t* next_;
+  uint32_t live_, firsts_;
+  const uint32_t* word_;
+  size_t lane_ = 0;
 };
-
-template <class T, size_t Rows, size_t Size>
-HWY_INLINE void transpose_rows(const EntryView<T, Rows, Size>& a) {
-  constexpr Strip<T> d;
-  constexpr size_t kStep = kWidth<Strip<T>>;
-  for (size_t k = 0; k < a.rows(); ++k) {
-    for (size_t column = 0; column < a.body(); column += kStep) {
-      for (size_t lane = 0; lane < kLanes<T>; lane += kStep) {
-        hn::Vec<Strip<T>> tile[kStep];
-        LSQ_UNROLL
-        for (size_t i = 0; i < kStep; ++i) {
-          tile[i] = column + i < a.body() ? hn::Load(d, a.f(k, column + i) + lane) : hn::Zero(d);
-        }
-        deinterleave<kStep>(d, tile);
-        LSQ_UNROLL
-        for (size_t i = 0; i < kStep; ++i) hn::Store(tile[i], d, a.f_row(k, lane + i) + column);
-      }
-    }
-  }
-}
 
 template <class T, size_t Rows, size_t Size>
 void transpose(const PackEntry<T>& entry, size_t eliminated_size, const uint32_t* route, T* sums) {
   constexpr Strip<T> d;
   const EntryView<T, Rows, Size> a(entry, eliminated_size);
-  transpose_rows(a);
+  for (size_t k = 0; k < a.rows(); ++k)
+    lines_to_records(d, a.f(k, 0), a.body(), a.f_row(k, 0), a.rows() * pitch_of(a.size()));
   HWY_ALIGN_MAX T border_gradient[kLanes<T>];
   HWY_ALIGN_MAX T border_norm[kLanes<T>];
   for (size_t lane = 0; has_border(a.size()) && lane < kLanes<T>; lane += kWidth<Wide<T>>) {
@@ -107,31 +88,24 @@ void transpose(const PackEntry<T>& entry, size_t eliminated_size, const uint32_t
     hn::Store(gradient, wide, border_gradient + lane);
     hn::Store(norm, wide, border_norm + lane);
   }
-  for (Runs run(route); !run.done(); run.advance()) {
-    T* gradients = sums + run.offset() + gradient_offset(a.size());
-    T* norms = sums + run.offset() + column_norms_offset(a.size());
+  for (Stops stop(route); stop.next();) {
+    const size_t lane = stop.lane();
+    T* gradients = sums + stop.offset() + gradient_offset(a.size());
+    T* norms = sums + stop.offset() + column_norms_offset(a.size());
     for (size_t column = 0; column < a.body(); column += kWidth<Strip<T>>) {
-      const bool with_border = has_border(a.size()) && column == 0;
       auto gradient = hn::Zero(d);
       auto norm = hn::Zero(d);
-      T last_gradient = 0;
-      T last_norm = 0;
-      for (size_t lane = run.begin(); lane < run.end(); ++lane) {
-        for (size_t k = 0; k < a.rows(); ++k) {
-          const auto f = hn::Load(d, a.f_row(k, lane) + column);
-          gradient = hn::MulAdd(f, hn::Set(d, a.reduced_residual(k)[lane]), gradient);
-          norm = hn::MulAdd(f, f, norm);
-        }
-        if (!with_border) continue;
-        last_gradient += border_gradient[lane];
-        last_norm += border_norm[lane];
+      for (size_t k = 0; k < a.rows(); ++k) {
+        const auto f = hn::Load(d, a.f_row(k, lane) + column);
+        gradient = hn::MulAdd(f, hn::Set(d, a.reduced_residual(k)[lane]), gradient);
+        norm = hn::MulAdd(f, f, norm);
       }
       hn::Store(hn::Load(d, gradients + column) + gradient, d, gradients + column);
       hn::Store(hn::Load(d, norms + column) + norm, d, norms + column);
-      if (!with_border) continue;
-      gradients[a.body()] += last_gradient;
-      norms[a.body()] += last_norm;
     }
+    if (!has_border(a.size())) continue;
+    gradients[a.body()] += border_gradient[lane];
+    norms[a.body()] += border_norm[lane];
   }
 }
 
@@ -144,49 +118,22 @@ class Update {
       : a_(a, eliminated_size),
         b_(b, eliminated_size),
         scratch_(scratch),
-        unmixed_(eliminated_size == 0 && a.slot.derived == b.slot.derived) {
-    constexpr Wide<T> d;
-    const T identity = a.slot.derived == b.slot.derived ? 1 : 0;
-    for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
-      auto both_borders = hn::Zero(d);
-      for (size_t k = 0; k < a_.rows(); ++k) {
-        auto one_border = hn::Zero(d);
-        for (size_t l = first_mixed(k); l < end_mixed(k); ++l) {
-          auto entry = hn::Set(d, k == l ? identity : 0);
-          if (eliminated_size == 3) {  // unrolled for points in space
-            for (size_t i = 0; i < 3; ++i)
-              entry = hn::NegMulAdd(hn::Load(d, a_.q(k, i) + lane), hn::Load(d, b_.q(l, i) + lane), entry);
-          } else {
-            for (size_t i = 0; i < eliminated_size; ++i) {
-              entry = hn::NegMulAdd(hn::Load(d, a_.q(k, i) + lane), hn::Load(d, b_.q(l, i) + lane), entry);
-            }
-          }
-          hn::Store(entry, d, mix(k, l) + lane);
-          if (has_border(b_.size())) one_border = hn::MulAdd(entry, hn::Load(d, b_.f(l, b_.body()) + lane), one_border);
-        }
-        if (has_border(b_.size())) hn::Store(one_border, d, mixed_border(k) + lane);
-        if (has_corner()) both_borders = hn::MulAdd(one_border, hn::Load(d, a_.f(k, a_.body()) + lane), both_borders);
-      }
-      if (has_corner()) hn::Store(both_borders, d, corner() + lane);
-    }
+        unmixed_(eliminated_size == 0 && a.slot == b.slot) {
+    // Points in space are worth a loop of their own.
+    const T identity = a.slot == b.slot ? 1 : 0;
+    for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>)
+      Rows != kDynamic&& eliminated_size == 3 ? find_mix(lane, identity, 3) : find_mix(lane, identity, eliminated_size);
   }
 
-  HWY_INLINE void add(size_t begin, size_t end, T* block) const {
-    constexpr size_t kStep = kWidth<Strip<T>>;
-    // Where a row and the border are one vector each, a single loop over the lanes serves both.
-    constexpr bool kFused =
-        SizeA != kDynamic && body_of(SizeA) <= kStep && has_border(SizeB) && body_of(SizeB) <= kStep;
-    for (size_t column = 0; column < b_.body(); column += kStep) {
-      if constexpr (SizeA != kDynamic) {
-        add_tile<SizeA, kFused>(begin, end, 0, column, block);
-      } else {
-        size_t row = 0;
-        for (; row + 4 <= a_.size(); row += 4) add_tile<4, false>(begin, end, row, column, block);
-        for (; row < a_.size(); ++row) add_tile<1, false>(begin, end, row, column, block);
-      }
+  HWY_INLINE void add(size_t lane, T* block) const {
+    if constexpr (Rows != kDynamic) {
+      add_rows<Rows>(lane, 0, block);
+    } else {
+      size_t k = 0;
+      for (; k + 4 <= a_.rows(); k += 4) add_rows<4>(lane, k, block);
+      for (; k < a_.rows(); ++k) add_rows<1>(lane, k, block);
     }
-    if (kFused || !has_border(b_.size())) return;
-    for (size_t row = 0; row < a_.body(); row += kStep) add_tile<0, true>(begin, end, row, 0, block);
+    if (has_corner()) block[border_offset(a_.size(), b_.size()) + a_.body()] += corner()[lane];
   }
 
  private:
@@ -199,40 +146,80 @@ class Update {
   HWY_INLINE T* mixed_border(size_t k) const { return mix(a_.rows(), k); }
   HWY_INLINE T* corner() const { return mixed_border(a_.rows()); }
 
-  // Sums lanes [begin, end) in registers for one vector of `Height` rows and, if `Border`, one vector of the border.
-  template <size_t Height, bool Border>
-  HWY_INLINE void add_tile(size_t begin, size_t end, size_t row, size_t column, T* block) const {
-    constexpr Strip<T> d;
-    const size_t pitch = pitch_of(b_.size());
-    T* border = block + border_offset(a_.size(), b_.size());
-    hn::Vec<Strip<T>> tile[Height + 1];
+  HWY_INLINE void find_mix(size_t lane, T identity, size_t eliminated_size) const {
+    constexpr Wide<T> d;
+    const size_t q_pitch = (eliminated_size + 1) * kLanes<T>;
+    auto both_borders = hn::Zero(d);
     LSQ_UNROLL
-    for (size_t i = 0; i != Height; ++i) tile[i] = hn::Load(d, block + (row + i) * pitch + column);
-    if constexpr (Border) tile[Height] = hn::Load(d, border + row);
-    T last = 0;
-    size_t lane = begin;
-    do {
-      for (size_t k = 0; k < a_.rows(); ++k) {
-        if constexpr (Height > 0) {
-          const size_t first = first_mixed(k);
-          auto mixed = hn::Set(d, mix(k, first)[lane]) * hn::Load(d, b_.f_row(first, lane) + column);
-          for (size_t l = first + 1; l < end_mixed(k); ++l) {
-            mixed = hn::MulAdd(hn::Set(d, mix(k, l)[lane]), hn::Load(d, b_.f_row(l, lane) + column), mixed);
-          }
-          LSQ_UNROLL
-          for (size_t i = 0; i < Height; ++i) tile[i] = hn::MulAdd(hn::Set(d, a_.f(k, row + i)[lane]), mixed, tile[i]);
-        }
-        if constexpr (Border) {
-          tile[Height] =
-              hn::MulAdd(hn::Set(d, mixed_border(k)[lane]), hn::Load(d, a_.f_row(k, lane) + row), tile[Height]);
-        }
+    for (size_t k = 0, rows = a_.rows(); k < rows; ++k) {
+      auto one_border = hn::Zero(d);
+      LSQ_UNROLL
+      for (size_t l = first_mixed(k), end = end_mixed(k); l < end; ++l) {
+        const T* left = a_.derived + k * q_pitch + lane;
+        const T* right = b_.derived + l * q_pitch + lane;
+        auto entry = hn::Set(d, k == l ? identity : 0);
+        for (size_t i = 0; i < eliminated_size; ++i)
+          entry = hn::NegMulAdd(hn::Load(d, left + i * kLanes<T>), hn::Load(d, right + i * kLanes<T>), entry);
+        hn::Store(entry, d, mix(k, l) + lane);
+        if (has_border(b_.size())) one_border = hn::MulAdd(entry, hn::Load(d, b_.f(l, b_.body()) + lane), one_border);
       }
-      if (Border && has_corner()) last += corner()[lane];
-    } while (++lane < end);
-    LSQ_UNROLL
-    for (size_t i = 0; i != Height; ++i) hn::Store(tile[i], d, block + (row + i) * pitch + column);
-    if constexpr (Border) hn::Store(tile[Height], d, border + row);
-    if (Border && has_corner() && row == 0) border[a_.body()] += last;
+      if (has_border(b_.size())) hn::Store(one_border, d, mixed_border(k) + lane);
+      if (has_corner()) both_borders = hn::MulAdd(one_border, hn::Load(d, a_.f(k, a_.body()) + lane), both_borders);
+    }
+    if (has_corner()) hn::Store(both_borders, d, corner() + lane);
+  }
+
+  // The share of `Depth` rows of Fₐ, from row `first` on.
+  template <size_t Depth>
+  HWY_INLINE void add_rows(size_t lane, size_t first, T* block) const {
+    constexpr Strip<T> d;
+    constexpr size_t kStep = kWidth<Strip<T>>;
+    constexpr size_t kVectors = SizeB == kDynamic ? 1 : ceil_div(body_of(SizeB), kStep);
+    for (size_t column = 0; column < b_.body(); column += kVectors * kStep) {
+      hn::Vec<Strip<T>> mixed[Depth][kVectors];  // of M Fᵦ
+      LSQ_UNROLL
+      for (size_t k = 0; k < Depth; ++k) {
+        LSQ_UNROLL
+        for (size_t v = 0; v < kVectors; ++v) mixed[k][v] = mixed_row(lane, first + k, column + v * kStep);
+      }
+      const auto add_row = [&](size_t i) HWY_ATTR {
+        T* out = block + i * pitch_of(b_.size()) + column;
+        hn::Vec<Strip<T>> sums[kVectors];
+        LSQ_UNROLL
+        for (size_t v = 0; v < kVectors; ++v) sums[v] = hn::Load(d, out + v * kStep);
+        LSQ_UNROLL
+        for (size_t k = 0; k < Depth; ++k) {
+          const auto factor = hn::Set(d, i < a_.body() ? a_.f_row(first + k, lane)[i] : a_.f(first + k, i)[lane]);
+          LSQ_UNROLL
+          for (size_t v = 0; v < kVectors; ++v) sums[v] = hn::MulAdd(factor, mixed[k][v], sums[v]);
+        }
+        LSQ_UNROLL
+        for (size_t v = 0; v < kVectors; ++v) hn::Store(sums[v], d, out + v * kStep);
+      };
+      if constexpr (SizeA == kDynamic) {
+        for (size_t i = 0; i < a_.size(); ++i) add_row(i);
+      } else {
+        LSQ_UNROLL
+        for (size_t i = 0; i < SizeA; ++i) add_row(i);
+      }
+    }
+    T* border = block + border_offset(a_.size(), b_.size());
+    for (size_t row = 0; has_border(b_.size()) && row < a_.body(); row += kStep) {
+      auto sum = hn::Load(d, border + row);
+      LSQ_UNROLL
+      for (size_t k = first; k < first + Depth; ++k)
+        sum = hn::MulAdd(hn::Set(d, mixed_border(k)[lane]), hn::Load(d, a_.f_row(k, lane) + row), sum);
+      hn::Store(sum, d, border + row);
+    }
+  }
+
+  HWY_INLINE hn::Vec<Strip<T>> mixed_row(size_t lane, size_t k, size_t column) const {
+    constexpr Strip<T> d;
+    const size_t first = first_mixed(k);
+    auto sum = hn::Set(d, mix(k, first)[lane]) * hn::Load(d, b_.f_row(first, lane) + column);
+    for (size_t l = first + 1; l < end_mixed(k); ++l)
+      sum = hn::MulAdd(hn::Set(d, mix(k, l)[lane]), hn::Load(d, b_.f_row(l, lane) + column), sum);
+    return sum;
   }
 
   EntryView<T, Rows, SizeA> a_;
@@ -244,10 +231,12 @@ class Update {
 template <class T, size_t Rows, size_t SizeA, size_t SizeB>
 const uint32_t* couple(const PackEntry<T>& a, const PackEntry<T>& b, size_t eliminated_size, const uint32_t* route,
                        T* sums, T* scratch) {
-  const Update<T, Rows, SizeA, SizeB> update(a, b, eliminated_size, scratch);
-  Runs run(route);
-  for (; !run.done(); run.advance()) update.add(run.begin(), run.end(), sums + run.offset());
-  return run.rest();
+  // On the stack it aliases nothing, and stays in registers.
+  HWY_ALIGN_MAX T local[scratch_lines(0, Rows) * kLanes<T>];
+  const Update<T, Rows, SizeA, SizeB> update(a, b, eliminated_size, Rows == kDynamic ? scratch : local);
+  Stops stop(route);
+  while (stop.next()) update.add(stop.lane(), sums + stop.offset());
+  return stop.rest();
 }
 
 template <class T, size_t Rows, size_t... Sizes>

@@ -37,11 +37,11 @@ constexpr size_t gradient_offset(size_t size) { return block_size(size, size); }
 constexpr size_t column_norms_offset(size_t size) { return gradient_offset(size) + round_up(size, kStrip); }
 constexpr size_t diagonal_block_size(size_t size) { return column_norms_offset(size) + round_up(size, kStrip); }
 
-// A *route* tells a kernel where the lanes of one update go. Adjacent lanes with the same block form a run, which is
-// summed in registers. The first word has a bit for the first lane of each run in its low half, and for the last lane
-// in its high half; a word with the block's offset in strips follows for each run.
-inline constexpr unsigned kRunEndShift = 16;
+// A *route* tells a kernel where the lanes of one update go. Adjacent lanes with the same block form a run. The first
+// word has a bit for each live lane in its low half, and for the first lane of each run in its high half; a word with
+// the block's offset in strips follows for each run.
+inline constexpr unsigned kRunShift = 16;
 
-inline const uint32_t* next_route(const uint32_t* route) { return route + 1 + std::popcount(*route >> kRunEndShift); }
+inline const uint32_t* next_route(const uint32_t* route) { return route + 1 + std::popcount(*route >> kRunShift); }
 
 }  // namespace lsq

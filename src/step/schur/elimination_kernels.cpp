@@ -43,14 +43,19 @@ class LaneSystem {
   // Sums EᵀE and Eᵀ times the right side, plus F x if `WithKeptStep`.
   template <bool WithKeptStep>
   HWY_INLINE void assemble(const PackSlot<T>* slots, size_t count, size_t lane, bool of_step) {
-    for (size_t i = 0; i < size() * (size() + 5) / 2; ++i) storage()[i] = hn::Zero(d);
+    LSQ_UNROLL
+    for (size_t i = 0, n = size(); i < n; ++i) {
+      gradient()[i] = hn::Zero(d);
+      for (size_t j = 0; j <= i; ++j) lower(i, j) = hn::Zero(d);
+    }
     for (const PackSlot<T>* slot = slots; slot != slots + count; ++slot) {
       for (size_t k = 0; k < slot->rows; ++k) {
         const T* lines = slot->jacobian + k * slot->row_length * kLanes<T> + lane;
         load_row(lines + slot->eliminated_column * kLanes<T>);
         V residual = hn::Load(d, right_side(*slot, k, of_step) + lane);
         if (WithKeptStep) residual = residual + hn::Load(d, right_side(*slot, k, true) + lane);
-        for (size_t i = 0; i < size(); ++i) {
+        LSQ_UNROLL
+        for (size_t i = 0, n = size(); i < n; ++i) {
           gradient()[i] = hn::MulAdd(row()[i], residual, gradient()[i]);
           for (size_t j = 0; j <= i; ++j) lower(i, j) = hn::MulAdd(row()[i], row()[j], lower(i, j));
         }
@@ -62,7 +67,8 @@ class LaneSystem {
   HWY_INLINE void factor(const Damping<T>& damping) {
     const V one = hn::Set(d, 1);
     const V lambda = hn::Set(d, damping.lambda);
-    for (size_t i = 0; i < size(); ++i) {
+    LSQ_UNROLL
+    for (size_t i = 0, n = size(); i < n; ++i) {
       const V norm = lower(i, i);
       V pivot = norm + (damping.scaling == Scaling::identity ? lambda : lambda * norm);
       for (size_t j = 0; j < i; ++j) {
@@ -96,7 +102,8 @@ class LaneSystem {
       for (size_t k = 0; k < slot->rows; ++k) {
         T* out = slot->reflected + k * pitch + lane;
         load_row(slot->jacobian + (k * slot->row_length + slot->eliminated_column) * kLanes<T> + lane);
-        for (size_t i = 0; i < size(); ++i) {
+        LSQ_UNROLL
+        for (size_t i = 0, n = size(); i < n; ++i) {
           gradient()[i] = hn::MulAdd(row()[i], row()[i], gradient()[i]);
           hn::Store(row()[i], d, out + i * kLanes<T>);
         }
@@ -105,12 +112,14 @@ class LaneSystem {
         hn::Store(residual, d, out + size() * kLanes<T>);
       }
     }
-    for (size_t j = 0; j < size(); ++j) reflect_column(slots, count, lane, j, damping);
+    LSQ_UNROLL
+    for (size_t j = 0, n = size(); j < n; ++j) reflect_column(slots, count, lane, j, damping);
   }
 
   // row() ← −row() T, which turns a row of V into one of Q.
   HWY_INLINE void to_basis() {
-    for (size_t done = 0; done < size(); ++done) {
+    LSQ_UNROLL
+    for (size_t done = 0, n = size(); done < n; ++done) {
       const size_t j = size() - 1 - done;
       V sum = hn::Zero(d);
       for (size_t i = 0; i <= j; ++i) sum = hn::NegMulAdd(row()[i], wy(i, j), sum);
@@ -120,7 +129,8 @@ class LaneSystem {
 
   // x ← L⁻¹ x.
   HWY_INLINE void forward(V* x) {
-    for (size_t i = 0; i < size(); ++i) {
+    LSQ_UNROLL
+    for (size_t i = 0, n = size(); i < n; ++i) {
       for (size_t j = 0; j < i; ++j) x[i] = hn::NegMulAdd(lower(i, j), x[j], x[i]);
       x[i] = x[i] * lower(i, i);
     }
@@ -128,7 +138,8 @@ class LaneSystem {
 
   // x ← L⁻ᵀ x.
   HWY_INLINE void backward(V* x) {
-    for (size_t done = 0; done < size(); ++done) {
+    LSQ_UNROLL
+    for (size_t done = 0, n = size(); done < n; ++done) {
       const size_t i = size() - 1 - done;
       x[i] = x[i] * lower(i, i);
       for (size_t j = 0; j < i; ++j) x[j] = hn::NegMulAdd(lower(i, j), x[i], x[j]);
@@ -205,7 +216,8 @@ void project(const PackSlot<T>* slots, size_t count, size_t size, const Damping<
           system.forward(system.row());
         }
         auto residual = hn::Load(d, system.right_side(slot, k, of_step) + lane);
-        for (size_t i = 0; i < system.size(); ++i) {
+        LSQ_UNROLL
+        for (size_t i = 0, n = system.size(); i < n; ++i) {
           residual = hn::NegMulAdd(system.row()[i], system.gradient()[i], residual);
           hn::Store(system.row()[i], d, out + i * kLanes<T>);
         }
@@ -230,7 +242,8 @@ void substitute(const PackSlot<T>* slots, size_t count, size_t size, const Dampi
       for (size_t k = 0; k < slot->rows; ++k) {
         const T* lines = slot->jacobian + k * slot->row_length * kLanes<T> + lane;
         auto change = hn::Load(d, slot->derived + (k * (system.size() + 1) + system.size()) * kLanes<T> + lane);
-        for (size_t i = 0; i < system.size(); ++i) {
+        LSQ_UNROLL
+        for (size_t i = 0, n = system.size(); i < n; ++i) {
           change = hn::NegMulAdd(hn::Load(d, lines + (slot->eliminated_column + i) * kLanes<T>), ascent[i], change);
         }
         slope = hn::MulAdd(hn::Load(d, lines + (slot->row_length - 1) * kLanes<T>), change, slope);
@@ -247,9 +260,10 @@ template <class T>
 void apply(const PackEntry<T>& view, size_t eliminated_size, const T* kept_steps) {
   constexpr Wide<T> d;
   const PackEntry<T> entry = view;
-  for (size_t k = 0; k < entry.slot.rows; ++k) {
-    const T* lines = entry.slot.jacobian + (k * entry.slot.row_length + entry.column) * kLanes<T>;
-    T* out = entry.slot.derived + (k * (eliminated_size + 1) + eliminated_size) * kLanes<T>;
+  const PackSlot<T> slot = *view.slot;
+  for (size_t k = 0; k < slot.rows; ++k) {
+    const T* lines = slot.jacobian + (k * slot.row_length + entry.column) * kLanes<T>;
+    T* out = slot.derived + (k * (eliminated_size + 1) + eliminated_size) * kLanes<T>;
     for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
       auto sum = hn::Load(d, out + lane);
       for (size_t i = lane; i < entry.size * kLanes<T>; i += kLanes<T>) {

@@ -37,10 +37,10 @@ struct PackSlot {
 // One kept argument of a slot.
 template <class T>
 struct PackEntry {
-  PackSlot<T> slot;
+  const PackSlot<T>* slot;
   uint32_t column;
   uint32_t size;
-  T* transposed;  // F as [row][lane][pitch_of(size)], without its border
+  T* transposed;  // F as [lane][row][pitch_of(size)], without its border
 };
 
 template <class T>

@@ -143,18 +143,13 @@ class Packer {
     const size_t earlier = packs_.partitions();
     const std::span<uint32_t> order = sort_by_neighbours(incidence, sorted, spare);
 
-    double work = 0;
-    for (const uint32_t variable : order) work += work_of(incidence.degree(variable));
-    const double share = work / static_cast<double>(partition_count(work, blocks_));
-    make_room(packs_.variables, packs_.variables.size() + order.size() + 64 * lanes_);
-    double done = 0;
-    for (size_t first = 0, end = 0; first < order.size(); first = end) {
-      const double goal = share * static_cast<double>(packs_.partitions() - earlier + 1);
-      do {
-        done += work_of(incidence.degree(order[end++]));
-      } while (end < order.size() && done < goal);
-      add_partition(incidence, order.subspan(first, end - first), std::span(spare).subspan(first, end - first));
-    }
+    cut_into_partitions(incidence, order);
+    const std::vector<size_t>& cuts = scratch_.cuts;
+    const auto part = [&](std::span<uint32_t> all, size_t i) { return all.subspan(cuts[i], cuts[i + 1] - cuts[i]); };
+    threads_.run(cuts.size() - 1,
+                 [&](size_t i, size_t /*worker*/) { sort_by_degree(incidence, part(order, i), part(spare, i)); });
+    make_room(packs_.variables, packs_.variables.size() + order.size() + cuts.size() * lanes_);
+    for (size_t i = 0; i + 1 < cuts.size(); ++i) add_partition(incidence, part(order, i));
 
     packs_.eliminated.resize(packs_.partitions(), eliminated);
     for (size_t set = 0; set < roles_.size(); ++set) {
@@ -193,10 +188,8 @@ class Packer {
     constexpr size_t kTaskVariables = 2048;
     Buffer<uint32_t>& signatures = scratch_.signatures;
     signatures.resize(incidence.variables());
-    threads_.run(ceil_div(signatures.size(), kTaskVariables), [&](size_t task, size_t /*worker*/) {
-      for (size_t v = task * kTaskVariables; v < std::min((task + 1) * kTaskVariables, signatures.size()); ++v) {
-        signatures[v] = incidence.sort_and_sign(v, neighbour_bits_);
-      }
+    threads_.run_ranges(signatures.size(), kTaskVariables, [&](size_t first, size_t end, size_t /*worker*/) {
+      for (size_t v = first; v < end; ++v) signatures[v] = incidence.sort_and_sign(v, neighbour_bits_);
     });
     size_t count = 0;
     for (uint32_t variable = 0; variable < signatures.size(); ++variable) {
@@ -206,7 +199,21 @@ class Packer {
     return sorted.first(count);
   }
 
-  void add_partition(Incidence& incidence, std::span<uint32_t> variables, std::span<uint32_t> spare) {
+  // Of equal work.
+  void cut_into_partitions(const Incidence& incidence, std::span<const uint32_t> order) {
+    double work = 0;
+    for (size_t variable = 0; variable < incidence.variables(); ++variable) work += work_of(incidence.degree(variable));
+    const double share = work / static_cast<double>(partition_count(work, blocks_));
+    std::vector<size_t>& cuts = scratch_.cuts;
+    cuts.assign(1, 0);
+    double done = 0;
+    for (size_t i = 0; i < order.size(); ++i) {
+      done += work_of(incidence.degree(order[i]));
+      if (done >= share * static_cast<double>(cuts.size()) || i + 1 == order.size()) cuts.push_back(i + 1);
+    }
+  }
+
+  void sort_by_degree(Incidence& incidence, std::span<uint32_t> variables, std::span<uint32_t> spare) const {
     if (std::ranges::count_if(roles_, [](const Roles& roles) { return roles.eliminated.has_value(); }) > 1) {
       radix_sort(variables, spare, 8, [&](uint32_t variable) { return incidence.mix_of_sets(variable); });
     }
@@ -214,6 +221,9 @@ class Packer {
     for (const uint32_t variable : variables) most = std::max(most, incidence.degree(variable));
     radix_sort(variables, spare, std::bit_width(most),
                [&](uint32_t variable) { return most - incidence.degree(variable); });
+  }
+
+  void add_partition(Incidence& incidence, std::span<const uint32_t> variables) {
     for (size_t first = 0; first < variables.size(); first += lanes_) {
       add_pack(incidence, variables.subspan(first, std::min(lanes_, variables.size() - first)));
     }

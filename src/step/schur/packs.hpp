@@ -30,10 +30,10 @@ struct Segment {
 };
 
 struct Packs {
-  std::vector<Segment> segments;
+  LongVector<Segment> segments;
   std::vector<uint32_t> first_segment{0};  // per pack, then the end
   std::vector<uint32_t> first_pack{0};     // per partition, then the end
-  std::vector<uint32_t> variables;         // per pack and lane, or kNone; the packs that eliminate come first
+  LongVector<uint32_t> variables;          // per pack and lane, or kNone; the packs that eliminate come first
   std::vector<size_t> eliminated;          // the set of each partition that eliminates
 
   void clear() {
@@ -60,7 +60,7 @@ struct Packing {
 // The memory of packing, for those who pack again and again.
 struct PackScratch {
   std::vector<uint32_t> first_factors;
-  std::vector<size_t> slots;
+  std::vector<size_t> slots, cuts;
   Buffer<uint32_t> starts, factors, sorted, spare, signatures;
 };
 

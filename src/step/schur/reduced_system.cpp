@@ -3,6 +3,18 @@
 #include "step/schur/block_layout.hpp"
 
 namespace lsq {
+namespace {
+
+// Loops of a fixed length become vector instructions.
+template <class T>
+void add_row(const T* __restrict row, size_t count, T* __restrict out) {
+  for (; count >= kStrip; count -= kStrip, row += kStrip, out += kStrip) {
+    for (size_t j = 0; j < kStrip; ++j) out[j] += row[j];
+  }
+  for (size_t j = 0; j < count; ++j) out[j] += row[j];
+}
+
+}  // namespace
 
 template <class T>
 ReducedSystem<T>::ReducedSystem(Objective<T>& objective, const Plan& plan, Packs packs)
@@ -33,14 +45,14 @@ void ReducedSystem<T>::fold(const SummedBlock& block, const T* entries) {
   const size_t pitch = pitch_of(block.columns);
   const T* border = entries + border_offset(block.rows, block.columns);
   T* out = this->matrix_.values() + this->matrix_.pattern().offset(block.cell);
-  const auto add = [&](size_t row_step, size_t column_step) {
-    for (size_t i = 0; i < block.rows; ++i) {
-      for (size_t j = 0; j < body; ++j) out[i * row_step + j * column_step] += entries[i * pitch + j];
-      if (body < block.columns) out[i * row_step + body * column_step] += border[i];
-    }
-  };
-  if (block.row >= block.column) add(block.columns, 1);
-  if (block.row <= block.column && !block.diagonal) add(1, block.rows);
+  for (size_t i = 0; block.row >= block.column && i < block.rows; ++i) {
+    add_row(entries + i * pitch, body, out + i * block.columns);
+    if (body < block.columns) out[i * block.columns + body] += border[i];
+  }
+  for (size_t i = 0; block.row <= block.column && !block.diagonal && i < block.rows; ++i) {
+    for (size_t j = 0; j < body; ++j) out[i + j * block.rows] += entries[i * pitch + j];
+    if (body < block.columns) out[i + body * block.rows] += border[i];
+  }
   const size_t first = this->columns_.blocks().start(block.row);
   for (size_t i = 0; block.diagonal && i < block.rows; ++i) {
     this->gradient_[first + i] += entries[gradient_offset(block.rows) + i];

@@ -18,6 +18,7 @@ class ReducedSystem final : public NormalEquations<T> {
   void damp(const Damping<T>& damping) override;
   void multiply(const Damping<T>& damping, const T* x, T* y, T* step) override;
   Prediction complete(const Damping<T>& damping, const T* x, T* step) override;
+  void solve_eliminated(const Damping<T>& damping, T* step) override { reducer_.solve_eliminated(damping, step); }
   std::string describe_kernels() const override { return reducer_.describe_kernels(); }
 
  private:

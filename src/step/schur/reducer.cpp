@@ -98,6 +98,15 @@ void Reducer<T>::lay_out_sets() {
 
 template <class T>
 void Reducer<T>::route(size_t partition, Workspace& workspace) {
+  constexpr size_t kLikelyWordsPerRoute = 4;
+  size_t routes = 0;
+  for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
+    size_t count = 0;
+    for (const Segment& segment : packs_.segments_of(pack))
+      count += segment.slots * sets_[segment.factor_set].kept.size();
+    routes += implicit_ ? count : count * (count + 1) / 2;
+  }
+  if (!plan_.window) routes_[partition].words.reserve(kLikelyWordsPerRoute * routes);
   workspace.builder.start(*plan_.pattern, routes_[partition]);
   std::vector<EntryColumns>& entries = workspace.columns;
   for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
@@ -124,61 +133,80 @@ void Reducer<T>::route(size_t partition, Workspace& workspace) {
   }
 }
 
-// Evaluates a pack and lists its slots and entries, in the order of route().
+// Lists the slots and entries of a pack, in the order of route(). The Jacobians come first in its memory.
 template <class T>
-void Reducer<T>::load(size_t pack, size_t eliminated_size, size_t worker) {
-  Workspace& workspace = workspaces_[worker];
+void Reducer<T>::lay_out_pack(std::span<const Segment> segments, size_t eliminated_size, Workspace& workspace) const {
   size_t scalars = 0;
   size_t slots = 0;
-  size_t entries = 0;
-  for (const Segment& segment : packs_.segments_of(pack)) {
-    scalars += segment.slots * sets_[segment.factor_set].scalars_per_slot;
+  size_t jacobian_lines = 0;
+  for (const Segment& segment : segments) {
+    const SetLayout& layout = sets_[segment.factor_set];
+    scalars += segment.slots * layout.scalars_per_slot;
     slots += segment.slots;
-    entries += segment.slots * sets_[segment.factor_set].kept.size();
+    jacobian_lines += size_t{segment.slots} * layout.slot.rows * layout.slot.row_length;
   }
+  workspace.shape.clear();  // in case memory runs out
   workspace.pack.ensure(scalars);
   workspace.slots.resize(slots);
-  workspace.entries.resize(entries);
-  workspace.arguments.resize(entries);
-  workspace.variables.resize(entries);
-  slots = entries = 0;
+  workspace.entries.clear();
+  workspace.entry_shapes.clear();
 
-  T* unused = workspace.pack.data();
+  T* unused = workspace.pack.data() + jacobian_lines * kLanes<T>;
   const auto take = [&](size_t lines) { return std::exchange(unused, unused + lines * kLanes<T>); };
-  const size_t derived_length = eliminated_size + 1;
-  for (const Segment& segment : packs_.segments_of(pack)) {
+  PackSlot<T>* slot = workspace.slots.data();
+  for (const Segment& segment : segments) {
     const SetLayout& layout = sets_[segment.factor_set];
-    const LaneFactors<T>& factors = objective_.factors(segment.factor_set);
-    PackSlot<T> slot = layout.slot;
-    const size_t slot_length = size_t{slot.rows} * slot.row_length;
-    slot.jacobian = objective_.jacobians(segment.factor_set, {segment.first_slot, segment.slots},
-                                         take(segment.slots * slot_length), worker);
-    for (size_t s = 0; s < segment.slots; ++s, slot.jacobian += slot_length * kLanes<T>) {
-      slot.derived = take(slot.rows * derived_length);
-      slot.reflected = take(nullspace_ ? slot.rows * derived_length : 0);
-      workspace.slots[slots++] = slot;
+    for (size_t s = 0; s < segment.slots; ++s, ++slot) {
+      *slot = layout.slot;
+      slot->derived = take(slot->rows * (eliminated_size + 1));
+      slot->reflected = take(nullspace_ ? slot->rows * (eliminated_size + 1) : 0);
       for (const KeptArgument& kept : layout.kept) {
-        workspace.arguments[entries] = &kept;
-        workspace.variables[entries] = factors.variables(kept.argument, segment.first_slot + s);
-        workspace.entries[entries++] = {slot, kept.column, kept.size, take(slot.rows * pitch_of(kept.size))};
+        workspace.entry_shapes.push_back(kept.shape);
+        workspace.entries.push_back({slot, kept.column, kept.size, take(slot->rows * pitch_of(kept.size))});
       }
     }
   }
+  workspace.shape.assign(segments.begin(), segments.end());
 }
 
-// Puts F x into the last line of each derived row.
+// Evaluates a pack. Sorted by degree, most have the shape of the one before.
 template <class T>
-void Reducer<T>::apply_step(const Eliminated& eliminated, const T* step, Workspace& workspace) {
+void Reducer<T>::load(size_t pack, size_t eliminated_size, size_t worker) {
+  Workspace& workspace = workspaces_[worker];
+  const std::span<const Segment> segments = packs_.segments_of(pack);
+  const auto alike = [](const Segment& a, const Segment& b) {
+    return a.factor_set == b.factor_set && a.slots == b.slots;
+  };
+  if (!std::ranges::equal(segments, workspace.shape, alike)) lay_out_pack(segments, eliminated_size, workspace);
+  T* space = workspace.pack.data();
+  PackSlot<T>* slot = workspace.slots.data();
+  for (const Segment& segment : segments) {
+    const size_t length = size_t{slot->rows} * slot->row_length * kLanes<T>;
+    const T* rows = objective_.jacobians(segment.factor_set, {segment.first_slot, segment.slots}, space, worker);
+    for (size_t s = 0; s < segment.slots; ++s) (slot++)->jacobian = rows + s * length;
+    space += segment.slots * length;
+  }
+}
+
+// Puts F x into the last line of each derived row. Without a step, x is zero.
+template <class T>
+void Reducer<T>::apply_step(size_t pack, const Eliminated& eliminated, const T* step, Workspace& workspace) {
   const size_t size = eliminated.size;
   for (const PackSlot<T>& slot : workspace.slots) {
     for (size_t row = 0; row < slot.rows; ++row)
       std::fill_n(slot.derived + (row * (size + 1) + size) * kLanes<T>, kLanes<T>, T{0});
   }
-  for (size_t a = 0; a < workspace.entries.size(); ++a) {
-    const KeptArgument& kept = *workspace.arguments[a];
-    const T* table = step + objective_.tangent_offsets()[kept.variable_set];
-    lanes_.gather(table, kept.size, kept.size, workspace.variables[a], 1, workspace.steps.data());
-    eliminated.kernels.apply(workspace.entries[a], size, workspace.steps.data());
+  if (step == nullptr) return;
+  const PackEntry<T>* entry = workspace.entries.data();
+  for (const Segment& segment : packs_.segments_of(pack)) {
+    const LaneFactors<T>& factors = objective_.factors(segment.factor_set);
+    for (size_t slot = segment.first_slot; slot < segment.first_slot + segment.slots; ++slot) {
+      for (const KeptArgument& kept : sets_[segment.factor_set].kept) {
+        const T* table = step + objective_.tangent_offsets()[kept.variable_set];
+        lanes_.gather(table, kept.size, kept.size, factors.variables(kept.argument, slot), 1, workspace.steps.data());
+        eliminated.kernels.apply(*entry++, size, workspace.steps.data());
+      }
+    }
   }
 }
 
@@ -195,24 +223,25 @@ void Reducer<T>::reduce_partition(size_t partition, size_t worker, const Damping
   const uint32_t* route = routes_[partition].words.data();
   for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
     load(pack, size, worker);
-    if (step != nullptr) apply_step(eliminated, step, workspace);
+    if (step != nullptr) apply_step(pack, eliminated, step, workspace);
     eliminated.kernels.project(workspace.slots.data(), workspace.slots.size(), size, damping, step != nullptr, scratch);
     const std::span<const PackEntry<T>> entries = workspace.entries;
     for (size_t a = 0; a < entries.size(); ++a) {
-      const size_t shape = workspace.arguments[a]->shape;
+      const size_t shape = workspace.entry_shapes[a];
       const BlockKernels<T>* with = &blocks_[shape * shapes_.size()];
       with[shape].transpose(entries[a], size, route, sums);
       route =
           step != nullptr ? next_route(route) : with[shape].couple(entries[a], entries[a], size, route, sums, scratch);
       for (size_t b = 0; b < a && !implicit_; ++b) {
-        route = with[workspace.arguments[b]->shape].couple(entries[a], entries[b], size, route, sums, scratch);
+        route = with[workspace.entry_shapes[b]].couple(entries[a], entries[b], size, route, sums, scratch);
       }
     }
   }
 }
 
 template <class T>
-void Reducer<T>::substitute_partition(size_t partition, size_t worker, const Damping<T>& damping, T* step) {
+void Reducer<T>::substitute_partition(size_t partition, size_t worker, const Damping<T>& damping, const T* kept_step,
+                                      T* step) {
   Workspace& workspace = workspaces_[worker];
   const Eliminated& eliminated = eliminated_[partition];
   const size_t size = eliminated.size;
@@ -220,7 +249,7 @@ void Reducer<T>::substitute_partition(size_t partition, size_t worker, const Dam
   alignas(kLineBytes) T prediction[2 * kLanes<T>] = {};
   for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
     load(pack, size, worker);
-    apply_step(eliminated, step, workspace);
+    apply_step(pack, eliminated, kept_step, workspace);
     eliminated.kernels.substitute(workspace.slots.data(), workspace.slots.size(), size, damping,
                                   workspace.scratch.data(), steps, prediction);
     for (size_t lane = 0; size > 0 && lane < kLanes<T>; ++lane) {
@@ -261,7 +290,7 @@ void Reducer<T>::project(const Damping<T>& damping,
 template <class T>
 Prediction Reducer<T>::substitute(const Damping<T>& damping, T* step) {
   objective_.threads().run(packs_.partitions(), [&](size_t partition, size_t worker) {
-    substitute_partition(partition, worker, damping, step);
+    substitute_partition(partition, worker, damping, step, step);
   });
   Prediction total;
   for (const Prediction& prediction : predictions_) {
@@ -276,6 +305,13 @@ Prediction Reducer<T>::substitute(const Damping<T>& damping, T* step) {
     });
   });
   return total;
+}
+
+template <class T>
+void Reducer<T>::solve_eliminated(const Damping<T>& damping, T* step) {
+  objective_.threads().run(packs_.eliminated.size(), [&](size_t partition, size_t worker) {
+    substitute_partition(partition, worker, damping, nullptr, step);
+  });
 }
 
 template <class T>

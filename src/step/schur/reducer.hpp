@@ -45,6 +45,9 @@ class Reducer {
   // Completes `step`, which holds x, with y. The prediction includes the prior.
   Prediction substitute(const Damping<T>& damping, T* step);
 
+  // Writes the y of x = 0, and leaves the rest of `step`.
+  void solve_eliminated(const Damping<T>& damping, T* step);
+
   std::string describe_kernels() const;
 
  private:
@@ -63,8 +66,8 @@ class Reducer {
     Buffer<T> pack, scratch, steps;
     std::vector<PackSlot<T>> slots;
     std::vector<PackEntry<T>> entries;
-    std::vector<const KeptArgument*> arguments;  // per entry
-    std::vector<const uint32_t*> variables;      // per entry
+    std::vector<size_t> entry_shapes;  // indices into shapes_
+    std::vector<Segment> shape;        // of the pack that these were laid out for
     RouteBuilder builder;
     std::vector<EntryColumns> columns;  // per entry
   };
@@ -78,10 +81,11 @@ class Reducer {
   void lay_out_sets();
   void arrange();
   void route(size_t partition, Workspace& workspace);
+  void lay_out_pack(std::span<const Segment> segments, size_t eliminated_size, Workspace& workspace) const;
   void load(size_t pack, size_t eliminated_size, size_t worker);
-  void apply_step(const Eliminated& eliminated, const T* step, Workspace& workspace);
+  void apply_step(size_t pack, const Eliminated& eliminated, const T* step, Workspace& workspace);
   void reduce_partition(size_t partition, size_t worker, const Damping<T>& damping, const T* step, Share& share);
-  void substitute_partition(size_t partition, size_t worker, const Damping<T>& damping, T* step);
+  void substitute_partition(size_t partition, size_t worker, const Damping<T>& damping, const T* kept_step, T* step);
 
   Objective<T>& objective_;
   const Plan& plan_;

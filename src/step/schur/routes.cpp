@@ -34,8 +34,7 @@ void RouteBuilder::add_route(const EntryColumns& a, const EntryColumns& b) {
   const bool diagonal = &a == &b;
   const unsigned live = a.live & b.live;
   const unsigned firsts = live & (a.breaks | b.breaks);
-  const unsigned lasts = live & ((firsts | ~live) >> 1 | 1U << (kRunEndShift - 1));
-  routes_->words.push_back(firsts | lasts << kRunEndShift);
+  routes_->words.push_back(live | firsts << kRunShift);
   for (unsigned rest = firsts; rest != 0; rest &= rest - 1) {
     const int lane = std::countr_zero(rest);
     const uint64_t key = key_of(a.blocks[lane], b.blocks[lane], diagonal);

@@ -33,7 +33,7 @@ struct EntryColumns {
 
 struct Routes {
   std::vector<SummedBlock> blocks;
-  std::vector<uint32_t> words;
+  LongVector<uint32_t> words;
   size_t scalars = 0;  // in all blocks
 };
 
