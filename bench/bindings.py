@@ -6,14 +6,15 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from statistics import geometric_mean, median
+from statistics import median
 from typing import Any
 
 import numpy as np
 
 import nist
 import problems
-from harness import BIN, DATA, ROOT, Contender, milliseconds, print_table, race, speedup
+from harness import BIN, DATA, Contender, race, speedup
+from tables import OUTPUT, ROOT, Ratio, duration
 
 os.environ["LSQKIT_LIBRARY"] = str(BIN.parent / "lib" / "liblsqkit.so")
 sys.path.insert(0, str(ROOT / "capi" / "python"))
@@ -44,8 +45,8 @@ def run_bal() -> None:
     for problem in map(problems.bal, problems.BAL):
         program, python = problem.ours(), Contender("Python", [sys.executable, __file__, problem.file, problem.target])
         race([program, python], problem.target, 31)
-        rows.append([problem.name, program.timing(), python.timing(), f"{speedup(program, python):.2f}"])
-    print_table("BAL from Python", ["problem", "the program", "Python", "ratio"], rows)
+        rows.append([problem.name, program.timing(), python.timing(), speedup(program, python)])
+    OUTPUT.table("python", ["problem", "the program", "Python", "ratio"], rows)
 
 
 def timed(fit: Callable[..., Any], one: nist.Regression, start: Any) -> tuple[float, float]:
@@ -62,27 +63,29 @@ def run_nist() -> None:
 
     warnings.simplefilter("ignore")
     fits = {"lsqkit": lsqkit.curve_fit, "SciPy": scipy.optimize.curve_fit}
-    seconds: dict[str, list[float]] = {name: [] for name in fits}
+    runs = [(one, start) for one in nist.read_all(DATA) for start in one.starts]
+    seconds: dict[str, list[list[float]]] = {name: [] for name in fits}  # by run and turn
     digits: dict[str, list[float]] = {name: [] for name in fits}
-    for one in nist.read_all(DATA):
-        for start in one.starts:
-            turns = [{name: timed(fit, one, start) for name, fit in fits.items()} for _ in range(15)]
-            for name in fits:
-                seconds[name].append(median(turn[name][0] for turn in turns))
-                digits[name].append(turns[0][name][1])
+    for one, start in runs:
+        turns = [{name: timed(fit, one, start) for name, fit in fits.items()} for _ in range(15)]
+        for name in fits:
+            seconds[name].append([turn[name][0] for turn in turns])
+            digits[name].append(turns[0][name][1])
+    totals = {name: [sum(turn) for turn in zip(*seconds[name], strict=True)] for name in fits}
+    each = (Ratio.of(*pair) for pair in zip(seconds["SciPy"], seconds["lsqkit"], strict=True))
     rows = [
         [
-            name,
-            milliseconds(sum(seconds[name])),
-            milliseconds(median(seconds[name])),
-            *(sum(d >= least for d in digits[name]) for least in (4, 6)),
-        ]
-        for name in fits
+            f"all {len(runs)} runs",
+            *(duration(median(totals[name])) for name in fits),
+            Ratio.of(totals["SciPy"], totals["lsqkit"]),
+        ],
+        ["geometric mean", "", "", Ratio.geometric_mean(each)],
+        *(
+            [f"runs to {least} digits", *(sum(d >= least for d in digits[name]) for name in fits), ""]
+            for least in (4, 6)
+        ),
     ]
-    ratios = [theirs / ours for ours, theirs in zip(*seconds.values(), strict=True)]
-    overall = sum(seconds["SciPy"]) / sum(seconds["lsqkit"])
-    title = f"NIST: {overall:.1f} times in all, {geometric_mean(ratios):.1f} in the geometric mean"
-    print_table(title, ["curve_fit", "all 54 runs", "the median run", "runs to 4 digits", "to 6"], rows)
+    OUTPUT.table("nist", ["", *fits, "ratio"], rows)
 
 
 if __name__ == "__main__":

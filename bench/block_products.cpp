@@ -86,13 +86,6 @@ class Mkl {
   void* matrix_ = nullptr;
 };
 
-template <class Body>
-std::function<void()> repeated(Body body) {
-  return [body] {
-    for (int i = 0; i < kProductsPerTurn; ++i) body();
-  };
-}
-
 void compare(int size) {
   Bsr bsr(size);
   const std::vector<int64_t> starts(bsr.starts.begin(), bsr.starts.end()),
@@ -103,25 +96,22 @@ void compare(int size) {
   const Eigen::VectorXd x = Eigen::VectorXd::LinSpaced(bsr.rows(), -1, 1);
   Eigen::VectorXd y(x), eigen_y(x), mkl_y(x);
   EigenMatrix square;
-  std::vector<std::function<void()>> contenders{
-      repeated([&] { check(lsq_matrix_apply(ours.get(), 0, 1, x.data(), y.data())); }),
-      repeated([&] { eigen_y.noalias() = eigen * x; }),
-      [&] { make<lsq_matrix>(lsq_matrix_multiply, ours.get(), ours.get()); }, [&] { square = eigen * eigen; }};
+  std::vector<std::function<void()>> by_vector{[&] { check(lsq_matrix_apply(ours.get(), 0, 1, x.data(), y.data())); },
+                                               [&] { eigen_y.noalias() = eigen * x; }};
+  std::vector<std::function<void()>> by_itself{[&] { make<lsq_matrix>(lsq_matrix_multiply, ours.get(), ours.get()); },
+                                               [&] { square = eigen * eigen; }};
   std::optional<Mkl> mkl;
   if (Mkl::library() != nullptr) {
     mkl.emplace(bsr);
-    contenders.push_back(repeated([&] { mkl->apply(x.data(), mkl_y.data()); }));
-    contenders.emplace_back([&] { mkl->square(); });
+    by_vector.emplace_back([&] { mkl->apply(x.data(), mkl_y.data()); });
+    by_itself.emplace_back([&] { mkl->square(); });
   }
-  std::vector<double> times = best_times(contenders, 5);
-  times.resize(6);
+  const auto spmv = take_turns(by_vector, 5, kProductsPerTurn);
+  const auto spmm = take_turns(by_itself, 5);
   const EigenMatrix difference = square - to_eigen(make<lsq_matrix>(lsq_matrix_multiply, ours.get(), ours.get()).get());
   require(y.isApprox(eigen_y) && (!mkl || y.isApprox(mkl_y)) && difference.norm() < 1e-12 * square.norm(),
           "the products differ");
-  fmt::print(R"({{"block": {}, "spmv": [{}, {}, {}], "spmm": [{}, {}, {}]}})"
-             "\n",
-             size, times[0] / kProductsPerTurn, times[1] / kProductsPerTurn, times[4] / kProductsPerTurn, times[2],
-             times[3], times[5]);
+  fmt::print("{{\"block\": {}, \"spmv\": [{}], \"spmm\": [{}]}}\n", size, fmt::join(spmv, ", "), fmt::join(spmm, ", "));
 }
 
 }  // namespace

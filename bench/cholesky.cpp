@@ -98,7 +98,7 @@ void compare_sparse(uint32_t side, size_t size) {
              ours.factorization == Factorization::simplicial ? "supernodal" : "simplicial");
   Cholmod simplicial(ours, CHOLMOD_SIMPLICIAL);
   Cholmod supernodal(ours, CHOLMOD_SUPERNODAL);
-  const auto times = best_times({std::ref(ours), std::ref(other), std::ref(simplicial), std::ref(supernodal)});
+  const auto times = take_turns({std::ref(ours), std::ref(other), std::ref(simplicial), std::ref(supernodal)});
   fmt::print(
       R"({{"block": {}, "kind": "{}", "flops": {}, "lsqkit": {}, "other": {}, "simplicial": {}, "supernodal": {}}})"
       "\n",
@@ -117,7 +117,7 @@ void compare_dense(size_t size) {
     LAPACKE_dlacpy_work(LAPACK_COL_MAJOR, 'L', n, n, given.data(), n, factor.data(), n);
     require(LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', n, factor.data(), n) == 0, "LAPACK failed");
   };
-  const auto times = best_times({std::ref(ours), lapack});
+  const auto times = take_turns({std::ref(ours), lapack});
   fmt::print("{{\"size\": {}, \"lsqkit\": {}, \"lapack\": {}}}\n", size, times[0], times[1]);
 }
 

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import problems
-from harness import BIN, ENVIRONMENT, SCRATCH, print_table
+from harness import BIN, ENVIRONMENT, SCRATCH
+from tables import OUTPUT
 
 CAMERAS = 4000
 LOCAL = ("--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo")
@@ -59,4 +60,4 @@ def run() -> None:
             ]
         )
     header = ["ranks", "cost", "Cholesky: memory", "per step", "CG: memory", "per step", "per CG iteration"]
-    print_table(f"The street of {CAMERAS} cameras and {formed['residuals'] // 2} observations", header, rows)
+    OUTPUT.table("cluster", header, rows)

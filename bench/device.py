@@ -4,11 +4,12 @@ import os
 import subprocess
 
 import problems
-from harness import BIN, SCRATCH, Contender, ceres, fastest, print_table, race
+from harness import BIN, SCRATCH, Contender, ceres, fastest, race, speedup
 from problems import Problem
+from tables import OUTPUT
 
 DEVICE = ("--device", "opencl", "--device-index", os.environ.get("LSQKIT_BENCH_DEVICE", "0"))
-HEADER = ["device, f32", "device, f64", "CPU CG", "Ceres CG", "its form", "CPU, auto"]
+HEADER = ["device, f32", "device, f64", "CPU CG", "Ceres CG", "its form", "CPU, auto", "Ceres / device"]
 
 
 def ceres_cg(problem: Problem, hold: bool) -> Contender:
@@ -31,7 +32,14 @@ def timings(problem: Problem, has_f64: bool, hold: bool = False) -> list[str]:
     cpu, peer, auto = ours("--system", "implicit"), ceres_cg(problem, hold), ours()
     race([*devices, cpu, peer, auto], problem.target, 3)
     on_device = [contender.timing() for contender in devices] + ["none"] * (not has_f64)
-    return [*on_device, cpu.timing(), peer.timing(), peer.label.split()[1], auto.timing()]
+    return [
+        *on_device,
+        cpu.timing(),
+        peer.timing(),
+        peer.label.split()[1],
+        auto.timing(),
+        str(speedup(devices[0], peer)),
+    ]
 
 
 def cube(cameras: int) -> Problem:
@@ -48,6 +56,9 @@ def run() -> None:
     if name is None:
         raise SystemExit(f"there is no OpenCL device {DEVICE[-1]}:\n{info}")
     has_f64 = "f64" in name.rsplit(",", 1)[1]
-    print_table(name, ["problem", *HEADER], [[one, *timings(problems.bal(one), has_f64)] for one in problems.BAL])
+    print(f"\n{name}")
+    OUTPUT.table("device", ["problem", *HEADER], [[one, *timings(problems.bal(one), has_f64)] for one in problems.BAL])
     scenes = [cube(cameras) for cameras in (100, 200, 400, 800, 1600)]
-    print_table("The cube", ["cameras", *HEADER], [[scene.name, *timings(scene, has_f64, True)] for scene in scenes])
+    OUTPUT.table(
+        "device cube", ["cameras", *HEADER], [[scene.name, *timings(scene, has_f64, True)] for scene in scenes]
+    )

@@ -1,7 +1,8 @@
 """Generated code beside hand-written code, and the experiment of the OpenOF paper."""
 
 import problems
-from harness import BIN, ROOT, Contender, json_lines, lsqkit, print_table, race, speedup
+from harness import BIN, Contender, json_lines, lsqkit, race, speedup
+from tables import OUTPUT, ROOT
 from versus_ceres import FOR_BAL, best_ceres
 
 
@@ -25,14 +26,14 @@ def run() -> None:
         rows.append(
             [
                 name,
-                f"{speedup(hand, generated):.2f}",
-                f"{speedup(built_in, native):.2f}",
+                speedup(hand, generated),
+                speedup(built_in, native),
                 interpreted.timing(),
-                f"{speedup(interpreted, peer):.1f}",
+                speedup(interpreted, peer),
             ]
         )
     header = ["problem", "built-in / hand-written", "native / built-in", "interpreted", "Ceres / interpreted"]
-    print_table("Ratios of time, one thread", header, rows)
+    OUTPUT.table("formulas", header, rows)
 
 
 def run_cube() -> None:
@@ -41,4 +42,4 @@ def run_cube() -> None:
         [row["noise"], *(f"{row[key]['median']:.3f} ({row[key]['lost']})" for key in methods.values())]
         for row in json_lines("cube_experiment")
     ]
-    print_table("Camera error on the simulated cube: median (scenes above 0.2)", ["noise", *methods], rows)
+    OUTPUT.table("cube", ["noise", *methods], rows)

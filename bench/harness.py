@@ -1,4 +1,4 @@
-"""Times contenders in fresh processes, taking turns, and prints the results as Markdown tables."""
+"""Times contenders in fresh processes, taking turns."""
 
 import json
 import os
@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-ROOT = Path(__file__).resolve().parent.parent
+from tables import ROOT, Ratio, duration
+
 BIN = ROOT / "build" / "bin"
 SCRATCH = ROOT / "build" / "bench"
 DATA = Path(os.environ.get("LSQKIT_DATA", ROOT.parent / "shared" / "data"))
@@ -56,7 +57,13 @@ class Contender:
         return self.median("seconds")
 
     def timing(self) -> str:
-        return f"{1e3 * self.seconds:.1f} ms ({self.median('iterations'):.0f})"
+        return f"{duration(self.seconds)} ({self.median('iterations'):.0f})"
+
+    def curve(self, reference: float) -> list[tuple[float, float]]:
+        """Milliseconds and the relative excess of the cost, in the median run."""
+        run = sorted(self.runs, key=lambda run: run["seconds"])[len(self.runs) // 2]
+        assembly = run["seconds"] - run["solve_seconds"]
+        return [(1e3 * (assembly + one["seconds"]), max(one["cost"] / reference - 1, 1e-4)) for one in run["history"]]
 
 
 def lsqkit(label: str, *arguments: object) -> Contender:
@@ -64,7 +71,7 @@ def lsqkit(label: str, *arguments: object) -> Contender:
 
 
 def ceres(program: str, **settings: object) -> Contender:
-    label = " ".join(f"{settings[name]}" for name in ("solver", "library", "radius"))
+    label = " ".join(f"{settings[name]}" for name in ("solver", "library", "radius")) + " inner" * ("inner" in settings)
     return Contender(label, [BIN / f"bench_ceres_{program}", *(f"{name}={value}" for name, value in settings.items())])
 
 
@@ -97,9 +104,8 @@ def race(contenders: Sequence[Contender], target: float, rounds: int = ROUNDS) -
             )
 
 
-def speedup(ours: Contender, theirs: Contender) -> float:
-    """The median ratio of runs that followed each other, so that a slow spell of the machine cancels."""
-    return float(statistics.median(b["seconds"] / a["seconds"] for a, b in zip(ours.runs, theirs.runs, strict=True)))
+def speedup(ours: Contender, theirs: Contender) -> Ratio:
+    return Ratio.of((run["seconds"] for run in theirs.runs), (run["seconds"] for run in ours.runs))
 
 
 def json_lines(program: str, *arguments: Path) -> list[dict[str, Any]]:
@@ -107,13 +113,3 @@ def json_lines(program: str, *arguments: Path) -> list[dict[str, Any]]:
         [BIN / f"bench_{program}", *arguments], check=True, capture_output=True, text=True, env=ENVIRONMENT
     ).stdout
     return [json.loads(line) for line in output.splitlines()]
-
-
-def milliseconds(seconds: float) -> str:
-    return f"{1e3 * seconds:.3g} ms" if seconds < 0.1 else f"{1e3 * seconds:.0f} ms"
-
-
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print(f"\n{title}\n")
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(str(cell) for cell in row) + " |", flush=True)

@@ -1,8 +1,9 @@
 """Linear algebra on its own."""
 
-from statistics import geometric_mean
+from statistics import median
 
-from harness import json_lines, milliseconds, print_table
+from harness import json_lines
+from tables import OUTPUT, Ratio, median_duration
 
 
 def run_cholesky() -> None:
@@ -10,41 +11,35 @@ def run_cholesky() -> None:
     sparse = [
         [
             row["block"],
-            f"{milliseconds(row['lsqkit'])}, {row['kind']}",
-            milliseconds(row["other"]),
-            *(milliseconds(row[kind]) for kind in ("simplicial", "supernodal")),
-            f"{min(row['simplicial'], row['supernodal']) / row['lsqkit']:.1f}",
+            f"{median_duration(row['lsqkit'])}, {row['kind']}",
+            *(median_duration(row[kind]) for kind in ("other", "simplicial", "supernodal")),
+            Ratio.of(min(row["simplicial"], row["supernodal"], key=median), row["lsqkit"]),
         ]
         for row in results
         if "block" in row
     ]
     header = ["block", "lsqkit", "its other form", "CHOLMOD simplicial", "supernodal", "ratio to the better"]
-    print_table("Block Cholesky", header, sparse)
+    OUTPUT.table("cholesky", header, sparse)
     dense = [
-        [row["size"], milliseconds(row["lsqkit"]), milliseconds(row["lapack"]), f"{row['lapack'] / row['lsqkit']:.1f}"]
+        [
+            row["size"],
+            median_duration(row["lsqkit"]),
+            median_duration(row["lapack"]),
+            Ratio.of(row["lapack"], row["lsqkit"]),
+        ]
         for row in results
         if "size" in row
     ]
-    print_table("Dense Cholesky", ["size", "lsqkit", "OpenBLAS", "ratio"], dense)
+    OUTPUT.table("dense cholesky", ["size", "lsqkit", "OpenBLAS", "ratio"], dense)
 
 
 def run_products() -> None:
     results = json_lines("block_products")
-    rows: list[list[object]] = [[row["block"]] for row in results] + [["geometric mean"]]
-    for product in ("spmv", "spmm"):
-        for row, cell in zip(rows, [milliseconds(result[product][0]) for result in results] + [""], strict=True):
-            row.append(cell)
-        for peer in (1, 2):
-            ratios = [result[product][peer] / result[product][0] for result in results]
-            cells = (
-                [f"{ratio:.2f}" for ratio in [*ratios, geometric_mean(ratios)]]
-                if all(ratios)
-                else ["absent"] * len(rows)
-            )
-            for row, cell in zip(rows, cells, strict=True):
-                row.append(cell)
-    print_table(
-        "Block products",
-        ["block", "SpMV", "Eigen / lsqkit", "MKL / lsqkit", "SpMM", "Eigen / lsqkit", "MKL / lsqkit"],
-        rows,
-    )
+    columns: dict[str, list[object]] = {"block": [*(row["block"] for row in results), "geometric mean"]}
+    for product in ("SpMV", "SpMM"):
+        times = [row[product.lower()] for row in results]
+        columns[product] = [*(median_duration(row[0]) for row in times), ""]
+        for i, peer in enumerate(("Eigen", "MKL")[: len(times[0]) - 1], 1):
+            ratios = [Ratio.of(row[i], row[0]) for row in times]
+            columns[f"{product}: {peer} / lsqkit"] = [*ratios, Ratio.geometric_mean(ratios)]
+    OUTPUT.table("products", list(columns), zip(*columns.values(), strict=True))

@@ -1,8 +1,9 @@
 """The plan that `auto` picks, beside the best one that options can force."""
 
 import problems
-from harness import Contender, fastest, print_table, race, speedup
+from harness import Contender, fastest, race, speedup
 from problems import Problem
+from tables import OUTPUT
 
 
 def forced_plans(problem: Problem, can_eliminate: bool) -> list[Contender]:
@@ -37,5 +38,5 @@ def run() -> None:
             )
             for contender in (auto, best)
         ]
-        rows.append([problem.name, *chosen, f"{speedup(best, auto):.2f}"])
-    print_table("The planner", ["problem", "auto", "the best forced plan", "auto / best"], rows)
+        rows.append([problem.name, *chosen, speedup(best, auto)])
+    OUTPUT.table("planner", ["problem", "auto", "the best forced plan", "auto / best"], rows)

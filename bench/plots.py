@@ -37,16 +37,17 @@ def panel(title: str, curves: Curves, unit: str) -> Iterator[str]:
         yield f'<polyline points="{line}" fill="none" stroke="{colour}"/>'
 
 
-def write_panels(path: Path, panels: dict[str, Curves], unit: str) -> None:
-    """Side by side. All panels have the same labels, in the same order."""
-    width, height = len(panels) * (WIDTH + MARGIN + 10) + 10, HEIGHT + 2 * MARGIN
+def write_panels(path: Path, panels: dict[str, Curves], unit: str, quantity: str = "") -> None:
+    """In rows of three. All panels have the same labels, in the same order."""
+    across, down = WIDTH + MARGIN + 10, HEIGHT + MARGIN + 25
+    width, height = min(len(panels), 3) * across + 10, math.ceil(len(panels) / 3) * down + 25
     parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" font-family="sans-serif" '
-        'font-size="12"><rect width="100%" height="100%" fill="white"/>'
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" viewBox="0 0 {width} {height}" '
+        'font-family="sans-serif" font-size="12"><rect width="100%" height="100%" fill="white"/>'
     ]
     for i, (title, curves) in enumerate(panels.items()):
-        parts += [f'<g transform="translate({MARGIN + i * (WIDTH + MARGIN + 10)} 35)">', *panel(title, curves, unit)]
-        parts.append("</g>")
+        parts.append(f'<g transform="translate({MARGIN + i % 3 * across} {35 + i // 3 * down})">')
+        parts += [*panel(f"{title}: {quantity}" if quantity else title, curves, unit), "</g>"]
     labels = next(iter(panels.values()))
     for i, (label, colour) in enumerate(zip(labels, COLOURS, strict=False)):
         parts.append(text(width * (i + 1) / (len(labels) + 1), height - 10, f"— {label}", colour=colour))

@@ -1,10 +1,12 @@
 """QR and single precision: beside SuiteSparseQR, beside Ceres, and on the experiment of the QRkit paper."""
 
 from pathlib import Path
+from statistics import median
 
 import problems
-from harness import SCRATCH, json_lines, lsqkit, milliseconds, print_table, race, speedup
-from versus_ceres import FOR_BAL, best_ceres
+from harness import SCRATCH, json_lines, lsqkit, race, speedup
+from tables import OUTPUT, Ratio, median_duration
+from versus_ceres import DIRECT_SCHUR, best_ceres
 
 SCENES = ("Trafalgar", "Dubrovnik")
 METHODS = {
@@ -17,11 +19,11 @@ METHODS = {
 
 def run_qr() -> None:
     results = json_lines("sparse_qr", *(problems.graph(name).file for name in problems.GRAPHS))
-    rows = [
-        [row["name"], milliseconds(row["lsqkit"]), milliseconds(row["spqr"]), f"{row['spqr'] / row['lsqkit']:.1f}"]
-        for row in results
-    ]
-    print_table("QR", ["problem", "lsqkit", "SPQR", "ratio"], rows)
+    rows = []
+    for row in results:
+        ours, theirs = row["lsqkit"], min(row["spqr"], key=median)
+        rows.append([row["name"], median_duration(ours), median_duration(theirs), Ratio.of(theirs, ours)])
+    OUTPUT.table("qr", ["problem", "lsqkit", "SPQR", "ratio"], rows)
 
 
 def run_single() -> None:
@@ -29,18 +31,18 @@ def run_single() -> None:
     for problem in map(problems.bal, SCENES):
         double, single = problem.ours(), problem.ours("--precision", "f32")
         by_qr = problem.ours("--precision", "f32", *METHODS["QRkit"])
-        peer = best_ceres("bal", problem, [setting for setting in FOR_BAL if setting[0] != "iterative_schur"])
+        peer = best_ceres("bal", problem, DIRECT_SCHUR)
         race([peer, by_qr, double, single], problem.target)
         rows.append(
             [
                 problem.name,
                 single.timing(),
-                f"{speedup(single, double):.2f}",
+                speedup(single, double),
                 by_qr.timing(),
-                f"{speedup(by_qr, peer):.1f}",
+                speedup(by_qr, peer),
             ]
         )
-    print_table("Single precision", ["problem", "f32", "f64 / f32", "nullspace + qr in f32", "Ceres / that"], rows)
+    OUTPUT.table("single", ["problem", "f32", "f64 / f32", "nullspace + qr in f32", "Ceres / that"], rows)
 
 
 def papers_start(path: Path) -> Path:
@@ -80,6 +82,6 @@ def run_energies() -> None:
                 score = lsqkit("score", "solve", solved, "--max-iterations", 0, *loss)
                 score.run()
                 rows[-1].append(f"{score.median('initial_cost'):.1f}")
-    print_table(
-        "Energies", ["method", *(f"{name} {precision}" for name in SCENES for precision in ("f64", "f32"))], rows
+    OUTPUT.table(
+        "energies", ["method", *(f"{name} {precision}" for name in SCENES for precision in ("f64", "f32"))], rows
     )

@@ -41,6 +41,14 @@ class Problem:
         label = " ".join(map(str, flags)) or "lsqkit"
         return lsqkit(label, *command, "--target-cost", self.target, "--threads", threads, *flags)
 
+    def is_solved_by(self, contender: Contender) -> bool:
+        """Whether the file that it writes has a cost within the target, in double precision."""
+        solved = SCRATCH / "solved.txt"
+        Contender("writes", [*contender.command, "-o", solved]).run()
+        score = lsqkit("score", "solve", solved, "--max-iterations", 0)
+        score.run()
+        return score.median("initial_cost") <= self.target
+
     def converged(self) -> "Problem":
         """With the reference from a solve to convergence. A peer that cannot reach it fails the race."""
         solve = self.ours(threads=0)

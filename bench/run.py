@@ -1,4 +1,7 @@
-"""Runs the named suites, or all. Nothing else should run on the machine meanwhile."""
+"""Runs the named suites, or all. Nothing else should run on the machine meanwhile.
+
+With --write, the tables and plots also replace those of docs/benchmarks.md.
+"""
 
 import sys
 
@@ -7,18 +10,25 @@ import cluster
 import device
 import formulas
 import kernels
+import limits
 import planner
 import precision
 import versus_ceres
 import versus_colmap
 import windows
 from harness import DATA, SCRATCH
+from tables import OUTPUT, ROOT
 
 SUITES = {
     "bal": versus_ceres.run_bal,
+    "threads": versus_ceres.run_two_threads,
     "graphs": versus_ceres.run_graphs,
     "meshes": versus_ceres.run_meshes,
     "street": versus_ceres.run_street,
+    "growth": versus_ceres.run_growth,
+    "refit": versus_ceres.run_refit,
+    "limits": limits.run_limits,
+    "vectors": limits.run_vectors,
     "planner": planner.run,
     "formulas": formulas.run,
     "cube": formulas.run_cube,
@@ -38,7 +48,10 @@ SUITES = {
 }
 
 
-def main(names: list[str]) -> None:
+def main(arguments: list[str]) -> None:
+    names = [word for word in arguments if word != "--write"]
+    if "--write" in arguments:
+        OUTPUT.manual = ROOT / "docs" / "benchmarks.md"
     if unknown := set(names) - set(SUITES):
         sys.exit(f"unknown suite {', '.join(unknown)}; there are {', '.join(SUITES)}")
     if not DATA.is_dir():

@@ -72,9 +72,9 @@ Owned<lsq_options> one_thread() {
 
 Eigen::Map<const Eigen::VectorXd> as_eigen(const Vector& x) { return {x.data(), std::ssize(x)}; }
 
-void print(std::string_view name, const Vector& times) {
-  fmt::print("{{\"name\": \"{}\", \"lsqkit\": {}, \"spqr\": {}}}\n", name, times[0],
-             *std::min_element(times.begin() + 1, times.end()));
+void print(std::string_view name, const std::vector<std::string>& times) {
+  fmt::print("{{\"name\": \"{}\", \"lsqkit\": {}, \"spqr\": [{}]}}\n", name, times[0],
+             fmt::join(times.begin() + 1, times.end(), ", "));
 }
 
 // Each side starts from its own kind of matrix. SPQR gets the best of the orderings.
@@ -95,7 +95,7 @@ void compare(std::string_view name, const Compressed& rows, const std::vector<in
   }};
   for (const int ordering : orderings)
     contenders.emplace_back([&, ordering] { theirs = spqr.solve(columns, b, ordering); });
-  const Vector times = best_times(contenders, 5);
+  const auto times = take_turns(contenders, 5);
   require(as_eigen(ours).isApprox(as_eigen(theirs), 1e-6), "{}: the solutions differ", name);
   print(name, times);
 }
@@ -182,8 +182,8 @@ void compare_ellipse(int64_t points) {
       if (field("accepted") != 0) theirs = std::move(trial);
     }
   };
-  const Vector times =
-      best_times({[&] { report = fit_ellipse(ours = start, {}, options.get()); }, on_spqr}, points > 10000 ? 1 : 5);
+  const auto times =
+      take_turns({[&] { report = fit_ellipse(ours = start, {}, options.get()); }, on_spqr}, points > 10000 ? 3 : 5);
   require(as_eigen(ours.shape).isApprox(as_eigen(theirs.shape), 1e-8), "the ellipses differ");
   print(fmt::format("ellipse, {} points", points), times);
 }

@@ -1,24 +1,31 @@
 #pragma once
 
-#include <algorithm>
+#include <fmt/ranges.h>
+
 #include <functional>
+#include <string>
 #include <vector>
 
 #include "base/stopwatch.hpp"
 
 namespace lsq::bench {
 
-// The least seconds of each, over turns that they take one after another.
-inline std::vector<double> best_times(const std::vector<std::function<void()>>& contenders, int turns = 9) {
-  std::vector<double> best(contenders.size(), 1e9);
+// For each contender, its seconds in each of the turns that they take one after another, as a JSON array. A turn is
+// the mean of `repeats` calls.
+inline std::vector<std::string> take_turns(const std::vector<std::function<void()>>& contenders, int turns = 9,
+                                           int repeats = 1) {
+  std::vector<std::vector<double>> seconds(contenders.size());
   for (int turn = 0; turn < turns; ++turn) {
     for (size_t i = 0; i < contenders.size(); ++i) {
       const Stopwatch watch;
-      contenders[i]();
-      best[i] = std::min(best[i], watch.seconds());
+      for (int repeat = 0; repeat < repeats; ++repeat) contenders[i]();
+      seconds[i].push_back(watch.seconds() / repeats);
     }
   }
-  return best;
+  std::vector<std::string> arrays;
+  arrays.reserve(seconds.size());
+  for (const std::vector<double>& times : seconds) arrays.push_back(fmt::format("{}", times));
+  return arrays;
 }
 
 }  // namespace lsq::bench

@@ -1,119 +1,169 @@
 """Whole solves beside Ceres at its best: from arrays in memory to within 0.1% of the reference cost."""
 
-from collections.abc import Callable, Sequence
-from statistics import geometric_mean
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
 
 import problems
-from harness import ROUNDS, Contender, ceres, fastest, lsqkit, print_table, race, speedup
+from harness import ROUNDS, Contender, ceres, fastest, json_lines, lsqkit, race, speedup
+from plots import write_panels
 from problems import Problem
+from tables import OUTPUT, Ratio, median_duration
 
-# Linear solver, library and first trust radius. The likely best come first, which shortens the search.
-Settings = Sequence[tuple[str, str, str]]
+# Linear solver, library, first trust radius, and perhaps "inner" for its inner iterations. The likely best come first,
+# which shortens the search.
+Settings = Sequence[str]
 SPARSE = ("suite_sparse", "eigen_sparse")
-ITERATIVE_SCHUR = [("iterative_schur", form, "1e4") for form in ("implicit", "explicit")]
-FOR_BAL = [
-    *(("dense_schur", library, radius) for library in ("eigen", "lapack") for radius in ("1e4", "1e6")),
-    ("sparse_schur", "suite_sparse", "1e4"),
-    *ITERATIVE_SCHUR,
+ITERATIVE_SCHUR = [f"iterative_schur {form} 1e4" for form in ("implicit", "explicit")]
+DIRECT_SCHUR = [
+    *(f"dense_schur {library} {radius}" for library in ("eigen", "lapack") for radius in ("1e4", "1e6")),
+    *(f"dense_schur eigen {radius} inner" for radius in ("1e4", "1e6")),
+    "sparse_schur suite_sparse 1e4",
 ]
-FOR_GRAPHS = [("sparse_normal_cholesky", library, radius) for library in SPARSE for radius in ("1e12", "1e8", "1e4")]
+FOR_BAL = DIRECT_SCHUR + ITERATIVE_SCHUR
+FOR_GRAPHS = [f"sparse_normal_cholesky {library} {radius}" for library in SPARSE for radius in ("1e12", "1e8", "1e4")]
 FOR_MESHES = [
     *(
-        (solver, "suite_sparse", radius)
+        f"{solver} suite_sparse {radius}"
         for radius in ("1e12", "1e4")
         for solver in ("sparse_normal_cholesky", "sparse_schur")
     ),
-    ("sparse_normal_cholesky", "eigen_sparse", "1e12"),
-    ("cgnr", "jacobi", "1e12"),
-    ("iterative_schur", "implicit", "1e12"),
+    "sparse_normal_cholesky eigen_sparse 1e12",
+    "cgnr jacobi 1e12",
+    "iterative_schur implicit 1e12",
 ]
 FOR_STREET = [
-    *(("sparse_schur", library, radius) for library in SPARSE for radius in ("1e12", "1e8", "1e4")),
+    *(f"sparse_schur {library} {radius}" for library in SPARSE for radius in ("1e12", "1e4")),
     *ITERATIVE_SCHUR,
 ]
 
 
-def ceres_on(program: str, problem: Problem, setting: tuple[str, str, str]) -> Contender:
-    solver, library, radius = setting
+def ceres_on(program: str, problem: Problem, setting: str, threads: int = 1) -> Contender:
+    named = dict(zip(("solver", "library", "radius", "inner"), setting.replace("inner", "1").split(), strict=False))
     given = {"file": problem.file, "handles": problem.handles, "target": problem.target}
-    return ceres(program, solver=solver, library=library, radius=radius, threads=1, iterations=100, **given)
+    return ceres(program, threads=threads, iterations=100, **named, **given)
 
 
-def best_ceres(program: str, problem: Problem, settings: Settings) -> Contender:
-    return fastest((ceres_on(program, problem, setting) for setting in settings), problem.target)
+def best_ceres(program: str, problem: Problem, settings: Settings, threads: Sequence[int] = (1,)) -> Contender:
+    candidates = (ceres_on(program, problem, *choice) for choice in itertools.product(settings, threads))
+    return fastest(candidates, problem.target)
 
 
-def compare(title: str, cases: Sequence[Problem], peer: Callable[[Problem], Contender], rounds: int = ROUNDS) -> None:
-    rows, ratios = [], []
-    for problem in cases:
-        ours, theirs, both_cores = problem.ours(), peer(problem), problem.ours(threads=2)
-        race([theirs, ours, both_cores], problem.target, rounds)
-        if ours.median("final_cost") != both_cores.median("final_cost"):
-            raise SystemExit(f"{problem.name}: the result depends on the number of threads")
+@dataclass
+class Comparison:
+    problem: Problem
+    theirs: Contender
+    rounds: int = ROUNDS
+
+    def __post_init__(self) -> None:
+        self.ours, self.both_cores = self.problem.ours(), self.problem.ours(threads=2)
+        race([self.theirs, self.ours, self.both_cores], self.problem.target, self.rounds)
+        if self.ours.median("final_cost") != self.both_cores.median("final_cost"):
+            raise SystemExit(f"{self.problem.name}: the result depends on the number of threads")
+
+    @property
+    def ratio(self) -> Ratio:
+        return speedup(self.ours, self.theirs)
+
+    def row(self) -> list[object]:
+        memory = " / ".join(f"{one.median('megabytes'):.0f}" for one in (self.ours, self.theirs))
+        timings = [self.ours.timing(), self.theirs.timing(), self.theirs.label]
+        return [self.problem.name, *timings, self.ratio, f"{memory} MB", speedup(self.both_cores, self.ours)]
+
+
+def show(title: str, comparisons: Sequence[Comparison]) -> None:
+    rows = [one.row() for one in comparisons]
+    if len(comparisons) > 2:
+        rows.append(["geometric mean", "", "", "", Ratio.geometric_mean(one.ratio for one in comparisons), "", ""])
+    header = ["problem", "lsqkit", "Ceres", "its best settings", "ratio", "peak memory", "gain from two threads"]
+    OUTPUT.table(title, header, rows)
+    panels = {
+        one.problem.name: {
+            label: contender.curve(one.problem.reference)
+            for label, contender in (
+                ("lsqkit", one.ours),
+                ("lsqkit, two threads", one.both_cores),
+                ("Ceres", one.theirs),
+            )
+        }
+        for one in comparisons
+    }
+    write_panels(OUTPUT.plots / f"cost-{title}.svg", panels, "milliseconds", "cost / reference − 1")
+
+
+def run_bal() -> None:
+    cases = map(problems.bal, problems.BAL)
+    show("bal", [Comparison(case, best_ceres("bal", case, FOR_BAL)) for case in cases])
+
+
+def run_two_threads() -> None:
+    """Both may use two threads, and lsqkit any precision whose result, scored in double, reaches the target."""
+    rows: list[list[object]] = []
+    ratios = []
+    for problem in map(problems.bal, problems.BAL):
+        candidates = (problem.ours("--precision", precision, threads=2) for precision in ("f32", "mixed", "f64"))
+        ours = fastest((one for one in candidates if problem.is_solved_by(one)), problem.target)
+        theirs = best_ceres("bal", problem, DIRECT_SCHUR, threads=(2, 1))
+        race([theirs, ours], problem.target)
         ratios.append(speedup(ours, theirs))
-        memory = [contender.median("megabytes") for contender in (ours, theirs)]
+        threads = "two threads" if "threads=2" in theirs.command else "one thread"
         rows.append(
             [
                 problem.name,
                 ours.timing(),
+                ours.label.split()[1],
                 theirs.timing(),
-                theirs.label,
-                f"{ratios[-1]:.1f}",
-                f"{memory[0]:.0f} / {memory[1]:.0f} MB",
-                f"{speedup(both_cores, ours):.2f}",
+                f"{theirs.label}, {threads}",
+                ratios[-1],
             ]
         )
-    if len(cases) > 2:
-        rows.append(["geometric mean", "", "", "", f"{geometric_mean(ratios):.1f}", "", ""])
-    print_table(
-        title,
-        ["problem", "lsqkit", "Ceres", "its best settings", "ratio", "peak memory", "gain from two threads"],
-        rows,
-    )
-
-
-def run_bal() -> None:
-    compare("BAL", [problems.bal(name) for name in problems.BAL], lambda case: best_ceres("bal", case, FOR_BAL))
+    rows.append(["geometric mean", "", "", "", "", Ratio.geometric_mean(ratios)])
+    OUTPUT.table("threads", ["problem", "lsqkit", "in", "Ceres", "its best settings", "ratio"], rows)
 
 
 def run_graphs() -> None:
-    compare(
-        "Pose graphs",
-        [problems.graph(name) for name in problems.GRAPHS],
-        lambda case: best_ceres("graph", case, FOR_GRAPHS),
-    )
+    cases = map(problems.graph, problems.GRAPHS)
+    show("graphs", [Comparison(case, best_ceres("graph", case, FOR_GRAPHS)) for case in cases])
 
 
 def run_meshes() -> None:
-    """Ceres takes minutes on the armadillo, so it gets the settings that won on the bunny, and one turn."""
-    bunny, armadillo = (problems.mesh(name) for name in problems.MESHES)
+    """Ceres takes most of a minute on the armadillo, so it gets the settings that won on the bunny, and one turn."""
+    bunny, armadillo = map(problems.mesh, problems.MESHES)
     best = best_ceres("arap", bunny, FOR_MESHES)
-    compare("Deformation", [bunny], lambda _: best)
-    solver, library, radius = best.label.split()
-    compare("Deformation", [armadillo], lambda case: ceres_on("arap", case, (solver, library, radius)), 1)
+    show("meshes", [Comparison(bunny, best), Comparison(armadillo, ceres_on("arap", armadillo, best.label), 1)])
 
 
 def run_street() -> None:
-    compare("Simulated street", [problems.street()], lambda case: best_ceres("bal", case, FOR_STREET), 3)
+    show("street", [Comparison(problems.street(), best_ceres("bal", problems.street(), FOR_STREET), 5)])
+
+
+def run_growth() -> None:
     files = [problems.street_file(cameras) for cameras in (1000, 10000)]
     rows = []
-    for system in ("explicit", "implicit"):
+    for system, iterations in (("explicit", 200), ("implicit", 10)):
         flags = ["--solver", "cg", "--system", system, "--threads", 1, "--max-iterations", 1, "--cg-tolerance", 0]
-        runs = [
-            lsqkit(system, "solve", file, *flags, "--cg-iterations", 200 if system == "explicit" else 20)
-            for file in files
-        ]
-        for contender in 3 * runs:
+        small, large = (lsqkit(system, "solve", file, *flags, "--cg-iterations", iterations) for file in files)
+        for contender in 3 * [small, large]:
             contender.run()
-        seconds = [1e3 * run.median("factorization_seconds") / run.median("cg_iterations") for run in runs]
-        memory = [run.median("megabytes") for run in runs]
+        times = [[run["factorization_seconds"] / run["cg_iterations"] for run in one.runs] for one in (small, large)]
+        memory = [one.median("megabytes") for one in (small, large)]
         rows.append(
             [
                 system,
-                *(
-                    f"{small:.4g} to {large:.4g} {unit}: {large / small:.1f}"
-                    for (small, large), unit in ((seconds, "ms"), (memory, "MB"))
-                ),
+                " to ".join(map(median_duration, times)),
+                Ratio.of(times[1], times[0]),
+                f"{memory[0]:.0f} to {memory[1]:.0f} MB",
             ]
         )
-    print_table("From 1,000 to 10,000 cameras", ["system", "time per CG iteration", "peak memory"], rows)
+    OUTPUT.table("growth", ["system", "time per CG iteration", "ratio", "peak memory"], rows)
+
+
+def run_refit() -> None:
+    rows = []
+    for result in json_lines("ceres_fit"):
+        theirs = min(result["ceres"], key=median)
+        ours, native, tiny = (result[name] for name in ("lsqkit", "native", "tiny"))
+        ratios = [Ratio.of(theirs, ours), Ratio.of(theirs, native), Ratio.of(tiny, ours)]
+        rows.append([result["points"], median_duration(ours), median_duration(theirs), *ratios])
+    OUTPUT.table("refit", ["points", "lsqkit", "Ceres", "ratio", "with native code", "TinySolver / lsqkit"], rows)

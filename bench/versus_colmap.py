@@ -8,7 +8,8 @@ import subprocess
 from pathlib import Path
 from statistics import median
 
-from harness import DATA, ENVIRONMENT, ROUNDS, SCRATCH, lsqkit, milliseconds, print_table
+from harness import DATA, ENVIRONMENT, ROUNDS, SCRATCH, lsqkit
+from tables import OUTPUT, Ratio, duration
 
 
 def adjust(folder: Path, iterations: int) -> list[tuple[float, float]]:
@@ -52,13 +53,13 @@ def compare(label: str, folder: Path) -> list[str]:
         theirs.append(adjust(folder, needed)[needed][1])
     if abs(ours.median("initial_cost") / whole[0][0] - 1) > 1e-5 or ours.median("final_cost") > target:
         raise SystemExit(f"{label}: lsqkit has another start, or misses COLMAP's cost")
-    ratio = median(seconds / run["seconds"] for seconds, run in zip(theirs, ours.runs, strict=True))
-    own_end = f"{milliseconds(whole[-1][1])} ({len(whole) - 1})"
-    return [label, ours.timing(), f"{milliseconds(median(theirs))} ({needed})", f"{ratio:.1f}", own_end]
+    ratio = Ratio.of(theirs, (run["seconds"] for run in ours.runs))
+    own_end = f"{duration(whole[-1][1])} ({len(whole) - 1})"
+    return [label, ours.timing(), f"{duration(median(theirs))} ({needed})", str(ratio), own_end]
 
 
 def run() -> None:
     rows = []
     for folder in sorted((DATA / "colmap").iterdir()):
         rows += [compare(folder.name, folder), compare(f"{folder.name}, disturbed", disturbed(folder))]
-    print_table("COLMAP", ["model", "lsqkit", "COLMAP", "ratio", "COLMAP to its own end"], rows)
+    OUTPUT.table("colmap", ["model", "lsqkit", "COLMAP", "ratio", "COLMAP to its own end"], rows)

@@ -7,8 +7,9 @@ import subprocess
 from collections import defaultdict
 
 import problems
-from harness import BIN, DATA, SCRATCH, json_lines, milliseconds, print_table
+from harness import BIN, DATA, json_lines
 from plots import Curves, write_panels
+from tables import OUTPUT, Ratio, duration
 
 SEQUENCES = ("kitti_0001", "kitti_0027", "kitti_0036", "euroc_v101")
 PRIORS = ("square-root", "hessian")
@@ -26,24 +27,24 @@ def run_windows() -> None:
                 name,
                 len(windows),
                 statistics.median_low(window["residuals"] for window in windows),
-                milliseconds(ours / len(windows)),
-                milliseconds(totals[best] / len(windows)),
+                duration(ours / len(windows)),
+                duration(totals[best] / len(windows)),
                 best,
-                f"{totals[best] / ours:.1f}",
+                Ratio([window["ceres"][best] / window["lsqkit"] for window in windows]),
             ]
         )
-    print_table("Windows", ["sequence", "windows", "residuals", "lsqkit", "Ceres", "its best settings", "ratio"], rows)
+    OUTPUT.table("windows", ["sequence", "windows", "residuals", "lsqkit", "Ceres", "its best settings", "ratio"], rows)
 
 
 def run_covariance() -> None:
     turns = json_lines("ceres_covariance", problems.bal("Ladybug").file)
     row = [
         turns[0]["left_out"],
-        *(milliseconds(statistics.median(turn[side] for turn in turns)) for side in ("lsqkit", "ceres")),
-        f"{statistics.median(turn['ceres'] / turn['lsqkit'] for turn in turns):.0f}",
+        *(duration(statistics.median(turn[side] for turn in turns)) for side in ("lsqkit", "ceres")),
+        Ratio([turn["ceres"] / turn["lsqkit"] for turn in turns]),
         f"{turns[0]['difference']:.0e}",
     ]
-    print_table("Covariance", ["points left out", "lsqkit", "Ceres", "ratio", "largest difference"], [row])
+    OUTPUT.table("covariance", ["points left out", "lsqkit", "Ceres", "ratio", "largest difference"], [row])
 
 
 def error_and_time(name: str, flags: list[str]) -> str:
@@ -53,7 +54,7 @@ def error_and_time(name: str, flags: list[str]) -> str:
     if done.returncode != 0:
         return "fails"
     result = json.loads(done.stdout)
-    return f"{result['position_error']:.4f} m, {milliseconds(result['seconds'] / result['frame_count'])}"
+    return f"{result['position_error']:.4f} m, {duration(result['seconds'] / result['frame_count'])}"
 
 
 def run_ablation() -> None:
@@ -61,7 +62,7 @@ def run_ablation() -> None:
     for eliminate, prior, precision in itertools.product(("nullspace", "schur"), PRIORS, ("f64", "f32")):
         flags = ["--eliminate", eliminate, "--prior", prior, "--precision", precision]
         rows.append([eliminate, prior, precision, *(error_and_time(name, flags) for name in SEQUENCES)])
-    print_table("Position error and time per frame", ["eliminate", "prior", "precision", *SEQUENCES], rows)
+    OUTPUT.table("ablation", ["eliminate", "prior", "precision", *SEQUENCES], rows)
 
     eigenvalues: Curves = defaultdict(list)
     costs: Curves = defaultdict(list)
@@ -70,9 +71,9 @@ def run_ablation() -> None:
         eigenvalues[label].append((point["seconds"], abs(point["eigenvalue"])))
         costs[label].append((point["seconds"], point["gauge_cost"]))
     panels = {"size of the prior's smallest eigenvalue": eigenvalues, "its cost along the gauge directions": costs}
-    write_panels(SCRATCH / "prior.svg", panels, "seconds")
-    print_table(
-        f"The largest values in {SCRATCH / 'prior.svg'}",
+    write_panels(OUTPUT.plots / "prior.svg", panels, "seconds")
+    OUTPUT.table(
+        "priors",
         ["prior", *panels],
         [[label, *(f"{max(y for _, y in curves[label]):.0e}" for curves in panels.values())] for label in costs],
     )

@@ -25,7 +25,7 @@ class StopAtTarget final : public ceres::IterationCallback {
   double target_;
 };
 
-// Arguments are name=value: file, target, solver, library, radius, threads, iterations.
+// Arguments are name=value: file, target, solver, library, radius, threads, iterations, and perhaps inner=1.
 class Peer {
  public:
   Peer(int argc, char** argv) {
@@ -58,14 +58,25 @@ class Peer {
       options.use_explicit_schur_complement = setting("library") == "explicit";
     }
     options.initial_trust_region_radius = std::stod(setting("radius"));
+    options.use_inner_iterations = is_on("inner");
     options.num_threads = std::stoi(setting("threads"));
     options.max_num_iterations = std::stoi(setting("iterations"));
     options.function_tolerance = options.gradient_tolerance = options.parameter_tolerance = 1e-14;
     options.logging_type = ceres::SILENT;
     ceres::Solver::Summary summary;
     ceres::Solve(options, &problem, &summary);
-    fmt::print(R"({{"initial_cost": {}, "final_cost": {}, "iterations": {}, "seconds": {}}})", summary.initial_cost,
-               summary.final_cost, static_cast<int>(summary.iterations.size()) - 1, watch.seconds());
+    const double seconds = watch.seconds();
+    std::string history;
+    double best = summary.initial_cost;
+    for (const ceres::IterationSummary& iteration : summary.iterations) {
+      best = iteration.step_is_successful ? iteration.cost : best;
+      history += fmt::format(R"({}{{"cost": {}, "seconds": {}}})", history.empty() ? "" : ", ", best,
+                             iteration.cumulative_time_in_seconds);
+    }
+    fmt::print(
+        R"({{"initial_cost": {}, "final_cost": {}, "iterations": {}, "seconds": {}, "solve_seconds": {}, "history": [{}]}})",
+        summary.initial_cost, summary.final_cost, static_cast<int>(summary.iterations.size()) - 1, seconds,
+        summary.total_time_in_seconds, history);
   }
 
  private:

@@ -1,0 +1,165 @@
+// Fits y = a exp(b x) + c to one simulated data set after another, on a problem that is built once. Each fit starts at
+// the same values, and stops within 10⁻⁶ of its least cost. Prints one JSON object per number of points.
+#include <ceres/tiny_solver.h>
+#include <ceres/tiny_solver_autodiff_function.h>
+
+#include "apps/client.hpp"
+#include "apps/random.hpp"
+#include "peer.hpp"
+#include "timing.hpp"
+
+namespace lsq::bench {
+namespace {
+
+using namespace client;
+
+constexpr size_t kDataSets = 50;
+constexpr std::array<double, 3> kStart{1, -1, 0};
+
+struct DataSet {
+  std::vector<double> points;  // x, y
+  double target = 0;
+};
+
+// All points in one block, which is faster than a block for each.
+struct Decay {
+  const DataSet* const* data;
+
+  template <class T>
+  bool operator()(const T* p, T* residuals) const {
+    using std::exp;
+    const std::vector<double>& points = (*data)->points;
+    for (size_t i = 0; i < points.size() / 2; ++i)
+      residuals[i] = p[0] * exp(p[1] * points[2 * i]) + (p[2] - points[2 * i + 1]);
+    return true;
+  }
+  int NumResiduals() const { return static_cast<int>((*data)->points.size() / 2); }  // NOLINT: Ceres's name
+};
+
+class OurFit {
+ public:
+  OurFit(const DataSet& first, const char* evaluator) : count_(std::ssize(first.points) / 2) {
+    const auto model = make<lsq_model>(
+        lsq_model_parse, "variable p: vector(3)\ndata d: vector(2)\nresidual p[0] * exp(p[1] * d[0]) + p[2] - d[1]");
+    add_variables(problem_.get(), "vector(3)", {kStart.begin(), kStart.end()}, 3);
+    add_factors(problem_.get(), model.get(), {0}, std::vector<int32_t>(first.points.size() / 2), first.points);
+    check(lsq_options_set_text(options_.get(), "evaluator", evaluator));
+    check(lsq_options_set_number(options_.get(), "cost_tolerance", 1e-12));
+  }
+
+  void operator()(const DataSet& data) {
+    check(lsq_problem_set_data(problem_.get(), 0, 0, count_, data.points.data()));
+    check(lsq_problem_set_values(problem_.get(), 0, 0, 1, kStart.data()));
+    check(lsq_options_set_number(options_.get(), "target_cost", data.target));
+    check(lsq_problem_solve(problem_.get(), options_.get(), nullptr));
+    check(lsq_problem_get_values(problem_.get(), 0, 0, 1, values.data()));
+  }
+
+  std::array<double, 3> values{};
+
+ private:
+  int64_t count_;
+  Owned<lsq_problem> problem_ = make<lsq_problem>(lsq_problem_new);
+  Owned<lsq_options> options_ = make<lsq_options>(lsq_options_new);
+};
+
+class CeresFit {
+ public:
+  CeresFit(const DataSet& first, ceres::LinearSolverType solver) : data_(&first) {
+    problem_.AddResidualBlock(
+        new ceres::AutoDiffCostFunction<Decay, ceres::DYNAMIC, 3>(new Decay{&data_}, Decay{&data_}.NumResiduals()),
+        nullptr, values.data());
+    options_.linear_solver_type = solver;
+    options_.function_tolerance = options_.gradient_tolerance = options_.parameter_tolerance = 1e-14;
+    options_.logging_type = ceres::SILENT;
+  }
+
+  void operator()(const DataSet& data) {
+    data_ = &data;
+    values = kStart;
+    StopAtTarget stop(data.target);
+    options_.callbacks = {&stop};
+    ceres::Solver::Summary summary;
+    ceres::Solve(options_, &problem_, &summary);
+  }
+
+  std::array<double, 3> values{};
+
+ private:
+  const DataSet* data_;
+  ceres::Problem problem_{Peer::problem_options()};
+  ceres::Solver::Options options_;
+};
+
+// Ceres's separate solver for small dense problems, which is a template over the model.
+class TinyFit {
+ public:
+  explicit TinyFit(const DataSet& first) : data_(&first) {
+    solver_.options.function_tolerance = solver_.options.gradient_tolerance = solver_.options.parameter_tolerance =
+        1e-14;
+  }
+
+  void operator()(const DataSet& data) {
+    data_ = &data;
+    values = Eigen::Vector3d(kStart.data());
+    solver_.options.cost_threshold = data.target;
+    solver_.Solve(function_, &values);
+  }
+
+  Eigen::Vector3d values;
+
+ private:
+  using Function = ceres::TinySolverAutoDiffFunction<Decay, Eigen::Dynamic, 3>;
+  const DataSet* data_;
+  Decay decay_{&data_};
+  Function function_{decay_};
+  ceres::TinySolver<Function> solver_;
+};
+
+double cost_of(const DataSet& data, const double* values) {
+  const DataSet* pointer = &data;
+  Eigen::VectorXd residuals(data.points.size() / 2);
+  Decay{&pointer}(values, residuals.data());
+  return residuals.squaredNorm() / 2;
+}
+
+void compare_fits(size_t points) {
+  Random random(points);
+  std::vector<DataSet> sets(kDataSets);
+  for (DataSet& set : sets) {
+    const double truth[] = {random.uniform(1.5, 3), random.uniform(-1.8, -0.6), random.uniform(0, 1)};
+    for (size_t i = 0; i < points; ++i) {
+      const double x = 4 * static_cast<double>(i) / static_cast<double>(points);
+      set.points.insert(set.points.end(), {x, truth[0] * std::exp(truth[1] * x) + truth[2] + 0.02 * random.normal()});
+    }
+  }
+  OurFit interpreted(sets[0], "auto"), native(sets[0], "native");
+  CeresFit by_qr(sets[0], ceres::DENSE_QR), by_cholesky(sets[0], ceres::DENSE_NORMAL_CHOLESKY);
+  TinyFit tiny(sets[0]);
+  for (DataSet& set : sets) {
+    by_qr(set);
+    set.target = (1 + 1e-6) * cost_of(set, by_qr.values.data());
+  }
+  const auto checked = [&](auto& fit) {
+    for (const DataSet& set : sets) {
+      fit(set);
+      require(cost_of(set, fit.values.data()) <= (1 + 1e-12) * set.target, "a fit has missed its target");
+    }
+    return [&, next = size_t{0}]() mutable { fit(sets[next++ % kDataSets]); };
+  };
+  const auto times = take_turns(
+      {checked(interpreted), checked(native), checked(by_qr), checked(by_cholesky), checked(tiny)}, 31, kDataSets);
+  fmt::print(R"({{"points": {}, "lsqkit": {}, "native": {}, "ceres": [{}, {}], "tiny": {}}})"
+             "\n",
+             points, times[0], times[1], times[2], times[3], times[4]);
+}
+
+}  // namespace
+}  // namespace lsq::bench
+
+int main() try {
+  for (const size_t points : {20, 100, 1000}) lsq::bench::compare_fits(points);
+} catch (const std::exception& error) {
+  static_cast<void>(std::fprintf(stderr, "%s\n", error.what()));
+  return 1;
+}
