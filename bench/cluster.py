@@ -40,7 +40,7 @@ def run() -> None:
                 1,
                 "--cg-tolerance",
                 0,
-                "--cg-iterations",
+                "--max-cg-iterations",
                 count,
             )
             for count in (2, 6)

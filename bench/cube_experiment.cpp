@@ -4,7 +4,7 @@
 #include "apps/bundle_adjustment.hpp"
 #include "apps/cube_scene.hpp"
 #include "apps/inverse_depth.hpp"
-#include "model/lie.hpp"
+#include "base/lie.hpp"
 
 namespace {
 

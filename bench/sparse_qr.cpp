@@ -90,7 +90,7 @@ void compare(std::string_view name, const Compressed& rows, const std::vector<in
   Vector b(static_cast<size_t>(rows.count()), 1), ours(static_cast<size_t>(rows.length)), theirs;
   Spqr spqr;
   std::vector<std::function<void()>> contenders{[&] {
-    const auto qr = make<lsq_factorization>(lsq_factorization_new_qr, matrix.get(), "auto", one_thread().get());
+    const auto qr = make<lsq_factorization>(lsq_factorization_new, matrix.get(), "auto", one_thread().get());
     check(lsq_factorization_solve(qr.get(), 1, b.data(), ours.data()));
   }};
   for (const int ordering : orderings)
@@ -119,7 +119,7 @@ Compressed jacobian_of(const std::string& path) {
   const auto problem = graph_problem(graph, {});
   int64_t count = 0;
   int64_t entries = 0;
-  check(lsq_problem_get_size(problem.get(), &count, nullptr, &entries));
+  check(lsq_problem_get_jacobian_size(problem.get(), &count, nullptr, &entries));
   Compressed all{std::vector<int64_t>(count + 1), std::vector<int64_t>(entries), Vector(entries)}, rows;
   check(lsq_problem_evaluate_jacobian(problem.get(), count, entries, all.starts.data(), all.indices.data(),
                                       all.values.data()));

@@ -89,7 +89,7 @@ def show(title: str, comparisons: Sequence[Comparison]) -> None:
         }
         for one in comparisons
     }
-    write_panels(OUTPUT.plots / f"cost-{title}.svg", panels, "milliseconds", "cost / reference − 1")
+    write_panels(OUTPUT.plots / f"cost-{title}.svg", panels, "milliseconds", "cost / reference - 1")
 
 
 def run_bal() -> None:
@@ -143,7 +143,7 @@ def run_growth() -> None:
     rows = []
     for system, iterations in (("explicit", 200), ("implicit", 10)):
         flags = ["--solver", "cg", "--system", system, "--threads", 1, "--max-iterations", 1, "--cg-tolerance", 0]
-        small, large = (lsqkit(system, "solve", file, *flags, "--cg-iterations", iterations) for file in files)
+        small, large = (lsqkit(system, "solve", file, *flags, "--max-cg-iterations", iterations) for file in files)
         for contender in 3 * [small, large]:
             contender.run()
         times = [[run["factorization_seconds"] / run["cg_iterations"] for run in one.runs] for one in (small, large)]
@@ -163,7 +163,8 @@ def run_refit() -> None:
     rows = []
     for result in json_lines("ceres_fit"):
         theirs = min(result["ceres"], key=median)
-        ours, native, tiny = (result[name] for name in ("lsqkit", "native", "tiny"))
-        ratios = [Ratio.of(theirs, ours), Ratio.of(theirs, native), Ratio.of(tiny, ours)]
+        ours, native, tiny, blocks = (result[name] for name in ("lsqkit", "native", "tiny", "blocks"))
+        ratios = [Ratio.of(theirs, ours), Ratio.of(theirs, native), Ratio.of(blocks, ours), Ratio.of(tiny, ours)]
         rows.append([result["points"], median_duration(ours), median_duration(theirs), *ratios])
-    OUTPUT.table("refit", ["points", "lsqkit", "Ceres", "ratio", "with native code", "TinySolver / lsqkit"], rows)
+    header = ["points", "lsqkit", "Ceres", "ratio", "with native code", "against a block per point", "against TinySolver"]
+    OUTPUT.table("refit", header, rows)

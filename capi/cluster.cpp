@@ -82,7 +82,7 @@ lsq_status lsq_cluster_sum_f32(lsq_cluster* cluster, int64_t count, float* numbe
   return sum_over(__func__, cluster, count, numbers);
 }
 
-lsq_status lsq_problem_distribute(lsq_problem* problem, lsq_cluster* cluster, int32_t count,
+lsq_status lsq_problem_distribute(lsq_problem* problem, lsq_cluster* cluster, int64_t count,
                                   const lsq_variables* local) {
   return guard(__func__, [&] {
     const size_t length = checked_count(count);

@@ -36,7 +36,8 @@ lsq_status evaluate_sparse(const char* function, const lsq_problem* problem, int
 
 }  // namespace
 
-lsq_status lsq_problem_get_size(const lsq_problem* problem, int64_t* rows, int64_t* columns, int64_t* entries) {
+lsq_status lsq_problem_get_jacobian_size(const lsq_problem* problem, int64_t* rows, int64_t* columns,
+                                         int64_t* entries) {
   return guard(__func__, [&] {
     const Problem& source = read(problem);
     if (entries != nullptr) give(entries, count_jacobian_entries(source));

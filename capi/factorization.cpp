@@ -35,25 +35,15 @@ lsq_status apply_q(const char* function, const lsq_factorization* factorization,
   });
 }
 
-lsq_status factor(const char* function, const lsq_matrix* matrix, std::optional<std::string_view> structure,
-                  const lsq_options* options, lsq_factorization** factorization) {
-  return guard(function, [&] {
-    lsq_factorization*& out = *given(factorization, "factorization");
-    out = new lsq_factorization{
-        LinearSystem::make(read(matrix), options != nullptr ? options->options : Options(), structure)};
-  });
-}
-
 }  // namespace
 
-lsq_status lsq_factorization_new(const lsq_matrix* matrix, const lsq_options* options,
+lsq_status lsq_factorization_new(const lsq_matrix* matrix, const char* structure, const lsq_options* options,
                                  lsq_factorization** factorization) {
-  return factor(__func__, matrix, std::nullopt, options, factorization);
-}
-
-lsq_status lsq_factorization_new_qr(const lsq_matrix* matrix, const char* structure, const lsq_options* options,
-                                    lsq_factorization** factorization) {
-  return factor(__func__, matrix, structure != nullptr ? structure : "auto", options, factorization);
+  return guard(__func__, [&] {
+    lsq_factorization*& out = *given(factorization, "factorization");
+    const auto declared = structure != nullptr ? std::optional<std::string_view>(structure) : std::nullopt;
+    out = new lsq_factorization{LinearSystem::make(read(matrix), read(options), declared)};
+  });
 }
 
 lsq_status lsq_factorization_refactor(lsq_factorization* factorization, const lsq_matrix* matrix) {
@@ -78,7 +68,7 @@ lsq_status lsq_factorization_apply_q_f32(const lsq_factorization* factorization,
   return apply_q(__func__, factorization, transpose, count, x, y);
 }
 
-lsq_status lsq_factorization_get_r(const lsq_factorization* factorization, lsq_matrix** r) {
+lsq_status lsq_factorization_copy_r(const lsq_factorization* factorization, lsq_matrix** r) {
   return guard(__func__, [&] {
     lsq_matrix*& out = *given(r, "r");
     out = new lsq_matrix{qr_of(factorization).r()};

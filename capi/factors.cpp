@@ -80,15 +80,15 @@ lsq_status lsq_problem_set_information_f32(lsq_problem* problem, lsq_factors fac
   return set_weights(__func__, &Weights::set_information<float>, problem, factors, first, count, information);
 }
 
-lsq_status lsq_problem_switch_factors(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
-                                      int32_t on) {
+lsq_status lsq_problem_set_enabled(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
+                                   int32_t enabled) {
   return guard(__func__, [&] {
     FactorSet& set = edit(problem).edit_data(factors);
-    set.set_on(set.range(first, count), on != 0);
+    set.set_on(set.range(first, count), enabled != 0);
   });
 }
 
-lsq_status lsq_problem_hold_argument(lsq_problem* problem, lsq_factors factors, int32_t argument, int32_t held) {
+lsq_status lsq_problem_set_argument_held(lsq_problem* problem, lsq_factors factors, int32_t argument, int32_t held) {
   return guard(__func__, [&] { edit(problem).hold(factors, argument, held != 0); });
 }
 

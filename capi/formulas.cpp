@@ -1,4 +1,5 @@
 // What a factor set fills into its formula.
+#include "base/memory_limit.hpp"
 #include "handles.hpp"
 
 using namespace lsq;

@@ -58,11 +58,12 @@ lsq_status lsq_problem_remove_variables(lsq_problem* problem, int64_t count, con
   return guard(__func__, [&] { edit(problem).remove_variables(named_members(problem, count, sets, indices)); });
 }
 
-lsq_status lsq_problem_count_variables(const lsq_problem* problem, lsq_variables variables, int64_t* length,
-                                       int64_t* live) {
+lsq_status lsq_problem_get_variable_count(const lsq_problem* problem, lsq_variables variables, int64_t* length,
+                                          int64_t* live) {
   return guard(__func__, [&] { give_counts(read(problem).variables(variables).places(), length, live); });
 }
 
-lsq_status lsq_problem_count_factors(const lsq_problem* problem, lsq_factors factors, int64_t* length, int64_t* live) {
+lsq_status lsq_problem_get_factor_count(const lsq_problem* problem, lsq_factors factors, int64_t* length,
+                                        int64_t* live) {
   return guard(__func__, [&] { give_counts(read(problem).factors(factors).places(), length, live); });
 }

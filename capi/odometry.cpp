@@ -59,7 +59,7 @@ lsq_status get_state(const char* function, const lsq_odometry* handle, const cha
 
 template <class S>
 lsq_status preintegrate(const char* function, int64_t count, const int64_t* times, const S* samples, int64_t start,
-                        int64_t end, const S* biases, const S* noise, S* data, S* information) {
+                        int64_t end, const S* biases, const S* noise, int32_t data_size, S* data, S* information) {
   return guard(function, [&] {
     std::vector<ImuSample> checked;
     append_samples(checked, in_range(count, 1, kMaxMembers, "count"), given(times, "times"), given(samples, "samples"));
@@ -72,6 +72,7 @@ lsq_status preintegrate(const char* function, int64_t count, const int64_t* time
       require(given(noise, "noise")[i] >= 1e-12 && noise[i] <= 1e12, "noise[{}] must be from 1e-12 to 1e12, not {}", i,
               noise[i]);
     const Preintegration sum(checked, start, end, guess, {noise[0], noise[1], noise[2], noise[3]});
+    require_length(data_size, sum.data().size(), "data_size", "model");
     given(information, "information");
     std::ranges::copy(sum.data(), given(data, "data"));
     const auto matrix = sum.information();
@@ -90,11 +91,11 @@ lsq_status lsq_odometry_new(const lsq_options* options, lsq_odometry** odometry)
 
 void lsq_odometry_free(lsq_odometry* odometry) { delete odometry; }
 
-lsq_status lsq_odometry_set(lsq_odometry* odometry, const char* name, int32_t size, const double* values) {
+lsq_status lsq_odometry_set_numbers(lsq_odometry* odometry, const char* name, int32_t size, const double* values) {
   return set(__func__, odometry, name, size, values);
 }
 
-lsq_status lsq_odometry_set_f32(lsq_odometry* odometry, const char* name, int32_t size, const float* values) {
+lsq_status lsq_odometry_set_numbers_f32(lsq_odometry* odometry, const char* name, int32_t size, const float* values) {
   return set(__func__, odometry, name, size, values);
 }
 
@@ -121,15 +122,15 @@ lsq_status lsq_odometry_push_frame_f32(lsq_odometry* odometry, int64_t time, int
   return push_frame(__func__, odometry, time, count, landmarks, pixels);
 }
 
-lsq_status lsq_odometry_get(const lsq_odometry* odometry, const char* name, int32_t size, double* values) {
+lsq_status lsq_odometry_get_numbers(const lsq_odometry* odometry, const char* name, int32_t size, double* values) {
   return get_state(__func__, odometry, name, size, values);
 }
 
-lsq_status lsq_odometry_get_f32(const lsq_odometry* odometry, const char* name, int32_t size, float* values) {
+lsq_status lsq_odometry_get_numbers_f32(const lsq_odometry* odometry, const char* name, int32_t size, float* values) {
   return get_state(__func__, odometry, name, size, values);
 }
 
-lsq_status lsq_odometry_get_report(const lsq_odometry* odometry, lsq_report** report) {
+lsq_status lsq_odometry_copy_report(const lsq_odometry* odometry, lsq_report** report) {
   return guard(__func__, [&] {
     given(report, "report");
     *report = new lsq_report{.own = given(odometry, "odometry")->estimator.report()};
@@ -141,12 +142,13 @@ lsq_status lsq_odometry_get_problem(const lsq_odometry* odometry, const lsq_prob
 }
 
 lsq_status lsq_imu_preintegrate(int64_t count, const int64_t* times, const double* samples, int64_t start, int64_t end,
-                                const double* biases, const double* noise, double* data, double* information) {
-  return preintegrate(__func__, count, times, samples, start, end, biases, noise, data, information);
+                                const double* biases, const double* noise, int32_t data_size, double* data,
+                                double* information) {
+  return preintegrate(__func__, count, times, samples, start, end, biases, noise, data_size, data, information);
 }
 
 lsq_status lsq_imu_preintegrate_f32(int64_t count, const int64_t* times, const float* samples, int64_t start,
-                                    int64_t end, const float* biases, const float* noise, float* data,
-                                    float* information) {
-  return preintegrate(__func__, count, times, samples, start, end, biases, noise, data, information);
+                                    int64_t end, const float* biases, const float* noise, int32_t data_size,
+                                    float* data, float* information) {
+  return preintegrate(__func__, count, times, samples, start, end, biases, noise, data_size, data, information);
 }

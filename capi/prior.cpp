@@ -2,6 +2,7 @@
 #include <cmath>
 #include <limits>
 
+#include "base/memory_limit.hpp"
 #include "handles.hpp"
 
 using namespace lsq;
@@ -56,31 +57,30 @@ lsq_status get_hessian(const char* function, const lsq_problem* problem, int64_t
 template <class S>
 std::vector<double> copy_of(const S* numbers, size_t count, const char* name) {
   require_memory(static_cast<double>(count) * sizeof(double), "the prior");
-  std::vector<double> copy(given(numbers, count, name), numbers + count);
-  for (size_t i = 0; i < count; ++i) require(std::isfinite(copy[i]), "entry {} of {} is {}", i, name, copy[i]);
-  return copy;
+  return finite_copy<double>(numbers, count, name);
 }
 
 template <class S>
-lsq_status set_prior(const char* function, Prior::Form form, lsq_problem* problem, int64_t count,
+lsq_status set_prior(const char* function, Prior::Form form, lsq_problem* problem, int64_t count, int64_t numbers,
                      const lsq_variables* sets, const int32_t* indices, const S* origin, int64_t rows, int64_t columns,
                      const S* matrix, const S* vector) {
   return guard(function, [&] {
     const std::span<const Member> variables = named_members(problem, count, sets, indices);
     Prior prior{.form = form, .variables = {variables.begin(), variables.end()}};
-    size_t numbers = 0;
+    size_t stored = 0;
     for (const Member variable : variables) {
-      numbers += read(problem).type_of(variable).size();
+      stored += read(problem).type_of(variable).size();
       prior.columns += read(problem).type_of(variable).tangent_size();
     }
     if (!prior.empty()) {
       const bool root = form == Prior::Form::root;
+      require_length(numbers, stored, "numbers", "list of variables");
       require_length(columns, prior.columns, "columns", "list of variables");
       const size_t height = in_range(rows, 1, INT32_MAX, root ? "rows" : "columns");
-      prior.origin = copy_of(origin, numbers, "origin");
+      prior.origin = copy_of(origin, stored, "origin");
       prior.matrix = copy_of(matrix, height * prior.columns, root ? "jacobian" : "hessian");
       prior.vector = copy_of(vector, height, root ? "residuals" : "gradient");
-      prior.settle(read(problem), std::numeric_limits<S>::epsilon());
+      prior.validate(read(problem), std::numeric_limits<S>::epsilon());
       if (!root) complete_hessian_prior(prior);
     }
     edit(problem).swap_prior(prior);
@@ -119,13 +119,13 @@ lsq_status lsq_problem_get_prior_variables_f32(const lsq_problem* problem, int64
   return get_variables(__func__, problem, count, numbers, sets, indices, origin);
 }
 
-lsq_status lsq_problem_get_prior(const lsq_problem* problem, int64_t rows, int64_t columns, double* jacobian,
-                                 double* residuals) {
+lsq_status lsq_problem_get_prior_jacobian(const lsq_problem* problem, int64_t rows, int64_t columns, double* jacobian,
+                                          double* residuals) {
   return get_root(__func__, problem, rows, columns, jacobian, residuals);
 }
 
-lsq_status lsq_problem_get_prior_f32(const lsq_problem* problem, int64_t rows, int64_t columns, float* jacobian,
-                                     float* residuals) {
+lsq_status lsq_problem_get_prior_jacobian_f32(const lsq_problem* problem, int64_t rows, int64_t columns,
+                                              float* jacobian, float* residuals) {
   return get_root(__func__, problem, rows, columns, jacobian, residuals);
 }
 
@@ -139,30 +139,32 @@ lsq_status lsq_problem_get_prior_hessian_f32(const lsq_problem* problem, int64_t
   return get_hessian(__func__, problem, columns, hessian, gradient);
 }
 
-lsq_status lsq_problem_set_prior(lsq_problem* problem, int64_t count, const lsq_variables* sets, const int32_t* indices,
-                                 const double* origin, int64_t rows, int64_t columns, const double* jacobian,
-                                 const double* residuals) {
-  return set_prior(__func__, Prior::Form::root, problem, count, sets, indices, origin, rows, columns, jacobian,
+lsq_status lsq_problem_set_prior_jacobian(lsq_problem* problem, int64_t count, int64_t numbers,
+                                          const lsq_variables* sets, const int32_t* indices, const double* origin,
+                                          int64_t rows, int64_t columns, const double* jacobian,
+                                          const double* residuals) {
+  return set_prior(__func__, Prior::Form::root, problem, count, numbers, sets, indices, origin, rows, columns, jacobian,
                    residuals);
 }
 
-lsq_status lsq_problem_set_prior_f32(lsq_problem* problem, int64_t count, const lsq_variables* sets,
-                                     const int32_t* indices, const float* origin, int64_t rows, int64_t columns,
-                                     const float* jacobian, const float* residuals) {
-  return set_prior(__func__, Prior::Form::root, problem, count, sets, indices, origin, rows, columns, jacobian,
+lsq_status lsq_problem_set_prior_jacobian_f32(lsq_problem* problem, int64_t count, int64_t numbers,
+                                              const lsq_variables* sets, const int32_t* indices, const float* origin,
+                                              int64_t rows, int64_t columns, const float* jacobian,
+                                              const float* residuals) {
+  return set_prior(__func__, Prior::Form::root, problem, count, numbers, sets, indices, origin, rows, columns, jacobian,
                    residuals);
 }
 
-lsq_status lsq_problem_set_prior_hessian(lsq_problem* problem, int64_t count, const lsq_variables* sets,
-                                         const int32_t* indices, const double* origin, int64_t columns,
-                                         const double* hessian, const double* gradient) {
-  return set_prior(__func__, Prior::Form::hessian, problem, count, sets, indices, origin, columns, columns, hessian,
-                   gradient);
+lsq_status lsq_problem_set_prior_hessian(lsq_problem* problem, int64_t count, int64_t numbers,
+                                         const lsq_variables* sets, const int32_t* indices, const double* origin,
+                                         int64_t columns, const double* hessian, const double* gradient) {
+  return set_prior(__func__, Prior::Form::hessian, problem, count, numbers, sets, indices, origin, columns, columns,
+                   hessian, gradient);
 }
 
-lsq_status lsq_problem_set_prior_hessian_f32(lsq_problem* problem, int64_t count, const lsq_variables* sets,
-                                             const int32_t* indices, const float* origin, int64_t columns,
-                                             const float* hessian, const float* gradient) {
-  return set_prior(__func__, Prior::Form::hessian, problem, count, sets, indices, origin, columns, columns, hessian,
-                   gradient);
+lsq_status lsq_problem_set_prior_hessian_f32(lsq_problem* problem, int64_t count, int64_t numbers,
+                                             const lsq_variables* sets, const int32_t* indices, const float* origin,
+                                             int64_t columns, const float* hessian, const float* gradient) {
+  return set_prior(__func__, Prior::Form::hessian, problem, count, numbers, sets, indices, origin, columns, columns,
+                   hessian, gradient);
 }

@@ -6,7 +6,9 @@ endfunction()
 
 # The formula language comes first, since the build uses it to write the built-in models.
 lsqkit_sources(language_sources model/formula model/codegen)
-list(APPEND language_sources ${CMAKE_CURRENT_SOURCE_DIR}/model/manifold.cpp ${CMAKE_CURRENT_SOURCE_DIR}/model/bindings.cpp)
+foreach(name manifold differences bindings)
+  list(APPEND language_sources ${CMAKE_CURRENT_SOURCE_DIR}/model/${name}.cpp)
+endforeach()
 add_library(lsqkit_language STATIC ${language_sources})
 target_include_directories(lsqkit_language PUBLIC .)
 target_link_libraries(lsqkit_language PUBLIC fmt::fmt)

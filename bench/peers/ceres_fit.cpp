@@ -36,6 +36,19 @@ struct Decay {
   int NumResiduals() const { return static_cast<int>((*data)->points.size() / 2); }  // NOLINT: Ceres's name
 };
 
+// The form of Ceres's own tutorial.
+struct DecayAtPoint {
+  const DataSet* const* data;
+  size_t point;
+
+  template <class T>
+  bool operator()(const T* p, T* residual) const {
+    const double* xy = &(*data)->points[2 * point];
+    *residual = p[0] * ceres::exp(p[1] * xy[0]) + (p[2] - xy[1]);
+    return true;
+  }
+};
+
 class OurFit {
  public:
   OurFit(const DataSet& first, const char* evaluator) : count_(std::ssize(first.points) / 2) {
@@ -65,10 +78,12 @@ class OurFit {
 
 class CeresFit {
  public:
-  CeresFit(const DataSet& first, ceres::LinearSolverType solver) : data_(&first) {
-    problem_.AddResidualBlock(
-        new ceres::AutoDiffCostFunction<Decay, ceres::DYNAMIC, 3>(new Decay{&data_}, Decay{&data_}.NumResiduals()),
-        nullptr, values.data());
+  CeresFit(const DataSet& first, ceres::LinearSolverType solver, bool block_per_point = false) : data_(&first) {
+    const auto add = [&](ceres::CostFunction* cost) { problem_.AddResidualBlock(cost, nullptr, values.data()); };
+    const int points = Decay{&data_}.NumResiduals();
+    if (!block_per_point) add(new ceres::AutoDiffCostFunction<Decay, ceres::DYNAMIC, 3>(new Decay{&data_}, points));
+    for (int point = 0; block_per_point && point < points; ++point)
+      add(new ceres::AutoDiffCostFunction<DecayAtPoint, 1, 3>(new DecayAtPoint{&data_, static_cast<size_t>(point)}));
     options_.linear_solver_type = solver;
     options_.function_tolerance = options_.gradient_tolerance = options_.parameter_tolerance = 1e-14;
     options_.logging_type = ceres::SILENT;
@@ -135,6 +150,7 @@ void compare_fits(size_t points) {
   }
   OurFit interpreted(sets[0], "auto"), native(sets[0], "native");
   CeresFit by_qr(sets[0], ceres::DENSE_QR), by_cholesky(sets[0], ceres::DENSE_NORMAL_CHOLESKY);
+  CeresFit by_points(sets[0], ceres::DENSE_NORMAL_CHOLESKY, true);
   TinyFit tiny(sets[0]);
   for (DataSet& set : sets) {
     by_qr(set);
@@ -148,10 +164,11 @@ void compare_fits(size_t points) {
     return [&, next = size_t{0}]() mutable { fit(sets[next++ % kDataSets]); };
   };
   const auto times = take_turns(
-      {checked(interpreted), checked(native), checked(by_qr), checked(by_cholesky), checked(tiny)}, 31, kDataSets);
-  fmt::print(R"({{"points": {}, "lsqkit": {}, "native": {}, "ceres": [{}, {}], "tiny": {}}})"
+      {checked(interpreted), checked(native), checked(by_qr), checked(by_cholesky), checked(tiny), checked(by_points)},
+      31, kDataSets);
+  fmt::print(R"({{"points": {}, "lsqkit": {}, "native": {}, "ceres": [{}, {}], "tiny": {}, "blocks": {}}})"
              "\n",
-             points, times[0], times[1], times[2], times[3], times[4]);
+             points, times[0], times[1], times[2], times[3], times[4], times[5]);
 }
 
 }  // namespace

@@ -34,11 +34,15 @@ int main(void) {
   int64_t columns[kEntries];
   double values[kEntries];
   lsq_matrix* matrix = NULL;
+  lsq_options* options = NULL;
   lsq_factorization* factorization = NULL;
 
   fill(1, rows, columns, values);
   check(lsq_matrix_from_triplets(kNodes, kNodes, kEntries, rows, columns, values, &matrix));
-  check(lsq_factorization_new(matrix, NULL, &factorization));
+  check(lsq_options_new(&options));
+  check(lsq_options_set_text(options, "solver", "cholesky")); /* which takes a triangle for the whole */
+  check(lsq_factorization_new(matrix, NULL, options, &factorization));
+  lsq_options_free(options);
   const double first = middle_temperature(factorization);
 
   fill(5, rows, columns, values);

@@ -2,9 +2,8 @@
  * them; lsqkit/mpi.h makes that from an MPI communicator.
  *
  * Calls that are marked as collective must be made by all ranks, in the same order. Unless a handle is NULL, they
- * succeed on all or fail on all, with the status and message of the lowest rank that failed. They are refused
- * from within a callback. A cluster and the problems
- * on it count as one handle between threads. */
+ * succeed on all or fail on all, with the status and message of the lowest rank that failed. They are refused from
+ * within a callback. A cluster and the problems on it count as one handle between threads. */
 #ifndef LSQKIT_CLUSTER_H
 #define LSQKIT_CLUSTER_H
 
@@ -46,7 +45,7 @@ LSQ_API lsq_status lsq_cluster_sum_f32(lsq_cluster* cluster, int64_t count, floa
  * a factor. All other variable sets are replicated: they must be the same on all ranks, and stay so.
  *
  * The calls of evaluate.h see only this rank's part. Covariance and marginalization are refused. */
-LSQ_API lsq_status lsq_problem_distribute(lsq_problem* problem, lsq_cluster* cluster, int32_t count,
+LSQ_API lsq_status lsq_problem_distribute(lsq_problem* problem, lsq_cluster* cluster, int64_t count,
                                           const lsq_variables* local);
 
 #ifdef __cplusplus

@@ -1,13 +1,16 @@
 /* Statuses, errors and facts about the library, and the rules that hold for every call.
  *
  * - A call that can fail returns a status, and a call that fails changes nothing: neither its handles nor its outputs.
- *   The library never aborts, prints or lets an exception out.
+ *   The library never aborts, prints or lets an exception out; docs/embedding.md has the details.
+ * - Arguments come in this order: the handle, what is meant within it, counts, inputs, outputs. A flag is 0 or not 0.
  * - Inputs are copied, so arrays and strings need to live only during the call. Arrays are dense and row-major. One
- *   that would have no entries may be NULL.
+ *   that would have no entries may be NULL. Where the library decides an array's length, the call takes that length
+ * too, and checks it.
  * - A call that passes numbers in arrays has a twin, ending in _f32, that takes floats. The type of an array does not
  *   set the precision of a solve; the option "precision" does.
- * - A handle from a call with an out-parameter is the caller's to free. Handles may be freed in any order, and freeing
- *   NULL does nothing.
+ * - A handle that a call writes to an output is the caller's to free, unless it is const. Handles may be freed in any
+ *   order, and freeing NULL does nothing. A text that a call gives out stays the library's.
+ * - A callback and its `user` pointer are kept, and must stay valid while anything that was given them is in use.
  * - Distinct handles may be used from distinct threads at once. Models, and options that nobody changes, may be shared.
  */
 #ifndef LSQKIT_CORE_H

@@ -18,7 +18,8 @@ LSQ_API lsq_status lsq_covariance_new(const lsq_problem* problem, const lsq_opti
                                       lsq_covariance** covariance);
 LSQ_API void lsq_covariance_free(lsq_covariance* covariance);
 
-/* Between two variables, or of one with itself. `block` is the tangent size of the first x that of the second. */
+/* Between two variables, or of one with itself. `block` is the tangent size of the first x that of the second. This
+ * call and the next keep what they have computed in the handle. */
 LSQ_API lsq_status lsq_covariance_get_block(lsq_covariance* covariance, lsq_variables row_set, int32_t row_index,
                                             lsq_variables column_set, int32_t column_index, double* block);
 LSQ_API lsq_status lsq_covariance_get_block_f32(lsq_covariance* covariance, lsq_variables row_set, int32_t row_index,
@@ -32,9 +33,10 @@ LSQ_API lsq_status lsq_covariance_get_marginals_f32(lsq_covariance* covariance, 
 
 /* What the factors say about one component of a step. */
 enum {
-  LSQ_DETERMINED = 0,
-  LSQ_IN_GAUGE = 1,    /* it can move at no cost if other variables move too; its covariance is relative to them all */
-  LSQ_UNDETERMINED = 2 /* it can move at no cost within its own variable; its variance is infinite */
+  LSQ_COMPONENT_DETERMINED = 0,
+  LSQ_COMPONENT_IN_GAUGE =
+      1, /* it can move at no cost if other variables move too; its covariance is relative to them all */
+  LSQ_COMPONENT_UNDETERMINED = 2 /* it can move at no cost within its own variable; its variance is infinite */
 };
 
 /* `states` is count x tangent size. */

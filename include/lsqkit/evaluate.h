@@ -4,7 +4,8 @@
  * Those of a factor that is off or removed are zero. The rows of a prior in square-root form come last.
  * Losses apply to the cost and the gradient, but not to the residuals and the Jacobian.
  * Columns are the components of a step, by variable set and then by variable. Constant components keep their columns,
- * which are zero. Each `rows`, `columns` and `entries` below must be the number that lsq_problem_get_size gives. */
+ * which are zero. Each `rows`, `columns` and `entries` below must be the number that lsq_problem_get_jacobian_size
+ * gives. */
 #ifndef LSQKIT_EVALUATE_H
 #define LSQKIT_EVALUATE_H
 
@@ -15,7 +16,8 @@ extern "C" {
 #endif
 
 /* The size of the Jacobian. Any of the outputs may be NULL. */
-LSQ_API lsq_status lsq_problem_get_size(const lsq_problem* problem, int64_t* rows, int64_t* columns, int64_t* entries);
+LSQ_API lsq_status lsq_problem_get_jacobian_size(const lsq_problem* problem, int64_t* rows, int64_t* columns,
+                                                 int64_t* entries);
 
 LSQ_API lsq_status lsq_problem_evaluate_cost(const lsq_problem* problem, double* cost);
 

@@ -1,11 +1,11 @@
 /* Linear systems: analyze once, then factor and solve many times.
  *
- * These options apply (docs/options.md): solver, factorization, ordering, preconditioner, cg_residual, cg_iterations,
- * precision, cpu and threads. A precision of "auto" is that of the matrix.
+ * These options apply (docs/options.md): solver, factorization, ordering, preconditioner, cg_residual,
+ * max_cg_iterations, precision, cpu and threads. A precision of "auto" is that of the matrix.
  *
  * The solvers "cholesky" and "cg" take a symmetric positive definite matrix, given whole or as either triangle. One
  * that is not positive definite gives LSQ_ERROR_NUMERIC. The solver "qr" takes any matrix. "auto" is "cholesky" for a
- * square matrix, and else "qr". */
+ * matrix that is symmetric as it is given, and else "qr". */
 #ifndef LSQKIT_FACTORIZATION_H
 #define LSQKIT_FACTORIZATION_H
 
@@ -18,35 +18,34 @@ extern "C" {
 
 typedef struct lsq_factorization lsq_factorization;
 
-/* Analyzes and factors. `options` may be NULL for the defaults. */
-LSQ_API lsq_status lsq_factorization_new(const lsq_matrix* matrix, const lsq_options* options,
+/* Analyzes and factors. `options` may be NULL for the defaults. `structure` may be NULL too. Otherwise it asks for a
+ * QR, and is "auto" or such as "horzcat(100, block_diagonal(2, 1), dense)" (docs/qr.md); an entry outside it is
+ * refused. */
+LSQ_API lsq_status lsq_factorization_new(const lsq_matrix* matrix, const char* structure, const lsq_options* options,
                                          lsq_factorization** factorization);
-
-/* The same by QR, for a matrix of a structure such as "horzcat(100, block_diagonal(2, 1), dense)" (docs/qr.md). An
- * entry outside it is refused. NULL or "auto" finds the structure. */
-LSQ_API lsq_status lsq_factorization_new_qr(const lsq_matrix* matrix, const char* structure, const lsq_options* options,
-                                            lsq_factorization** factorization);
+LSQ_API void lsq_factorization_free(lsq_factorization* factorization);
 
 /* Factors a matrix with the same entries as the first, and other values. */
 LSQ_API lsq_status lsq_factorization_refactor(lsq_factorization* factorization, const lsq_matrix* matrix);
 
-/* Solves A x = b for `count` vectors that lie end to end. `x` may be `b`. QR gives the shortest x that minimizes |A x -
- * b|. */
+/* Solves A x = b for `count` vectors: `b` is count x rows, and `x` count x columns. They may be the same array. QR
+ * gives the shortest x that minimizes |A x - b|. */
 LSQ_API lsq_status lsq_factorization_solve(lsq_factorization* factorization, int64_t count, const double* b, double* x);
 LSQ_API lsq_status lsq_factorization_solve_f32(lsq_factorization* factorization, int64_t count, const float* b,
                                                float* x);
 
-/* A QR factorization is P A P' = Q [R; 0]. Q is square, and R is upper triangular with as many rows as the rank.
+/* A QR factorization is P A C = Q [R; 0]. Q is square, and R is upper triangular with as many rows as the rank.
+ * P and C are permutations.
  *
- * y = Q x, or Q'x with `transpose` not 0, for `count` vectors that lie end to end. `y` may be `x`. */
+ * y = Q x, or Q'x with `transpose` not 0, for `count` vectors. Both are count x rows, and may be the same array. */
 LSQ_API lsq_status lsq_factorization_apply_q(const lsq_factorization* factorization, int32_t transpose, int64_t count,
                                              const double* x, double* y);
 LSQ_API lsq_status lsq_factorization_apply_q_f32(const lsq_factorization* factorization, int32_t transpose,
                                                  int64_t count, const float* x, float* y);
 
-LSQ_API lsq_status lsq_factorization_get_r(const lsq_factorization* factorization, lsq_matrix** r);
+LSQ_API lsq_status lsq_factorization_copy_r(const lsq_factorization* factorization, lsq_matrix** r);
 
-/* Entry (i, j) of P A P' is entry (rows[i], columns[j]) of A. Either array may be NULL. */
+/* Entry (i, j) of P A C is entry (rows[i], columns[j]) of A. The arrays are as long as A is high and wide, or NULL. */
 LSQ_API lsq_status lsq_factorization_get_permutations(const lsq_factorization* factorization, int64_t* rows,
                                                       int64_t* columns);
 
@@ -56,13 +55,10 @@ LSQ_API lsq_status lsq_factorization_get_permutations(const lsq_factorization* f
 LSQ_API lsq_status lsq_factorization_get_number(const lsq_factorization* factorization, const char* name,
                                                 double* number);
 
-/* What the options "solver", "factorization", "ordering", "preconditioner" and "precision" came to, or "none";
- * and the "structure" of a QR. The text
- * lasts until the next factorization. */
+/* What the options "solver", "factorization", "ordering", "preconditioner" and "precision" came to, or "none"; and the
+ * "structure" of a QR. The text lasts until the handle is refactored or freed. */
 LSQ_API lsq_status lsq_factorization_get_text(const lsq_factorization* factorization, const char* name,
                                               const char** text);
-
-LSQ_API void lsq_factorization_free(lsq_factorization* factorization);
 
 #ifdef __cplusplus
 }

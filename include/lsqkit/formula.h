@@ -31,8 +31,7 @@ typedef int32_t (*lsq_function_callback)(void* user, int64_t count, const double
 LSQ_API lsq_status lsq_problem_set_function(lsq_problem* problem, lsq_factors factors, const char* name, uint32_t flags,
                                             lsq_function_callback callback, void* user);
 
-/* Sets an `image`. `pixels` is layers x rows x columns; layers serve as channels, or as the images of several cameras.
- */
+/* Sets an `image`. `pixels` is layers x rows x columns; a layer is a channel, or one camera's image. */
 LSQ_API lsq_status lsq_problem_set_image(lsq_problem* problem, lsq_factors factors, const char* name, int32_t layers,
                                          int32_t rows, int32_t columns, const double* pixels);
 LSQ_API lsq_status lsq_problem_set_image_f32(lsq_problem* problem, lsq_factors factors, const char* name,

@@ -1,4 +1,4 @@
-/* lsqkit: sparse non-linear least squares. This header includes all others; core.h has the rules they share. */
+/* lsqkit: sparse non-linear least squares. This header includes all others but mpi.h; core.h has their rules. */
 #ifndef LSQKIT_LSQKIT_H
 #define LSQKIT_LSQKIT_H
 

@@ -24,7 +24,8 @@ LSQ_API lsq_status lsq_matrix_from_triplets_f32(int64_t rows, int64_t columns, i
                                                 const int64_t* row_indices, const int64_t* column_indices,
                                                 const float* values, lsq_matrix** matrix);
 
-/* Compressed sparse rows: row i is entries starts[i] to starts[i + 1] - 1 of `indices` and `values`. */
+/* Compressed sparse rows: row i is entries starts[i] to starts[i + 1] - 1 of `indices` and `values`. `starts` has
+ * rows + 1 entries. */
 LSQ_API lsq_status lsq_matrix_from_csr(int64_t rows, int64_t columns, const int64_t* starts, const int64_t* indices,
                                        const double* values, lsq_matrix** matrix);
 LSQ_API lsq_status lsq_matrix_from_csr_f32(int64_t rows, int64_t columns, const int64_t* starts, const int64_t* indices,
@@ -45,8 +46,7 @@ LSQ_API lsq_status lsq_matrix_from_bsr_f32(int64_t rows, int64_t columns, int32_
                                            const int64_t* starts, const int64_t* indices, const float* values,
                                            lsq_matrix** matrix);
 
-/* New values, as many and in the same order as those that the matrix was made from. Not for a product or a transpose.
- */
+/* New values, as many and in the same order as the matrix was made from. Not for a product or a transpose. */
 LSQ_API lsq_status lsq_matrix_set_values(lsq_matrix* matrix, int64_t count, const double* values);
 LSQ_API lsq_status lsq_matrix_set_values_f32(lsq_matrix* matrix, int64_t count, const float* values);
 
@@ -59,7 +59,8 @@ LSQ_API lsq_status lsq_matrix_get_csr(const lsq_matrix* matrix, int64_t rows, in
 LSQ_API lsq_status lsq_matrix_get_csr_f32(const lsq_matrix* matrix, int64_t rows, int64_t entries, int64_t* starts,
                                           int64_t* indices, float* values);
 
-/* y = A x, or A'x with `transpose` not 0, for `count` vectors that lie end to end. */
+/* y = A x for `count` vectors: `x` is count x columns, and `y` count x rows. With `transpose` not 0 it is y = A'x, and
+ * those two sizes change places. */
 LSQ_API lsq_status lsq_matrix_apply(const lsq_matrix* matrix, int32_t transpose, int64_t count, const double* x,
                                     double* y);
 LSQ_API lsq_status lsq_matrix_apply_f32(const lsq_matrix* matrix, int32_t transpose, int64_t count, const float* x,

@@ -38,8 +38,7 @@ enum {
   LSQ_CALLBACK_CONCURRENT = 2 /* it may run on several threads at once; without it, only on the calling thread */
 };
 
-/* A model over `arity` variables of the types in `types`, such as "vector(3)" or "se3". `user` is passed to the
- * callback as it is, and must stay valid while a problem uses the model. */
+/* A model over `arity` variables of the types in `types`, such as "vector(3)" or "se3". */
 LSQ_API lsq_status lsq_model_from_callback(int32_t arity, const char* const* types, int32_t data_size,
                                            int32_t residual_size, uint32_t flags, lsq_model_callback callback,
                                            void* user, lsq_model** model);

@@ -14,8 +14,8 @@ extern "C" {
 
 typedef struct lsq_odometry lsq_odometry;
 
-/* `options` are those of each window's solve and marginalization, and may be NULL. Where these are at their defaults,
- * solver is cholesky, max_iterations 15 and cost_tolerance 1e-4. */
+/* `options` are copied for each window's solve and marginalization, and may be NULL. Unless they have been set,
+ * max_iterations is 15 and cost_tolerance 1e-4. A solver of "auto" is cholesky, and a device is refused. */
 LSQ_API lsq_status lsq_odometry_new(const lsq_options* options, lsq_odometry** odometry);
 LSQ_API void lsq_odometry_free(lsq_odometry* odometry);
 
@@ -28,8 +28,10 @@ LSQ_API void lsq_odometry_free(lsq_odometry* odometry);
  * accel_noise, accel_walk
  * gravity                    by default 9.81
  * keyframes                  in the window, from 2 to 200; by default 8 */
-LSQ_API lsq_status lsq_odometry_set(lsq_odometry* odometry, const char* name, int32_t size, const double* values);
-LSQ_API lsq_status lsq_odometry_set_f32(lsq_odometry* odometry, const char* name, int32_t size, const float* values);
+LSQ_API lsq_status lsq_odometry_set_numbers(lsq_odometry* odometry, const char* name, int32_t size,
+                                            const double* values);
+LSQ_API lsq_status lsq_odometry_set_numbers_f32(lsq_odometry* odometry, const char* name, int32_t size,
+                                                const float* values);
 
 /* Before the first frame; as lsq_problem_set_loss, with the scale in pixel_sigmas. By default it is "huber" at 3. */
 LSQ_API lsq_status lsq_odometry_set_loss(lsq_odometry* odometry, const char* name, double scale);
@@ -62,16 +64,18 @@ LSQ_API lsq_status lsq_odometry_push_frame_f32(lsq_odometry* odometry, int64_t t
  * frame_count, keyframe_count, outliers, iterations, solve_seconds, marginalization_seconds
  * lost_frames                those with too few tracked sightings to fix a pose
  * imu_holes                  those that were not covered by IMU samples at most 0.1 s apart */
-LSQ_API lsq_status lsq_odometry_get(const lsq_odometry* odometry, const char* name, int32_t size, double* values);
-LSQ_API lsq_status lsq_odometry_get_f32(const lsq_odometry* odometry, const char* name, int32_t size, float* values);
+LSQ_API lsq_status lsq_odometry_get_numbers(const lsq_odometry* odometry, const char* name, int32_t size,
+                                            double* values);
+LSQ_API lsq_status lsq_odometry_get_numbers_f32(const lsq_odometry* odometry, const char* name, int32_t size,
+                                                float* values);
 
 /* Of the newest frame's solve, without warnings. */
-LSQ_API lsq_status lsq_odometry_get_report(const lsq_odometry* odometry, lsq_report** report);
+LSQ_API lsq_status lsq_odometry_copy_report(const lsq_odometry* odometry, lsq_report** report);
 
-/* The window, for its covariance or its prior. It belongs to the odometry. From the first frame on, its variable sets
- * are 0: poses, with the newest at "pose_index"; 1: landmarks; and 2: velocities with biases, at the indices of their
- * poses. Positions are relative to "origin". The oldest frame is held in position and heading, and without an IMU in
- * tilt too. */
+/* The window, for its covariance or its prior. It belongs to the odometry. From the first frame on, its first variable
+ * sets are 0: poses, with the newest at "pose_index"; 1: landmarks; and 2: velocities with biases, at the indices of
+ * their poses. Positions are relative to "origin". The oldest frame is held in position and heading, and without an IMU
+ * in tilt too. Its other sets and its factors may differ from one release to the next. */
 LSQ_API lsq_status lsq_odometry_get_problem(const lsq_odometry* odometry, const lsq_problem** problem);
 
 /* For an estimator of your own: sums `count` samples over the time from `start` to `end` into one factor of the model
@@ -79,14 +83,14 @@ LSQ_API lsq_status lsq_odometry_get_problem(const lsq_odometry* odometry, const 
  *
  *   biases       6: the best guess, from which the model corrects to first order
  *   noise        4: gyro_noise, gyro_walk, accel_noise, accel_walk
- *   data         62, for lsq_problem_add_factors
+ *   data         `data_size`, which must be that of the model; for lsq_problem_add_factors
  *   information  15 x 15, for lsq_problem_set_information */
 LSQ_API lsq_status lsq_imu_preintegrate(int64_t count, const int64_t* times, const double* samples, int64_t start,
-                                        int64_t end, const double* biases, const double* noise, double* data,
-                                        double* information);
+                                        int64_t end, const double* biases, const double* noise, int32_t data_size,
+                                        double* data, double* information);
 LSQ_API lsq_status lsq_imu_preintegrate_f32(int64_t count, const int64_t* times, const float* samples, int64_t start,
-                                            int64_t end, const float* biases, const float* noise, float* data,
-                                            float* information);
+                                            int64_t end, const float* biases, const float* noise, int32_t data_size,
+                                            float* data, float* information);
 
 #ifdef __cplusplus
 }

@@ -84,9 +84,9 @@ LSQ_API lsq_status lsq_problem_set_data(lsq_problem* problem, lsq_factors factor
 LSQ_API lsq_status lsq_problem_set_data_f32(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
                                             const float* data);
 
-/* Switches factors off (`on` 0) or on again. A factor that is off costs nothing, and this needs no new analysis. */
-LSQ_API lsq_status lsq_problem_switch_factors(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
-                                              int32_t on);
+/* Switches factors off, so that they add nothing to the cost, or on again. This needs no new analysis. */
+LSQ_API lsq_status lsq_problem_set_enabled(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
+                                           int32_t enabled);
 
 /* One weight w >= 0 per factor, which then costs w |r|^2 / 2. For a standard deviation s, w is 1 / s^2. */
 LSQ_API lsq_status lsq_problem_set_weights(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
@@ -103,7 +103,8 @@ LSQ_API lsq_status lsq_problem_set_information_f32(lsq_problem* problem, lsq_fac
 
 /* With `held` not 0, these factors read an argument but do not pull on it, while other factors may still move it. They
  * then follow it from one iteration to the next, which can raise the cost. */
-LSQ_API lsq_status lsq_problem_hold_argument(lsq_problem* problem, lsq_factors factors, int32_t argument, int32_t held);
+LSQ_API lsq_status lsq_problem_set_argument_held(lsq_problem* problem, lsq_factors factors, int32_t argument,
+                                                 int32_t held);
 
 /* "huber", "soft-l1", "cauchy", "tukey", "geman-mcclure", "truncated", "smooth-truncated" or "none" (docs/models.md).
  * `scale` is the norm of a weighted residual at which the loss leaves the square. */

@@ -35,10 +35,10 @@ LSQ_API lsq_status lsq_problem_remove_variables(lsq_problem* problem, int64_t co
 
 /* `length` is one more than the highest index that was ever given, and `live` the number of members. Either may be
  * NULL. */
-LSQ_API lsq_status lsq_problem_count_variables(const lsq_problem* problem, lsq_variables variables, int64_t* length,
-                                               int64_t* live);
-LSQ_API lsq_status lsq_problem_count_factors(const lsq_problem* problem, lsq_factors factors, int64_t* length,
-                                             int64_t* live);
+LSQ_API lsq_status lsq_problem_get_variable_count(const lsq_problem* problem, lsq_variables variables, int64_t* length,
+                                                  int64_t* live);
+LSQ_API lsq_status lsq_problem_get_factor_count(const lsq_problem* problem, lsq_factors factors, int64_t* length,
+                                                int64_t* live);
 
 /* Removes variables with all their factors, and keeps what those said about the other variables. They and the old prior
  * become one prior, linearized at the present values, or for a variable that was under the prior already, at the same
@@ -65,10 +65,10 @@ LSQ_API lsq_status lsq_problem_get_prior_variables_f32(const lsq_problem* proble
                                                        lsq_variables* sets, int32_t* indices, float* origin);
 
 /* For the square-root form alone. */
-LSQ_API lsq_status lsq_problem_get_prior(const lsq_problem* problem, int64_t rows, int64_t columns, double* jacobian,
-                                         double* residuals);
-LSQ_API lsq_status lsq_problem_get_prior_f32(const lsq_problem* problem, int64_t rows, int64_t columns, float* jacobian,
-                                             float* residuals);
+LSQ_API lsq_status lsq_problem_get_prior_jacobian(const lsq_problem* problem, int64_t rows, int64_t columns,
+                                                  double* jacobian, double* residuals);
+LSQ_API lsq_status lsq_problem_get_prior_jacobian_f32(const lsq_problem* problem, int64_t rows, int64_t columns,
+                                                      float* jacobian, float* residuals);
 
 /* For either form. */
 LSQ_API lsq_status lsq_problem_get_prior_hessian(const lsq_problem* problem, int64_t columns, double* hessian,
@@ -78,18 +78,22 @@ LSQ_API lsq_status lsq_problem_get_prior_hessian_f32(const lsq_problem* problem,
 
 /* Each replaces the prior, and a `count` of 0 clears it. The arrays are as above, for variables of this problem. H must
  * be symmetric. */
-LSQ_API lsq_status lsq_problem_set_prior(lsq_problem* problem, int64_t count, const lsq_variables* sets,
-                                         const int32_t* indices, const double* origin, int64_t rows, int64_t columns,
-                                         const double* jacobian, const double* residuals);
-LSQ_API lsq_status lsq_problem_set_prior_f32(lsq_problem* problem, int64_t count, const lsq_variables* sets,
-                                             const int32_t* indices, const float* origin, int64_t rows, int64_t columns,
-                                             const float* jacobian, const float* residuals);
-LSQ_API lsq_status lsq_problem_set_prior_hessian(lsq_problem* problem, int64_t count, const lsq_variables* sets,
-                                                 const int32_t* indices, const double* origin, int64_t columns,
-                                                 const double* hessian, const double* gradient);
-LSQ_API lsq_status lsq_problem_set_prior_hessian_f32(lsq_problem* problem, int64_t count, const lsq_variables* sets,
-                                                     const int32_t* indices, const float* origin, int64_t columns,
-                                                     const float* hessian, const float* gradient);
+LSQ_API lsq_status lsq_problem_set_prior_jacobian(lsq_problem* problem, int64_t count, int64_t numbers,
+                                                  const lsq_variables* sets, const int32_t* indices,
+                                                  const double* origin, int64_t rows, int64_t columns,
+                                                  const double* jacobian, const double* residuals);
+LSQ_API lsq_status lsq_problem_set_prior_jacobian_f32(lsq_problem* problem, int64_t count, int64_t numbers,
+                                                      const lsq_variables* sets, const int32_t* indices,
+                                                      const float* origin, int64_t rows, int64_t columns,
+                                                      const float* jacobian, const float* residuals);
+LSQ_API lsq_status lsq_problem_set_prior_hessian(lsq_problem* problem, int64_t count, int64_t numbers,
+                                                 const lsq_variables* sets, const int32_t* indices,
+                                                 const double* origin, int64_t columns, const double* hessian,
+                                                 const double* gradient);
+LSQ_API lsq_status lsq_problem_set_prior_hessian_f32(lsq_problem* problem, int64_t count, int64_t numbers,
+                                                     const lsq_variables* sets, const int32_t* indices,
+                                                     const float* origin, int64_t columns, const float* hessian,
+                                                     const float* gradient);
 
 #ifdef __cplusplus
 }

@@ -48,7 +48,7 @@ class LinkSystem {
     }
     std::vector<double> vectors;
     for_each_entry([&](size_t node, int row, int column) { vectors.push_back(right[node](row, column)); });
-    const auto factorization = make<lsq_factorization>(lsq_factorization_new, normal_matrix().get(), options);
+    const auto factorization = make<lsq_factorization>(lsq_factorization_new, normal_matrix().get(), nullptr, options);
     check(lsq_factorization_solve(factorization.get(), columns_, vectors.data(), vectors.data()));
     const double* solved = vectors.data();
     for_each_entry([&](size_t node, int row, int column) {
@@ -194,6 +194,7 @@ class ChordalStart {
 
 void initialize_chordal(PoseGraph& graph, const lsq_options* options) {
   const auto own = make<lsq_options>(lsq_options_new);
+  check(lsq_options_set_text(own.get(), "solver", "cholesky"));
   if (options != nullptr) {
     check(lsq_options_set_number(own.get(), "threads", get<double>(lsq_options_get_number, options, "threads")));
     check(lsq_options_set_text(own.get(), "cpu", get<const char*>(lsq_options_get_text, options, "cpu")));

@@ -122,7 +122,7 @@ Owned<lsq_report> ColmapAdjustment::solve(Inspection* inspection) {
 
 std::vector<double> ColmapAdjustment::values(lsq_variables set, size_t size) const {
   int64_t count = 0;
-  check(lsq_problem_count_variables(problem_.get(), set, &count, nullptr));
+  check(lsq_problem_get_variable_count(problem_.get(), set, &count, nullptr));
   std::vector<double> all(static_cast<size_t>(count) * size);
   get_values(problem_.get(), set, all, size);
   return all;

@@ -5,6 +5,7 @@
 #include <cstdio>
 
 #include "apps/equation.hpp"
+#include "apps/equation_view.hpp"
 #include "apps/unit_variances.hpp"
 #include "base/stopwatch.hpp"
 #include "base/text.hpp"

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "apps/client.hpp"
-#include "formats/plot.hpp"
 
 namespace lsq {
 
@@ -13,10 +12,5 @@ Names quantities_in(std::string_view equation);
 
 // Its one variable has the parameters, and its data the columns.
 client::Owned<lsq_model> model_of(std::string equation, const Names& parameters, const Names& columns);
-
-// The data, and the curve at some values of the parameters. Where the equation is not "observed = a function of one
-// column", the two sides are set against each other.
-Plot view_of(std::string title, const std::string& equation, const Names& parameters, const std::vector<double>& values,
-             const Names& columns, const std::vector<double>& cells);
 
 }  // namespace lsq

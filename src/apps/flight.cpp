@@ -4,12 +4,12 @@
 
 #include "apps/random.hpp"
 #include "base/error.hpp"
-#include "odometry/geometry.hpp"
+#include "base/geometry.hpp"
 
 namespace lsq {
 namespace {
 
-using namespace odometry;
+using namespace geometry;
 
 constexpr int64_t kSampleInterval = 5'000'000, kSamplesPerFrame = 10;
 constexpr double kStereoFocal = 450, kWidth = 752, kHeight = 480, kBaseline = 0.11;

@@ -13,7 +13,7 @@ constexpr int64_t kMostEntries = 60'000'000;
 // None where they are not finite, which the solve will say in its own words.
 std::vector<double> residuals_of(const lsq_problem* problem) {
   int64_t rows = 0;
-  client::check(lsq_problem_get_size(problem, &rows, nullptr, nullptr));
+  client::check(lsq_problem_get_jacobian_size(problem, &rows, nullptr, nullptr));
   std::vector<double> residuals(static_cast<size_t>(rows));
   if (lsq_problem_evaluate_residuals(problem, rows, residuals.data()) != LSQ_OK) residuals.clear();
   return residuals;
@@ -22,7 +22,7 @@ std::vector<double> residuals_of(const lsq_problem* problem) {
 std::vector<bool> pattern_of(const lsq_problem* problem) {
   constexpr size_t kCells = Inspection::kCells;
   int64_t rows = 0, columns = 0, entries = 0;
-  client::check(lsq_problem_get_size(problem, &rows, &columns, &entries));
+  client::check(lsq_problem_get_jacobian_size(problem, &rows, &columns, &entries));
   if (entries == 0 || entries > kMostEntries) return {};
   std::vector<int64_t> starts(rows + 1), indices(entries);
   std::vector<float> values(entries);

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "model/lie.hpp"
+#include "base/lie.hpp"
 
 namespace lsq {
 namespace {

@@ -1,4 +1,4 @@
-// Plays a recording to the library's odometry, frame by frame, and scores the result.
+// Plays a recording to the library's odometry, frame by frame.
 #pragma once
 
 #include "apps/client.hpp"
@@ -13,7 +13,7 @@ class OdometryRun {
   OdometryRun(const Sequence& sequence, const lsq_options* options);
 
   lsq_odometry* handle() const { return odometry_.get(); }
-  double number(const char* name) const { return client::get<double>(lsq_odometry_get, handle(), name, 1); }
+  double number(const char* name) const { return client::get<double>(lsq_odometry_get_numbers, handle(), name, 1); }
 
   // The pose of each frame, as it was estimated when that frame was the newest.
   const Trajectory& trajectory() const { return trajectory_; }
@@ -27,14 +27,5 @@ class OdometryRun {
   size_t next_sample_ = 0;
   Trajectory trajectory_;
 };
-
-struct TrajectoryError {
-  double position;                      // the root mean square, after the rigid motion that makes it least
-  size_t frames;                        // that were scored
-  std::vector<double> estimate, truth;  // their positions, both in the frame of the truth
-};
-
-// The truth is interpolated between poses that are close in time. Frames that it does not cover are not scored.
-TrajectoryError trajectory_error(const Trajectory& estimate, const Trajectory& truth);
 
 }  // namespace lsq

@@ -5,7 +5,6 @@
 #include <cstddef>
 #include <cstring>
 #include <memory>
-#include <string_view>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -40,12 +39,6 @@ struct PageAllocator {
 // A vector that may be long, and is then on the pages of a Buffer, whose first touch is cheaper.
 template <class T>
 using LongVector = std::vector<T, PageAllocator<T>>;
-
-// In bytes: the machine's, or less in a container or under a limit on address space.
-double memory_limit();
-
-// Refuses a request that cannot fit in that, before the system would kill the process for it.
-void require_memory(double bytes, std::string_view purpose);
 
 // Asks for the lines of an array that is about to be read.
 template <class T>

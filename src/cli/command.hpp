@@ -31,6 +31,9 @@ struct Command {
   bool on_all_ranks = false;  // else rank 0 runs it alone
 };
 
+// For work that is not shared out: whether this is the rank that does it.
+bool leads_alone(const Cluster& cluster);
+
 // Parses the arguments and runs their command. All ranks of the cluster end with the same status.
 ExitStatus run_program(const char* name, int argc, char** argv, const Cluster& cluster);
 

@@ -16,7 +16,7 @@ struct DeformCommand {
   ExitStatus run() const {
     const auto options = flags.options();
     const client::LossChoice loss = flags.loss();
-    flags.check_output(output);
+    flags.check_output(output, {handles_path});
     const std::unique_ptr<Page> page = flags.page(input);
     Mesh mesh = read_mesh(input);
     require(mesh.face_count() > 0, "{} has no faces, which a deformation needs", input);

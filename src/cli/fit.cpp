@@ -63,6 +63,9 @@ struct FitCommand {
     }();
     if (fit.incomplete_rows > 0) warn(fmt::format("skipped {} row(s) with an empty cell", fit.incomplete_rows));
 
+    const bool exact = fit.degrees_of_freedom == 0 && !settings.absolute_sigma;
+    if (exact) warn("no degree of freedom is left to estimate the standard errors from");
+
     Result result{.seconds = fit.seconds};
     std::vector<std::string> values, errors;
     for (const auto& [name, value, lower, upper, error] : fit.parameters) {
@@ -71,7 +74,7 @@ struct FitCommand {
       const bool on_bound = value == lower || value == upper;
       result.summary +=
           fmt::format("{:<12} {:<18.11g} +- {:.5g}{}\n", name, value, error, on_bound ? "  (on its bound)" : "");
-      if (std::isinf(error)) warn(fmt::format("the data does not determine {}", name));
+      if (std::isinf(error) && !exact) warn(fmt::format("the data does not determine {}", name));
     }
     result.summary += fmt::format("deviation    {:.6g}, with {} degrees of freedom\n", fit.residual_deviation,
                                   fit.degrees_of_freedom);

@@ -6,6 +6,7 @@
 #include "apps/street_scene.hpp"
 #include "base/error.hpp"
 #include "cli/command.hpp"
+#include "cli/paths.hpp"
 #include "formats/output_file.hpp"
 
 namespace lsq::cli {
@@ -17,6 +18,7 @@ struct SceneCommand {
   std::string output, truth;
 
   ExitStatus run() const {
+    refuse_same_file("--truth", truth, output);
     OutputFile::check_writable(output);
     if (!truth.empty()) OutputFile::check_writable(truth);
     const SimulatedScene scene = generate(settings);

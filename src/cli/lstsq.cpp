@@ -40,19 +40,19 @@ struct LstsqCommand {
                                   const lsq_options* options) const {
     const std::string solver = get<const char*>(lsq_options_get_text, options, "solver");
     if (solver == "auto" || solver == "qr")
-      return make<lsq_factorization>(lsq_factorization_new_qr, a, structure.c_str(), options);
+      return make<lsq_factorization>(lsq_factorization_new, a, structure.c_str(), options);
     require(structure == "auto", "--structure is for --solver qr");
-    if (given.symmetric) return make<lsq_factorization>(lsq_factorization_new, a, options);
+    if (given.symmetric) return make<lsq_factorization>(lsq_factorization_new, a, nullptr, options);
     std::vector<double> projected(static_cast<size_t>(count * given.columns));
     check(lsq_matrix_apply(a, 1, count, b.data(), projected.data()));
     b = std::move(projected);
     const auto normal = make<lsq_matrix>(lsq_matrix_multiply, make<lsq_matrix>(lsq_matrix_transpose, a).get(), a);
-    return make<lsq_factorization>(lsq_factorization_new, normal.get(), options);
+    return make<lsq_factorization>(lsq_factorization_new, normal.get(), nullptr, options);
   }
 
   ExitStatus run() const {
     const auto options = flags.options();
-    flags.check_output(output);
+    flags.check_output(output, {matrix_path, right_path});
     require(flags.loss().name == "none", "--loss does not apply to a linear system");
     const Triplets given = read_matrix_market(matrix_path);
     const Triplets right = right_path.empty() ? Triplets{given.rows, 1} : read_matrix_market(right_path);

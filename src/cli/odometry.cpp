@@ -1,4 +1,5 @@
 #include "apps/odometry_run.hpp"
+#include "apps/trajectory_error.hpp"
 #include "apps/views.hpp"
 #include "base/json.hpp"
 #include "base/stopwatch.hpp"
@@ -14,12 +15,12 @@ struct OdometryCommand {
   std::string folder, output, truth_path;
   int64_t keyframes = 0;
   bool no_imu = false;
-  SolveFlags flags{{}, "huber:3"};
+  SolveFlags flags{{{"max_iterations", "15"}, {"cost_tolerance", "1e-4"}}, "huber:3"};
 
   ExitStatus run() const {
     const auto options = flags.options();
     const LossChoice loss = flags.loss();
-    flags.check_output(output);
+    flags.check_output(output, {truth_path, folder + "/calibration.txt", folder + "/tracks.csv", folder + "/imu.csv"});
     const std::unique_ptr<Page> page = flags.page(folder);
     Sequence sequence = read_sequence(folder, !no_imu);
     if (keyframes != 0) sequence.calibration.push_back({"keyframes", {static_cast<double>(keyframes)}, "--keyframes"});
@@ -52,7 +53,7 @@ struct OdometryCommand {
       result.summary +=
           fmt::format("error        {:.4g} m over {} frames, after a rigid alignment\n", error.position, error.frames);
     }
-    return flags.print(make<lsq_report>(lsq_odometry_get_report, odometry.handle()).get(), result, page.get());
+    return flags.print(make<lsq_report>(lsq_odometry_copy_report, odometry.handle()).get(), result, page.get());
   }
 
   // Before any work is done.

@@ -54,6 +54,11 @@ ExitStatus run(const char* name, int argc, char** argv, const Cluster& cluster) 
 
 }  // namespace
 
+bool leads_alone(const Cluster& cluster) {
+  if (cluster.count() > 1) warn("only a bundle adjustment is shared out, so rank 0 does this alone");
+  return cluster.rank() == 0;
+}
+
 ExitStatus run_program(const char* name, int argc, char** argv, const Cluster& cluster) {
   static_cast<void>(std::signal(SIGXFSZ, SIG_IGN));  // a limit on file size is then an error with a message
   try {

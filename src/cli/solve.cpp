@@ -81,7 +81,7 @@ struct SolveCommand {
     const std::unique_ptr<Page> page = cluster.rank() == 0 ? flags.page(input) : nullptr;
     if (colmap::is_model(input)) return leads_alone(cluster) ? solve_colmap(loss, options.get(), page) : kUsable;
     require(refine.empty(), "--refine is for COLMAP models, and {} is none", input);
-    if (cluster.rank() == 0) flags.check_output(output);
+    if (cluster.rank() == 0) flags.check_output(output, {model_name});
     LineReader lines(input);
     const std::string word = lines.first_word();
     const bool ellipse = lower_case(word) == "ellipse";
@@ -120,9 +120,8 @@ struct SolveCommand {
     const std::map<std::string_view, bool*> groups = {{"focal", &settings.focal},
                                                       {"principal-point", &settings.principal_point},
                                                       {"distortion", &settings.distortion}};
-    for (const std::string_view name :
-         refine.empty() || refine == "none" ? std::vector<std::string_view>() : split(refine, ',')) {
-      require(groups.contains(name), "--refine: '{}' is not one of focal, principal-point, distortion, or none", name);
+    for (const std::string_view name : hold_intrinsics ? std::vector<std::string_view>() : split(refine, ',')) {
+      require(groups.contains(name), "--refine: '{}' is not one of focal, principal-point and distortion", name);
       *groups.at(name) = true;
     }
     return settings;
@@ -201,7 +200,7 @@ Command solve_command(const Cluster& cluster) {
           {"-o,--output", &solve->output, "Write the result here; .gz and .bz2 compress it.", "FILE"},
           {"--hold-intrinsics", &solve->hold_intrinsics, "Keep focal lengths and distortion as they are."},
           {"--refine", &solve->refine,
-           "COLMAP's intrinsics to refine: of focal, principal-point and distortion, or none. By default "
+           "COLMAP's intrinsics to refine: of focal, principal-point and distortion. By default "
            "focal,distortion.",
            "LIST"},
           {"--points", &solve->points, "inverse-depth solves for those first, and then polishes.", "xyz|inverse-depth"},

@@ -1,9 +1,9 @@
 #include "cli/solve_flags.hpp"
 
 #include <algorithm>
-#include <filesystem>
 
-#include "base/json.hpp"
+#include "base/text.hpp"
+#include "cli/paths.hpp"
 #include "formats/byte_source.hpp"
 #include "formats/output_file.hpp"
 #include "formats/words.hpp"
@@ -11,48 +11,6 @@
 namespace lsq::cli {
 
 using namespace client;
-
-namespace {
-
-void print_json(const lsq_report* report, const Result& result) {
-  std::string rest = get<const char*>(lsq_report_get_json, report);
-  for (const auto& [name, value] : result.numbers) {
-    const size_t first = rest.find(json::member(name, ""));
-    rest.replace(first, rest.find(',', first) - first, json::member(name, json::number(value)));
-  }
-  std::vector<std::string> members{json::member("seconds", json::number(result.seconds))};
-  for (const auto& [name, value] : result.members) members.push_back(json::member(name, value));
-  fmt::print("{{{}, {}\n", join(members, ", "), rest.substr(1));
-}
-
-std::string summary_of(const lsq_report* report, const Result& result) {
-  const auto value = [&](const char* name) {
-    return result.numbers.contains(name) ? result.numbers.at(name) : number(report, name);
-  };
-  std::string out;
-  out += fmt::format("problem      {} residuals, {} unknowns\n", value("residuals"), value("unknowns"));
-  const std::string ranks = value("ranks") > 1 ? fmt::format(" on each of {} ranks", value("ranks")) : "";
-  const std::string place = text(report, "device") == "cpu"
-                                ? fmt::format("{}, {} thread(s){}", text(report, "cpu"), value("threads"), ranks)
-                                : text(report, "kernels");
-  out += fmt::format("plan         {} in {} on {}\n", text(report, "plan"), text(report, "precision"), place);
-  out += fmt::format("cost         {:.10g} -> {:.10g}\n", value("initial_cost"), value("final_cost"));
-  out += fmt::format("iterations   {} in {:.3g} s\n", value("iterations"), result.seconds);
-  out += fmt::format("termination  {}: {}\n", text(report, "termination"), text(report, "message"));
-  if (const double degenerate = value("degenerate_factors"); degenerate > 0) {
-    out += fmt::format("degenerate   {} factor(s), such as points behind their camera\n", degenerate);
-  }
-  return out + result.summary;
-}
-
-}  // namespace
-
-void warn(std::string_view message) { fmt::print(stderr, "lsqkit: warning: {}\n", message); }
-
-bool leads_alone(const Cluster& cluster) {
-  if (cluster.count() > 1) warn("only a bundle adjustment is shared out, so rank 0 does this alone");
-  return cluster.rank() == 0;
-}
 
 std::vector<Flag> SolveFlags::after(std::vector<Flag> flags, bool with_page) {
   if (with_page) flags.push_back({"--report", &page_path_, "Write a page with plots of the solve here.", "FILE.html"});
@@ -81,8 +39,7 @@ std::vector<Flag> SolveFlags::after(std::vector<Flag> flags, bool with_page) {
 std::unique_ptr<Page> SolveFlags::page(const std::string& input) const {
   if (page_path_.empty()) return nullptr;
   require(page_path_ != "-", "--report needs the name of a file");
-  std::error_code ignored;
-  require(!std::filesystem::equivalent(page_path_, input, ignored), "--report would replace the input {}", input);
+  refuse_same_file("--report", page_path_, input);
   OutputFile::check_writable(page_path_);
   return std::make_unique<Page>(Page{display_name(input)});
 }
@@ -102,7 +59,12 @@ LossChoice SolveFlags::loss() const {
   return {std::string(parts[0]), *scale};
 }
 
-void SolveFlags::check_output(const std::string& path) const {
+void SolveFlags::check_output(const std::string& path, const std::vector<std::string>& inputs) const {
+  refuse_same_file("--report", page_path_, path);
+  for (const std::string& input : inputs) {
+    refuse_same_file("-o", path, input);
+    refuse_same_file("--report", page_path_, input);
+  }
   require(path != "-" || !json_, "--json and -o - cannot share standard output");
   if (!path.empty()) OutputFile::check_writable(path);
 }

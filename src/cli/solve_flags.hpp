@@ -1,4 +1,5 @@
-// What every command that solves shares: a flag for each option of the library, and the printing of the result.
+// What every command that solves shares: a flag for each option of the library, and the flags that say where its result
+// goes.
 #pragma once
 
 #include <map>
@@ -8,23 +9,9 @@
 #include "apps/client.hpp"
 #include "cli/command.hpp"
 #include "cli/page.hpp"
+#include "cli/result.hpp"
 
 namespace lsq::cli {
-
-// What a command has to say beyond the report of its last solve.
-struct Result {
-  double seconds;
-  std::map<std::string, double> numbers;                  // in place of those of the report
-  std::map<std::string, std::string> members;             // further ones of the JSON object
-  std::string summary;                                    // further lines
-  bool stdout_taken = false;                              // by a file, so that the summary goes to standard error
-  std::function<std::string(const std::string&)> reword;  // puts a warning in the terms of the file
-};
-
-void warn(std::string_view message);
-
-// For work that is not shared out: whether this is the rank that does it.
-bool leads_alone(const Cluster& cluster);
 
 inline Inspection* inspection_of(const std::unique_ptr<Page>& page) { return page ? &page->inspection : nullptr; }
 
@@ -43,8 +30,8 @@ class SolveFlags {
   client::LossChoice loss() const;
   bool json() const { return json_; }
 
-  // Refuses, before any work is done, an output that cannot be written. None is fine.
-  void check_output(const std::string& path) const;
+  // Refuses, before any work is done, an output that cannot be written, or would replace one of `inputs`. None is fine.
+  void check_output(const std::string& path, const std::vector<std::string>& inputs = {}) const;
 
   // Prints warnings to standard error, and the rest as JSON or as a summary.
   ExitStatus print(const lsq_report* report, Result result, const Page* page = nullptr) const;

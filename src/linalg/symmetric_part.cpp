@@ -36,8 +36,10 @@ std::pair<bool, bool> split_triangles(const BlockMatrix<S>& matrix, const BlockP
   return {any_above, any_below};
 }
 
+// Names the first entry in which the two triangles differ by more than rounding.
 template <class T>
-void require_equal(const BlockMatrix<T>& upper, const T* lower, double noise) {
+std::optional<std::string> find_asymmetry(const BlockMatrix<T>& upper, const T* lower, bool single) {
+  const double noise = std::sqrt(single ? std::numeric_limits<float>::epsilon() : std::numeric_limits<T>::epsilon());
   const Blocking& blocks = upper.pattern().rows();
   std::vector<double> units(blocks.scalars());
   for (size_t block = 0; block < blocks.count(); ++block) {
@@ -45,11 +47,13 @@ void require_equal(const BlockMatrix<T>& upper, const T* lower, double noise) {
       units[blocks.start(block) + i] = std::sqrt(std::abs(upper.diagonal_block(block)[i * (blocks.size(block) + 1)]));
     }
   }
+  std::optional<std::string> found;
   for_each_entry(upper.pattern(), [&](size_t row, size_t column, size_t offset) {
-    require(std::abs(upper.values()[offset] - lower[offset]) <= noise * units[row] * units[column],
-            "the matrix is not symmetric: entry ({0}, {1}) is {2} but ({1}, {0}) is {3}", row, column,
-            upper.values()[offset], lower[offset]);
+    if (found || std::abs(upper.values()[offset] - lower[offset]) <= noise * units[row] * units[column]) return;
+    found = fmt::format("entry ({0}, {1}) is {2} but ({1}, {0}) is {3}", row, column, upper.values()[offset],
+                        lower[offset]);
   });
+  return found;
 }
 
 }  // namespace
@@ -68,6 +72,17 @@ BlockPattern symmetric_pattern(const BlockPattern& pattern) {
   return {Form::symmetric, pattern.rows(), pattern.rows(), std::move(cells)};
 }
 
+bool is_symmetric(const Matrix& matrix) {
+  if (matrix.rows() != matrix.columns()) return false;
+  if (matrix.pattern().rows() != matrix.pattern().columns()) return is_symmetric(matrix.in_scalar_blocks());
+  BlockMatrix<double> upper(std::make_shared<BlockPattern>(symmetric_pattern(matrix.pattern())), Isa::portable);
+  upper.set_zero();
+  Buffer<double> lower(upper.pattern().scalars(), 0);
+  matrix.visit(
+      [&](const auto& given) { return split_triangles(given, upper.pattern(), upper.values(), lower.data()); });
+  return !find_asymmetry(upper, lower.data(), matrix.is_single());
+}
+
 template <class T>
 void copy_symmetric(const Matrix& matrix, BlockMatrix<T>& symmetric) {
   const BlockPattern& pattern = symmetric.pattern();
@@ -75,12 +90,13 @@ void copy_symmetric(const Matrix& matrix, BlockMatrix<T>& symmetric) {
   Buffer<T> lower(pattern.scalars(), 0);
   const auto [any_above, any_below] = matrix.visit(
       [&](const auto& given) { return split_triangles(given, pattern, symmetric.values(), lower.data()); });
-  const double epsilon = matrix.is_single() ? std::numeric_limits<float>::epsilon() : std::numeric_limits<T>::epsilon();
-  if (any_above && any_below) require_equal(symmetric, lower.data(), std::sqrt(epsilon));
+  if (const auto fault =
+          any_above && any_below ? find_asymmetry(symmetric, lower.data(), matrix.is_single()) : std::nullopt)
+    fail(Fault::argument, "the matrix is not symmetric: {}", *fault);
   if (!any_above) std::ranges::copy(lower, symmetric.values());
   for (size_t block = 0; block < pattern.rows().count(); ++block) {
     const size_t size = pattern.rows().size(block);
-    T* diagonal = symmetric.values() + pattern.offset(pattern.cells().starts[block]);
+    T* diagonal = symmetric.diagonal_block(block);
     for (size_t j = 0; j < size; ++j) {
       for (size_t i = 0; i < j; ++i) diagonal[i * size + j] = diagonal[j * size + i];
     }

@@ -48,6 +48,7 @@ class Manifold {
   size_t size() const { return size_; }
   size_t tangent_size() const { return chart_ ? chart_->tangent_size : tangent_size_; }
   bool has_chart() const { return chart_.has_value(); }
+  bool is_constrained() const { return constrained_; }  // whether normalize() has work
 
   // The stored number to which a component of the step is simply added, if there is one.
   std::optional<size_t> value_moved_by(size_t component) const;
@@ -65,7 +66,6 @@ class Manifold {
 
   // Scales the quaternions and unit vectors of one variable to length 1. Returns what keeps it off the manifold, if
   // anything does.
-  bool is_constrained() const { return constrained_; }
   const char* normalize(double* values) const noexcept;
 
   // Whether a model written for one can read variables of the other.

@@ -31,7 +31,7 @@ struct Batch {
   size_t slots;
   const T* const* arguments;  // Argument::inputs() lines per slot each
   const T* data;
-  const LaneMask* active;  // per slot; the other lanes repeat an active one, and their output is ignored
+  const LaneMask* active;  // per slot; the other lanes have some factor's inputs, and their output is ignored
   const uint8_t* varied;   // per argument: whether its derivatives will be read
   T* out;
   T* scratch;  // KernelTraits::scratch_lines per slot

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "model/lie.hpp"
+#include "base/lie.hpp"
 #include "model/manifold.hpp"
 
 namespace lsq::lie {

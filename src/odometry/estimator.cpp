@@ -20,10 +20,9 @@ constexpr double kFarthest = 8;
 
 // A window starts close to its optimum, and is solved again with the next frame.
 Options with_window_defaults(Options options) {
-  const Options defaults;
   if (options.solver == "auto" && options.system == "auto") options.solver = "cholesky";
-  if (options.max_iterations == defaults.max_iterations) options.max_iterations = 15;
-  if (options.cost_tolerance == defaults.cost_tolerance) options.cost_tolerance = 1e-4;
+  if (!options.was_set("max_iterations")) options.max_iterations = 15;
+  if (!options.was_set("cost_tolerance")) options.cost_tolerance = 1e-4;
   return options;
 }
 
@@ -31,7 +30,8 @@ Options with_window_defaults(Options options) {
 
 Estimator::Estimator(Problem& problem, Options options)
     : problem_(problem), options_(with_window_defaults(std::move(options))), loss_{builtin_loss("huber"), kLossScale} {
-  options_.target();
+  choose_isa(options_.cpu);  // which refuses now what the first frame would
+  if (options_.device == "opencl") fail(Fault::unsupported, "a window has a prior, which device=opencl cannot serve");
   if (options_.prior == "hessian" && options_.solver == "qr")
     fail(Fault::unsupported, "solver=qr needs the prior as a Jacobian, not prior=hessian");
 }

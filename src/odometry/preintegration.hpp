@@ -6,9 +6,11 @@
 #include <span>
 #include <vector>
 
-#include "odometry/geometry.hpp"
+#include "base/geometry.hpp"
 
 namespace lsq::odometry {
+
+using namespace geometry;
 
 struct ImuSample {
   int64_t time;     // in nanoseconds

@@ -71,7 +71,7 @@ class FactorSet {
   void reserve(size_t added);
   void remove(size_t factor);
 
-  // A factor that is off stays in the structure, and costs nothing.
+  // A factor that is off stays in the structure, and adds nothing to the cost.
   void set_on(Range range, bool on);
 
   // These factors read a held argument, but do not pull on it.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <functional>
 #include <tuple>
 
 #include "problem/type_graph.hpp"
@@ -108,6 +109,8 @@ void LaneFactors<T>::arrange() {
   }
   to_lanes<kLanes<T>>(factors().indices().data(), factors().arity(), order_, threads_,
                       [&](size_t slot, size_t k) { return &indices_[k][slot * kLanes<T>]; });
+  for (size_t k = 0; k < inputs_.size(); ++k)
+    inputs_[k].one_variable = std::ranges::adjacent_find(indices_[k], std::not_equal_to()) == indices_[k].end();
   find_repeats();
 }
 
@@ -269,7 +272,11 @@ void LaneFactors<T>::evaluate_batch(Want want, const State<T>& state, Range slot
     const State<T>& from = source.held && state.anchor != nullptr ? *state.anchor : state;
     const Buffer<T>& table = source.hoisted ? from.hoisted[set_][k] : from.values[source.variable_set];
     const size_t width = source.widths[static_cast<size_t>(want)];
-    if (width > 0) lanes_.gather(table.data(), source.widths[1], width, variables(k, slots.first), slots.count, input);
+    if (source.one_variable) {
+      lanes_.spread(table.data() + *variables(k, 0) * source.widths[1], width, slots.count, input);
+    } else if (width > 0) {
+      lanes_.gather(table.data(), source.widths[1], width, variables(k, slots.first), slots.count, input);
+    }
     workspace.arguments[k] = input;
     input += slots.count * width * kLanes<T>;
   }

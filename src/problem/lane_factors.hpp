@@ -61,9 +61,10 @@ class LaneFactors {
   LaneMask active(size_t slot) const { return active_[slot]; }  // those of them that are on
   uint32_t factor(size_t slot, size_t lane) const { return order_[slot * kLanes<T> + lane]; }
   bool varied(size_t argument) const { return varied_[argument] != 0; }
+  bool has_one_variable(size_t argument) const { return inputs_[argument].one_variable; }  // in all lanes
   size_t column_of(size_t argument) const { return columns_[argument]; }
 
-  // The variable of each lane, from `slot` on. Idle lanes repeat an active one.
+  // The variable of each lane, from `slot` on. A lane without a factor repeats one that has one.
   const uint32_t* variables(size_t argument, size_t slot) const { return &indices_[argument][slot * kLanes<T>]; }
 
   // How the output for `slots` slots is laid out at `lines`.
@@ -93,6 +94,7 @@ class LaneFactors {
     size_t variable_set;
     size_t widths[2];  // per Want
     bool hoisted, held;
+    bool one_variable = false;
   };
 
   const Manifold& type_of(size_t argument) const { return problem_.type_of(factors(), argument); }

@@ -40,6 +40,18 @@ void gather(const T* table, size_t stride, size_t width, const uint32_t* index, 
 }
 
 template <class T>
+void spread(const T* record, size_t width, size_t slots, T* out) {
+  constexpr Wide<T> d;
+  for (size_t c = 0; c < width; ++c) {
+    const auto value = hn::Set(d, record[c]);
+    for (size_t slot = 0; slot < slots; ++slot) {
+      for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>)
+        hn::Store(value, d, out + (slot * width + c) * kLanes<T> + lane);
+    }
+  }
+}
+
+template <class T>
 void to_records(const T* lines, size_t width, size_t slots, T* out) {
   const size_t pitch = round_up(width, kLanes<T>);
   for (; slots > 0; --slots, lines += width * kLanes<T>, out += pitch * kLanes<T>)
@@ -179,8 +191,8 @@ double sum(const T* lines, size_t count, size_t stride) {
 
 template <class T>
 LaneKernels<T> make_lane_kernels() {
-  return {gather<T>,         to_records<T>,    scale<T>,        multiply<T>, mask_columns<T>,
-          clear_inactive<T>, squared_norms<T>, square_roots<T>, sum<T>};
+  return {gather<T>,       spread<T>,         to_records<T>,    scale<T>,        multiply<T>,
+          mask_columns<T>, clear_inactive<T>, squared_norms<T>, square_roots<T>, sum<T>};
 }
 
 }  // namespace lsq::HWY_NAMESPACE

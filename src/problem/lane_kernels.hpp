@@ -33,6 +33,9 @@ struct LaneKernels {
   // and a slot past the indices.
   void (*gather)(const T* table, size_t stride, size_t width, const uint32_t* index, size_t slots, T* out);
 
+  // out[slot][c][lane] = record[c] for c < width.
+  void (*spread)(const T* record, size_t width, size_t slots, T* out);
+
   // out[slot][lane][c] = lines[slot][c][lane] for c < width. Each record is padded to whole lines.
   void (*to_records)(const T* lines, size_t width, size_t slots, T* out);
 

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <tuple>
 
+#include "base/memory_limit.hpp"
+
 namespace lsq {
 namespace {
 
@@ -236,11 +238,10 @@ SlotRows<T> Objective<T>::rows_of(Want want, const State<T>* state, const Chunk&
   }
   LaneWorkspace<T>& workspace = workspaces_[0];
   workspace.rows.ensure(chunk.slots.count * factors.factors().signature().outputs(want) * kLanes<T>);
-  if (precise_ != nullptr) {
-    narrow(chunk.set, chunk.slots, workspace.rows.data(), 0);
+  if (want == Want::jacobians) {
+    jacobians(chunk.set, chunk.slots, workspace.rows.data(), 0);
   } else {
-    factors.evaluate(want, *state, chunk.slots, workspace.rows.data(), workspace,
-                     want == Want::jacobians ? first() : nullptr);
+    factors.evaluate(want, *state, chunk.slots, workspace.rows.data(), workspace);
   }
   return factors.rows(want, workspace.rows.data(), chunk.slots.count);
 }

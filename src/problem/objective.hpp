@@ -51,7 +51,7 @@ class Objective {
   const Problem& problem() const { return problem_; }
   Threads& threads() const { return threads_; }
   Isa isa() const { return isa_; }
-  const LaneFactors<T>& factors(size_t set) const { return factors_[set]; }
+  const LaneFactors<T>& lanes(size_t set) const { return factors_[set]; }
   std::span<const size_t> tangent_offsets() const { return problem_.tangent_offsets(); }
 
   // Follows a change of the problem's members, in the memory that it has.
@@ -88,7 +88,7 @@ class Objective {
   Cost cost(const State<T>& state);
 
   // For mixed precision: from now on the rows are those of `precise`, rounded. Both must have the same orders.
-  void follow(Objective<double>& precise) { precise_ = &precise; }
+  void round_rows_of(Objective<double>& precise) { precise_ = &precise; }
 
   // Fixes the point of jacobians(). The Jacobians of expensive models are computed and stored now.
   void linearize(const State<T>& state);
@@ -115,7 +115,14 @@ class Objective {
   }
   template <class Body>
   void for_each_jacobian(const Body& body) {
-    visit(Want::jacobians, linearized_, body);
+    visit(Want::jacobians, nullptr, body);
+  }
+
+  // The same for runs of slots: body(set, first slot, SlotRows), with zeros in the lanes that are not on. Only
+  // residuals need a state.
+  template <class Body>
+  void for_each_run(Want want, const State<T>* state, const Body& body) {
+    for (const Chunk& chunk : chunks_) body(chunk.set, chunk.slots.first, rows_of(want, state, chunk));
   }
 
   // Of the linearization: Jᵀr, and the squared norm of each column of J.
@@ -144,17 +151,16 @@ class Objective {
 
   template <class Body>
   void visit(Want want, const State<T>* state, const Body& body) {
-    for (const Chunk& chunk : chunks_) {
-      const LaneFactors<T>& factors = factors_[chunk.set];
-      const SlotRows<T> view = rows_of(want, state, chunk);
+    for_each_run(want, state, [&](size_t set, size_t first, const SlotRows<T>& view) {
+      const LaneFactors<T>& factors = factors_[set];
       for (size_t slot = 0; slot < view.slots; ++slot) {
-        for (unsigned rest = factors.active(chunk.slots.first + slot); rest != 0; rest &= rest - 1) {
+        for (unsigned rest = factors.active(first + slot); rest != 0; rest &= rest - 1) {
           const auto lane = static_cast<size_t>(std::countr_zero(rest));
-          body(FactorRows<T>{chunk.set, factors.factor(chunk.slots.first + slot, lane), factors,
-                             view.at(slot, 0, 0) + lane, view.rows, view.row_length});
+          body(FactorRows<T>{set, factors.factor(first + slot, lane), factors, view.at(slot, 0, 0) + lane, view.rows,
+                             view.row_length});
         }
       }
-    }
+    });
   }
 
   const Problem& problem_;

@@ -18,7 +18,7 @@ Prior Prior::in_hessian_form() const {
   return squared;
 }
 
-void Prior::settle(const Problem& problem, double epsilon) {
+void Prior::validate(const Problem& problem, double epsilon) {
   double* values = origin.data();
   for (const Member variable : variables) {
     require(std::ranges::count(variables, variable) == 1, "variable set {}, variable {} is named twice", variable.set,

@@ -34,7 +34,7 @@ struct Prior {
 
   // For one that a caller gave, with the rounding unit `epsilon`: refuses a variable that is named twice and a Hessian
   // that is not symmetric, and brings the origin onto its manifolds.
-  void settle(const Problem& problem, double epsilon);
+  void validate(const Problem& problem, double epsilon);
 };
 
 }  // namespace lsq

@@ -5,6 +5,7 @@
 
 #include "base/error.hpp"
 #include "base/lanes.hpp"
+#include "base/memory_limit.hpp"
 #include "linalg/cg/conjugate_gradients.hpp"
 #include "linalg/cholesky/cholesky.hpp"
 #include "linalg/symmetric_part.hpp"
@@ -33,7 +34,7 @@ class DefiniteSystem final : public LinearSystem {
         threads_(static_cast<size_t>(options.threads)),
         pattern_(std::make_shared<BlockPattern>(pattern_for(matrix, options.factorization == "dense"))),
         no_shift_(rows(), 0),
-        limits_{options.cg_iterations > 0 ? static_cast<size_t>(options.cg_iterations) : 10 * rows() + 100,
+        limits_{options.max_cg_iterations > 0 ? static_cast<size_t>(options.max_cg_iterations) : 10 * rows() + 100,
                 std::max<double>(options.cg_residual, std::numeric_limits<T>::epsilon())} {
     texts_["solver"] = options.solver == "cg" ? "cg" : "cholesky";
     if (options.solver == "cg") {

@@ -17,6 +17,7 @@ Plan device_plan(const Problem& problem, const TypeGraph& graph, PlanChoices cho
   allow("factorization", choices.factorization, false);
   choices.solver = "cg";
   choices.system = "implicit";
+  // Planned as for double in any precision, since floats would choose a nullspace elimination.
   return make_plan(problem, graph, choices, sizeof(double));
 }
 

@@ -2,7 +2,7 @@
 #include "solve/host_search.hpp"
 #include "solve/undetermined.hpp"
 #include "step/make_step.hpp"
-#include "step/mixed_step.hpp"
+#include "step/mixed_precision_step.hpp"
 
 namespace lsq {
 namespace {
@@ -38,8 +38,9 @@ class HostEngine final : public Engine {
     if constexpr (std::is_same_v<T, S>) {
       step_ = make_step(*objective_, plan_, std::move(packs), may_move_to_qr);
     } else {
-      narrow_->follow(*objective_);
-      step_ = std::make_unique<MixedStep>(make_step(*narrow_, plan_, std::move(packs), may_move_to_qr), problem);
+      narrow_->round_rows_of(*objective_);
+      step_ =
+          std::make_unique<MixedPrecisionStep>(make_step(*narrow_, plan_, std::move(packs), may_move_to_qr), problem);
     }
     memory_.step = Buffer<T>(objective_->tangent_offsets().back(), 0);
     kernels_ = step_->kernels();
@@ -70,7 +71,10 @@ class HostEngine final : public Engine {
     if (with_warnings) report_undetermined(problem_, graph_, search.final_column_squares(graph_), report);
     search.unify_replicas();
     if (report.effort.moved_to_qr) {
+      if (!plan_.elimination.sets.empty()) report.chosen.eliminate = "nullspace";
       report.chosen.solver = "qr";
+      report.chosen.system = "none";
+      report.chosen.factorization = "multifrontal";
       report.plan = report.chosen.eliminate + "+qr";
       report.plan_reason += "; then QR, since Cholesky broke down in single precision";
     }

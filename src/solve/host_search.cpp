@@ -45,8 +45,7 @@ void HostSearch<T>::linearize(Effort& effort) {
 
 template <class T>
 std::optional<Prediction> HostSearch<T>::solve(const Damping<double>& damping, Effort& effort) {
-  const std::optional<Prediction> prediction =
-      step_->solve({static_cast<T>(damping.lambda), damping.scaling}, memory_.step.data(), effort);
+  const std::optional<Prediction> prediction = step_->solve(damping.as<T>(), memory_.step.data(), effort);
   has_step_ = prediction && std::isfinite(prediction->decrease());
   return prediction;
 }
@@ -91,10 +90,10 @@ void HostSearch<T>::swap(Point one, Point other) {
 }
 
 template <class T>
-bool HostSearch<T>::settle(std::span<const size_t> sets, const Damping<double>& damping) {
+bool HostSearch<T>::move_eliminated(std::span<const size_t> sets, const Damping<double>& damping) {
   if (ranks_.any(objective_.stores_jacobians())) return false;
   objective_.look_at(memory_.points[kTrial]);
-  step_->solve_eliminated({static_cast<T>(damping.lambda), damping.scaling}, memory_.step.data());
+  step_->solve_eliminated(damping.as<T>(), memory_.step.data());
   objective_.look_at(current());
   objective_.move(memory_.points[kTrial], memory_.step.data(), memory_.points[kSpare], sets);
   memory_.points[kSpare].anchor = &current();

@@ -40,7 +40,7 @@ class HostSearch final : public Search {
   bool accelerate() override { return step_->accelerate(current(), memory_.points[kTrial], memory_.step.data()); }
   void move(Point point, double length) override;
   void swap(Point one, Point other) override;
-  bool settle(std::span<const size_t> sets, const Damping<double>& damping) override;
+  bool move_eliminated(std::span<const size_t> sets, const Damping<double>& damping) override;
   bool barely_moved(double tolerance) override;
   std::optional<std::string> find_bad_residual(Point point) override;
   std::optional<std::string> find_bad_derivative() override { return ranks_.first(objective_.find_bad_derivative()); }

@@ -52,7 +52,7 @@ void LevenbergMarquardt::run() {
       stop(Termination::converged, "there is nothing to vary");
     } else if (static_cast<double>(report_.iterations()) >= options_.max_iterations) {
       stop(Termination::max_iterations, "the iteration limit was reached");
-    } else if (ranks_.any(clock_.seconds() >= options_.time_limit)) {
+    } else if (std::isfinite(options_.time_limit) && ranks_.any(clock_.seconds() >= options_.time_limit)) {
       stop(Termination::time_limit, "the time limit was reached");
     } else {
       iterate();
@@ -140,7 +140,7 @@ void LevenbergMarquardt::judge(const Prediction& prediction, Iteration& iteratio
   Cost trial = search_.cost(Search::kTrial);
   report_.effort.evaluation += watch.seconds();
 
-  settle(prediction, trial);
+  iterate_inside(prediction, trial);
 
   const double decrease = cost_ - trial.value;
   iteration.trial_cost = trial.value;
@@ -152,8 +152,8 @@ void LevenbergMarquardt::judge(const Prediction& prediction, Iteration& iteratio
   bool flat = std::abs(prediction.decrease()) <= negligible && decrease <= negligible;
   // Rounding in the cost hides the second half of the values' digits. Where all are asked for, steps below it are taken
   // on trust for as long as they keep shrinking.
-  const double noise = std::pow(search_.epsilon(), 2.0 / 3) * cost_;
-  if (tolerance == 0 && std::abs(prediction.decrease()) < noise && std::abs(decrease) < 100 * noise) {
+  const double noise = tolerance == 0 ? std::pow(search_.epsilon(), 2.0 / 3) * cost_ : 0;
+  if (std::abs(prediction.decrease()) < noise && std::abs(decrease) < 100 * noise) {
     const bool shrinks = prediction.decrease() < last_prediction_ && trial.value <= report_.history.front().cost;
     iteration.accepted = shrinks || decrease > noise;
     flat = !iteration.accepted;
@@ -204,13 +204,13 @@ void LevenbergMarquardt::shorten(const Prediction& prediction, Cost& trial) {
 
 // Much of what a step misses lies with the eliminated variables, which are cheap to solve for again where it ends
 // (Jeong et al., "Pushing the Envelope of Modern Methods for Bundle Adjustment").
-void LevenbergMarquardt::settle(const Prediction& prediction, Cost& trial) {
+void LevenbergMarquardt::iterate_inside(const Prediction& prediction, Cost& trial) {
   const double promised = cost_ - prediction.decrease();
   for (size_t round = 0; !eliminated_.empty() && round < static_cast<size_t>(options_.inner_iterations); ++round) {
     const double tolerable = std::min(kTolerableMissOfCost * trial.value, kTolerableMissOfGain * prediction.decrease());
     if (!(trial.value - promised > tolerable) || trial.value <= options_.target_cost) return;
     Stopwatch watch;
-    if (!search_.settle(eliminated_, damping_)) return;
+    if (!search_.move_eliminated(eliminated_, damping_)) return;
     report_.effort.substitution += watch.lap();
     if (!prefer_spare(trial)) return;
   }

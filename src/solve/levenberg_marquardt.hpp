@@ -32,7 +32,7 @@ class LevenbergMarquardt {
   std::optional<Prediction> propose();
   void judge(const Prediction& prediction, Iteration& iteration);
   void shorten(const Prediction& prediction, Cost& trial);
-  void settle(const Prediction& prediction, Cost& trial);
+  void iterate_inside(const Prediction& prediction, Cost& trial);
   bool prefer_spare(Cost& trial);
   void accept(const Cost& trial);
   void graduate();

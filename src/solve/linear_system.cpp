@@ -2,6 +2,7 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
+#include "linalg/symmetric_part.hpp"
 #include "solve/definite_system.hpp"
 #include "solve/least_squares_system.hpp"
 
@@ -22,11 +23,12 @@ const Value& look_up(const std::map<std::string, Value>& fields, const std::stri
 std::unique_ptr<LinearSystem> LinearSystem::make(const Matrix& matrix, const Options& options,
                                                  std::optional<std::string_view> qr_structure) {
   const bool single = options.precision == "auto" ? matrix.is_single() : options.precision != "f64";
-  const bool qr =
-      qr_structure || options.solver == "qr" || (options.solver == "auto" && matrix.rows() != matrix.columns());
+  require(!qr_structure || options.solver == "auto" || options.solver == "qr",
+          "a structure is for a QR, not for solver={}", options.solver);
+  const bool qr = qr_structure || options.solver == "qr" || (options.solver == "auto" && !is_symmetric(matrix));
+  const bool dense = options.factorization == "dense" && qr_structure.value_or("auto") == "auto";
   std::unique_ptr<LinearSystem> system =
-      qr       ? LeastSquaresSystem::make(matrix, options,
-                                          qr_structure.value_or(options.factorization == "dense" ? "dense" : "auto"), single)
+      qr       ? LeastSquaresSystem::make(matrix, options, dense ? "dense" : qr_structure.value_or("auto"), single)
       : single ? make_definite_system<float>(matrix, options)
                : make_definite_system<double>(matrix, options);
   system->texts_["precision"] = single ? "f32" : "f64";

@@ -33,7 +33,7 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
      "A step's CG stops at an iteration that gains less than this fraction of the mean so far."},
     {"cg_residual", Number{&Options::cg_residual, 0, 1, false}, "0", "0 to 1",
      "CG stops at this relative residual; 0 is the level of rounding."},
-    {"cg_iterations", Number{&Options::cg_iterations, 0, 1e9, true}, "0", "0 to 1e9",
+    {"max_cg_iterations", Number{&Options::max_cg_iterations, 0, 1e9, true}, "0", "0 to 1e9",
      "The most iterations of CG; 0 is 2000 per step, and for a linear system 100 more than ten per unknown."},
     {"method", Choice{&Options::method}, "auto", "auto|lm|more",
      "Set the damping directly (lm, which auto means), or through a trust radius (more)."},
@@ -45,7 +45,8 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
     {"cpu", Choice{&Options::cpu}, "auto", "auto|avx512|avx2|neon|portable",
      "The instruction set of the kernels; auto is the fastest that this CPU has."},
     {"evaluator", Choice{&Options::evaluator}, "auto", "auto|interpreter|native",
-     "How formulas run; native builds them with the system's C compiler. auto interprets all but the built-in ones."},
+     "How the models' formulas run; native builds them with the system's C compiler. auto interprets all but the "
+     "built-in ones."},
     {"threads", Number{&Options::threads, 0, 65536, true}, "0", "0 to 65536",
      "The most threads to use; 0 is one per core. The result does not depend on it."},
     {"max_iterations", Number{&Options::max_iterations, 0, 1e9, true}, "100", "0 to 1e9",
@@ -69,7 +70,8 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
      "Damp each component in proportion to its curvature, which ignores units; all alike; or, in a dense QR, by a "
      "curvature that at most halves per step."},
     {"acceleration", Choice{&Options::acceleration}, "none", "none|geodesic",
-     "geodesic bends the steps of a dense QR along curved valleys, for one more evaluation each. Not with losses."},
+     "geodesic bends the steps of a dense QR along curved valleys, for one more evaluation each. Not with losses, nor "
+     "in mixed precision."},
     {"graduate", Number{&Options::graduate, 0, 1, true}, "0", "0 or 1",
      "Start with wide losses, and narrow them to their scales."},
     {"prior", Choice{&Options::prior}, "auto", "auto|square-root|hessian",
@@ -87,6 +89,8 @@ const OptionInfo& find(std::string_view name) {
   for (const OptionInfo& option : kTable) names.emplace_back(option.name);
   fail(Fault::argument, "unknown option '{}'; the options are {}", name, join(names, ", "));
 }
+
+size_t index_of(const OptionInfo& option) { return static_cast<size_t>(&option - kTable.data()); }
 
 template <class Kind>
 const Kind& as(const OptionInfo& option) {
@@ -108,7 +112,10 @@ const char* OptionInfo::type() const {
 
 Options::Options() {
   for (const OptionInfo& option : kTable) set(option.name, option.default_value);
+  given_.reset();
 }
+
+bool Options::was_set(std::string_view name) const { return given_[index_of(find(name))]; }
 
 Target Options::target() const {
   const Evaluator chosen = evaluator == "native" ? Evaluator::native : Evaluator::interpreter;
@@ -121,6 +128,7 @@ void Options::set(std::string_view name, std::string_view value) {
     require(std::ranges::count(split(option.values, '|'), value) > 0, "option {}: '{}' is not one of {}", name, value,
             option.values);
     this->*choice->field = value;
+    given_.set(index_of(option));
     return;
   }
   double number = 0;
@@ -135,6 +143,7 @@ void Options::set(std::string_view name, double value) {
   require(value >= number.least && value <= number.most, "option {}: {} is outside {}", name, value, option.values);
   require(!number.whole || value == std::floor(value), "option {}: {} is not a whole number", name, value);
   this->*number.field = value;
+  given_.set(index_of(option));
 }
 
 double Options::number(std::string_view name) const { return this->*as<Number>(find(name)).field; }

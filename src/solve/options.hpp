@@ -2,6 +2,7 @@
 // docs/options.md alike.
 #pragma once
 
+#include <bitset>
 #include <functional>
 #include <span>
 #include <string>
@@ -22,18 +23,22 @@ struct Options : PlanChoices {
   std::string precision, device, cpu, evaluator, scaling, acceleration, prior, linearization;
   double device_index{}, threads{}, max_iterations{}, time_limit{}, target_cost{};
   double cost_tolerance{}, step_tolerance{}, initial_damping{}, graduate{}, inner_iterations{};
-  double cg_tolerance{}, cg_residual{}, cg_iterations{};
+  double cg_tolerance{}, cg_residual{}, max_cg_iterations{};
 
   // Called at the start and after each iteration. Returns false to cancel.
   std::function<bool(const Report&)> on_iteration;
 
   Target target() const;
-  StepSettings step_settings() const { return {cg_tolerance, cg_residual, static_cast<size_t>(cg_iterations)}; }
+  StepSettings step_settings() const { return {cg_tolerance, cg_residual, static_cast<size_t>(max_cg_iterations)}; }
 
   void set(std::string_view name, std::string_view value);
   void set(std::string_view name, double value);
   double number(std::string_view name) const;
   const std::string& choice(std::string_view name) const;
+  bool was_set(std::string_view name) const;
+
+ private:
+  std::bitset<64> given_;  // by the place in the table
 };
 
 struct OptionInfo {

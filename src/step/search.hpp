@@ -48,7 +48,7 @@ class Search {
 
   // Makes the spare point from the trial point, by a damped step of the eliminated `sets` alone. δ is used up. False
   // where that would be dear, and then nothing has changed.
-  virtual bool settle(std::span<const size_t> /*sets*/, const Damping<double>& /*damping*/) { return false; }
+  virtual bool move_eliminated(std::span<const size_t> /*sets*/, const Damping<double>& /*damping*/) { return false; }
 
   // Whether no value of the trial point differs from the current one by more than `tolerance` times its distance from
   // the start, or from a nearer bound.

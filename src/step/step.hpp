@@ -25,6 +25,11 @@ struct Damping {
   T lambda;
   Scaling scaling;
 
+  template <class Other>
+  Damping<Other> as() const {
+    return {static_cast<Other>(lambda), scaling};
+  }
+
   // λ D² for a column of J. A column of zeros gets 1, which keeps the system regular and its component still.
   T for_column(T squared_norm) const {
     if (squared_norm == 0) return 1;

@@ -151,9 +151,11 @@ TEST_CASE("the C++ layer serves callbacks, windows, covariances, factorizations 
   const auto steps =
       problem.add_factors(lsqkit::Model::parse("variable a, b\ndata d\nresidual b - a - d"), {x, x}, {0, 1}, {2});
   steps.append({1, x.append({0})[0]}, {3});
-  CHECK(problem.solve({}, [](const lsqkit::Report& so_far) { return so_far.iterations() < 1; }).text("termination") ==
+  CHECK(problem.solve({}, [](const lsqkit::Report& so_far) { return so_far.iterations() >= 1; }).text("termination") ==
         "cancelled");
   CHECK_THROWS_AS(problem.solve({}, [](const auto&) -> bool { throw std::domain_error("mine"); }), std::domain_error);
+  lsqkit::Problem other;
+  CHECK_THROWS_WITH(problem.marginalize({other.add_variables("scalar", {0, 0})[0]}), has("another problem"));
   problem.marginalize({x[0], x[1]});
   problem.solve();
   CHECK(relative_error(x.values(2, 1), {6}) < 1e-9);

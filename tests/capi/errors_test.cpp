@@ -19,7 +19,7 @@ TEST_CASE("null handles and outputs are refused by name") {
   CHECK_THAT(refusal(lsq_problem_add_factors(problem.get(), nullptr, 1, &set, 0, nullptr, nullptr, nullptr)),
              has("model is NULL"));
   CHECK_THAT(refusal(lsq_problem_evaluate_cost(problem.get(), nullptr)), has("cost is NULL"));
-  CHECK_THAT(refusal(lsq_problem_get_size(nullptr, nullptr, nullptr, nullptr)), has("problem is NULL"));
+  CHECK_THAT(refusal(lsq_problem_get_jacobian_size(nullptr, nullptr, nullptr, nullptr)), has("problem is NULL"));
   CHECK_THAT(refusal(lsq_options_set_number(nullptr, "threads", 1)), has("options is NULL"));
   CHECK_THAT(refusal(lsq_report_get_number(nullptr, "iterations", &value)), has("report is NULL"));
   CHECK_THAT(refusal(lsq_report_get_json(nullptr, &word)), has("report is NULL"));

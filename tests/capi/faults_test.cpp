@@ -97,13 +97,13 @@ void try_each_allocation(const std::function<Vector(Caller&)>& scenario) {
 Vector state_of(const lsq_problem* problem) {
   Vector state;
   int64_t length = 0, live = 0, rows = 0, columns = 0;
-  for (int32_t set = 0; lsq_problem_count_variables(problem, set, &length, &live) == LSQ_OK; ++set) {
+  for (int32_t set = 0; lsq_problem_get_variable_count(problem, set, &length, &live) == LSQ_OK; ++set) {
     state.resize(state.size() + 9 * length + 1, static_cast<double>(live));
     check(lsq_problem_get_values(problem, set, 0, length, &state.back() - 9 * length));
   }
-  for (int32_t set = 0; lsq_problem_count_factors(problem, set, &length, &live) == LSQ_OK; ++set)
+  for (int32_t set = 0; lsq_problem_get_factor_count(problem, set, &length, &live) == LSQ_OK; ++set)
     state.insert(state.end(), {static_cast<double>(length), static_cast<double>(live)});
-  check(lsq_problem_get_size(problem, &rows, &columns, nullptr));
+  check(lsq_problem_get_jacobian_size(problem, &rows, &columns, nullptr));
   Vector gradient(columns + 1);
   const bool complete = lsq_problem_evaluate_cost(problem, &gradient.back()) == LSQ_OK;
   if (complete) check(lsq_problem_evaluate_gradient(problem, columns, gradient.data()));
@@ -147,7 +147,7 @@ class Survey {
     call(lsq_problem_set_constant, problem, kPoses, 2, 1, 1);
     call(lsq_problem_set_weights, problem, 1, 1, 1, std::array{2.0}.data());
     call(lsq_problem_set_information, problem, 1, 0, 1, std::array{2.0, 1.0, 1.0, 3.0}.data());
-    call(lsq_problem_switch_factors, problem, 0, 3, 1, 0);
+    call(lsq_problem_set_enabled, problem, 0, 3, 1, 0);
     call(lsq_problem_set_loss_model, problem, 1, loss_.get(), 1.0);
     call(lsq_problem_set_bounds, problem, kLandmarks, 1, 1, nullptr, &landmarks_[2]);
     return owned;
@@ -171,9 +171,9 @@ class Survey {
       call(lsq_problem_solve, problem, options, nullptr);
     }
     call(lsq_problem_remove_factors, problem, 0, 1, std::array{2}.data());
-    call(lsq_problem_set_prior, problem, 0, nullptr, nullptr, nullptr, 0, 0, nullptr, nullptr);
+    call(lsq_problem_set_prior_jacobian, problem, 0, 0, nullptr, nullptr, nullptr, 0, 0, nullptr, nullptr);
     call(lsq_problem_remove_variables, problem, 1, &sets[1], std::array{2}.data());
-    call(lsq_problem_set_prior_hessian, problem, 1, &sets[1], std::array{3}.data(), kStill.data(), 2,
+    call(lsq_problem_set_prior_hessian, problem, 1, 2, &sets[1], std::array{3}.data(), kStill.data(), 2,
          std::array{2.0, 1.0, 1.0, 3.0}.data(), kStill.data());
   }
 
@@ -226,7 +226,7 @@ Vector solve_twice(const Survey& survey, const lsq_options* options, Caller& cal
 Vector evaluate_all(const Survey& survey, Caller& call) {
   const auto problem = survey.assembled(call);
   int64_t rows = 0, columns = 0, entries = 0;
-  call(lsq_problem_get_size, problem.get(), &rows, &columns, &entries);
+  call(lsq_problem_get_jacobian_size, problem.get(), &rows, &columns, &entries);
   Vector results(1 + 45 + 6 + columns + rows + entries);
   std::vector<int64_t> starts(rows + 1), indices(entries);
   call.state = [&] { return results; };
@@ -317,7 +317,7 @@ TEST_CASE("each allocation may fail in products and factorizations") {
                                            columns.data(), values.data());
       const auto transpose = call.make<lsq_matrix>(lsq_matrix_transpose, a.get());
       const auto normal = call.make<lsq_matrix>(lsq_matrix_multiply, transpose.get(), a.get());
-      const auto factor = call.make<lsq_factorization>(lsq_factorization_new, normal.get(), options.get());
+      const auto factor = call.make<lsq_factorization>(lsq_factorization_new, normal.get(), nullptr, options.get());
       Vector x(kSize), other = values;
       call.state = [&] {
         Vector solution(kSize);

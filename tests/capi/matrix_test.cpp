@@ -62,9 +62,11 @@ TEST_CASE("every solver takes a symmetric matrix in every form, whole or as eith
     for (size_t k = 0; k < 6 * solvers.size(); ++k) {
       CAPTURE(form, k);
       const bool single = k % 2 == 1;
+      Settings settings = solvers[k / 6];
+      if (k % 3 != 0) settings.insert({"solver", "cholesky"});
       const auto matrix = matrix_of(parts[k % 3], form, single, 3, k % 4 == 0 ? 1 : 3);
       const auto factorization =
-          make<lsq_factorization>(lsq_factorization_new, matrix.get(), make_options(solvers[k / 6]).get());
+          make<lsq_factorization>(lsq_factorization_new, matrix.get(), nullptr, make_options(settings).get());
       CHECK(solved(factorization.get(), b).isApprox(x, single ? 1e-5 : 1e-13));
       CHECK(get<const char*>(lsq_factorization_get_text, factorization.get(), "precision") ==
             std::string(single ? "f32" : "f64"));
@@ -72,6 +74,21 @@ TEST_CASE("every solver takes a symmetric matrix in every form, whole or as eith
             solvers[k / 6].contains("solver"));
     }
   }
+}
+
+TEST_CASE("without a solver, a square matrix is solved as it is given") {
+  for (const auto& [a, solver] : {std::pair(Dense{{2, 1}, {0, 3}}, "qr"),
+                                  {Dense{{2, 0}, {1, 3}}, "qr"},
+                                  {Dense{{2, 1}, {0.5, 3}}, "qr"},
+                                  {Dense{{2, 1}, {1, 3}}, "cholesky"}}) {
+    const auto factorization =
+        make<lsq_factorization>(lsq_factorization_new, matrix_of(a, "csr").get(), nullptr, nullptr);
+    CHECK(get<const char*>(lsq_factorization_get_text, factorization.get(), "solver") == std::string(solver));
+    CHECK(solved(factorization.get(), a.rowwise().sum().transpose()).isApprox(Dense{{1, 1}}));
+  }
+  const auto spaced =
+      make<lsq_factorization>(lsq_factorization_new, matrix_of(Dense{{1, 1}}, "csr").get(), " dense ", nullptr);
+  CHECK(get<const char*>(lsq_factorization_get_text, spaced.get(), "structure") == std::string("dense"));
 }
 
 TEST_CASE("refactoring takes new values, and a failure keeps the old factor") {
@@ -82,7 +99,7 @@ TEST_CASE("refactoring takes new values, and a failure keeps the old factor") {
   for (const char* solver : {"cholesky", "cg"}) {
     check(lsq_matrix_set_values(matrix.get(), 4, Vector{2, 1, 1, 2}.data()));
     const auto factorization =
-        make<lsq_factorization>(lsq_factorization_new, matrix.get(), make_options({{"solver", solver}}).get());
+        make<lsq_factorization>(lsq_factorization_new, matrix.get(), nullptr, make_options({{"solver", solver}}).get());
     CHECK(solved(factorization.get(), b).isApprox(Dense{{1, 1}}));
     check(lsq_matrix_set_values(matrix.get(), 4, Vector{1, 1, 0, 1}.data()));
     check(lsq_factorization_refactor(factorization.get(), matrix.get()));
@@ -111,15 +128,17 @@ TEST_CASE("bad matrices are refused with the entry at fault") {
   CHECK(none == nullptr);
 
   const auto factor = [](const Dense& a, const Settings& settings = {}) {
-    return make<lsq_factorization>(lsq_factorization_new, matrix_of(a, "csr").get(), make_options(settings).get());
+    return make<lsq_factorization>(lsq_factorization_new, matrix_of(a, "csr").get(), nullptr,
+                                   make_options(settings).get());
   };
-  CHECK_THROWS_WITH(factor(Dense{{2, 1}, {0.5, 2}}), has("entry (0, 1) is 1 but (1, 0) is 0.5"));
+  CHECK_THROWS_WITH(factor(Dense{{2, 1}, {0.5, 2}}, {{"solver", "cholesky"}}),
+                    has("entry (0, 1) is 1 but (1, 0) is 0.5"));
   CHECK_THROWS_WITH(factor(Dense{{1, 2}}, {{"solver", "cholesky"}}), has("square"));
   CHECK_THROWS_WITH(solved(factor(Dense{{1, 2}, {2, 1}}, {{"solver", "cg"}}).get(), Dense{{1, -1}}),
                     has("not positive definite"));
   Random random(1);
   CHECK_THROWS_WITH(
-      solved(factor(definite(9, 2, random), {{"solver", "cg"}, {"cg_iterations", "2"}}).get(), Dense::Ones(1, 18)),
+      solved(factor(definite(9, 2, random), {{"solver", "cg"}, {"max_cg_iterations", "2"}}).get(), Dense::Ones(1, 18)),
       has("after 2 iterations"));
   CHECK(solved(factor(Dense(0, 0)).get(), Dense(3, 0)).size() == 0);
 }

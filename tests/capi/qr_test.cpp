@@ -41,7 +41,7 @@ std::vector<std::pair<std::string, Dense>> structured_matrices(Random& random) {
 }
 
 void check_qr(const Dense& a, const std::string& structure, const Settings& settings, double tolerance) {
-  const auto qr = make<lsq_factorization>(lsq_factorization_new_qr, matrix_of(a, "csr").get(), structure.c_str(),
+  const auto qr = make<lsq_factorization>(lsq_factorization_new, matrix_of(a, "csr").get(), structure.c_str(),
                                           make_options(settings).get());
   Indices rows(a.rows()), columns(a.cols());
   check(lsq_factorization_get_permutations(qr.get(), rows.data(), columns.data()));
@@ -49,7 +49,7 @@ void check_qr(const Dense& a, const std::string& structure, const Settings& sett
   check(lsq_factorization_apply_q(qr.get(), 0, a.rows(), q_transposed.data(), q_transposed.data()));
   Dense identity = q_transposed;
   check(lsq_factorization_apply_q(qr.get(), 1, a.rows(), identity.data(), identity.data()));
-  const Dense r = dense_of(make<lsq_matrix>(lsq_factorization_get_r, qr.get()).get());
+  const Dense r = dense_of(make<lsq_matrix>(lsq_factorization_copy_r, qr.get()).get());
   const Dense some = q_transposed.topRows(std::min<int64_t>(a.rows(), 40));
   CHECK(identity.isIdentity(tolerance));
   CHECK((some * q_transposed.transpose()).isIdentity(tolerance));
@@ -99,7 +99,7 @@ TEST_CASE("the rank does not depend on the units of the columns") {
   Dense a = band(8, 5, 4, 2, random);
   for (int64_t c = 0; c < a.cols(); ++c) a.col(c) *= std::pow(10.0, 3 * c - 25);
   for (const char* precision : {"f64", "f32"}) {
-    const auto qr = make<lsq_factorization>(lsq_factorization_new, matrix_of(a, "csc").get(),
+    const auto qr = make<lsq_factorization>(lsq_factorization_new, matrix_of(a, "csc").get(), nullptr,
                                             make_options({{"precision", precision}}).get());
     CHECK(get<double>(lsq_factorization_get_number, qr.get(), "rank") == a.cols());
   }
@@ -108,14 +108,14 @@ TEST_CASE("the rank does not depend on the units of the columns") {
 // No entry on the diagonal is negligible, and yet the least singular value is 1e-18.
 TEST_CASE("a dense QR pivots where the rank is in doubt") {
   const Dense a{{1, 1, 0}, {0, 1e-9, 1}, {0, 0, 1e-9}, {0, 0, 0}};
-  const auto qr = make<lsq_factorization>(lsq_factorization_new_qr, matrix_of(a, "dense").get(), "dense", nullptr);
+  const auto qr = make<lsq_factorization>(lsq_factorization_new, matrix_of(a, "dense").get(), "dense", nullptr);
   CHECK(get<double>(lsq_factorization_get_number, qr.get(), "rank") == 2);
 }
 
 TEST_CASE("the structure is found, and a wrong one is refused with its entry") {
   Random random(3);
   const auto structure_of = [](const Dense& a, const char* declared) {
-    const auto qr = make<lsq_factorization>(lsq_factorization_new_qr, matrix_of(a, "csr").get(), declared, nullptr);
+    const auto qr = make<lsq_factorization>(lsq_factorization_new, matrix_of(a, "csr").get(), declared, nullptr);
     return std::string(get<const char*>(lsq_factorization_get_text, qr.get(), "structure"));
   };
   const Dense banded = band(60, 4, 4, 2, random);

@@ -192,4 +192,20 @@ TEST_CASE("a kill during writing leaves the old output whole, and nothing beside
   CHECK(folder.file_count() == (close(unnamed) == 0 ? 1 : 2));
 }
 
+TEST_CASE("no output takes the place of another file of the command") {
+  const Folder folder;
+  folder.write("kept", "as it was");
+  folder.succeed("ln -s kept link");
+  for (const char* command :
+       {"solve in -o new --report ./new", "solve in --model kept -o link", "generate cube -o new --truth new",
+        "deform in --handles kept -o kept", "deform in --handles kept --report link", "lstsq kept -o kept",
+        "lstsq in kept -o link", "odometry in --groundtruth kept -o kept", "odometry in -o in/tracks.csv"}) {
+    CAPTURE(command);
+    const Outcome outcome = folder.run(std::string("lsqkit ") + command);
+    CHECK(outcome.status == 2);
+    CHECK_THAT(outcome.err, has("would replace"));
+    CHECK(folder.read("kept") == "as it was");
+  }
+}
+
 }  // namespace lsq::testing

@@ -97,4 +97,11 @@ TEST_CASE("fit says what is wrong or undetermined") {
   }
 }
 
+TEST_CASE("a fit through as many rows as parameters lacks errors, and is not called undetermined") {
+  const Folder folder;
+  folder.write("t.csv", "x,y\n1,3\n2,5\n");
+  CHECK_THAT(folder.succeed("lsqkit fit t.csv --model 'y = a*x + b' --start a=1,b=0").err,
+             has("no degree of freedom") && !has("does not determine"));
+}
+
 }  // namespace lsq::testing

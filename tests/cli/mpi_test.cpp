@@ -45,7 +45,7 @@ TEST_CASE("lsqkit-mpi takes the flags and commands of lsqkit") {
   const Folder folder;
   folder.succeed("lsqkit generate street --cameras 100 -o street.txt && lsqkit generate ellipse -o ellipse.txt");
   for (const char* arguments : {"street.txt --factorization supernodal --loss huber:1 --max-iterations 5",
-                                "street.txt --system implicit --cg-iterations 10 --max-iterations 3",
+                                "street.txt --system implicit --max-cg-iterations 10 --max-iterations 3",
                                 "street.txt --points inverse-depth --hold-intrinsics", "ellipse.txt"}) {
     CAPTURE(arguments);
     const std::string solve = fmt::format("solve {} --json", arguments);

@@ -1,4 +1,5 @@
 #include "apps/odometry_run.hpp"
+#include "apps/trajectory_error.hpp"
 #include "support/files.hpp"
 #include "support/testing.hpp"
 
@@ -71,6 +72,15 @@ TEST_CASE("a bad sequence is refused with its cause, and nothing is written") {
     CHECK_THAT(outcome.err, has(cause));
     CHECK(!std::filesystem::exists(folder.path("copy.txt")));
   }
+}
+
+TEST_CASE("odometry takes an option that is set to the default of a plain solve") {
+  const FlightFolder folder;
+  const auto iterations = [&](const char* flags) {
+    return folder.succeed(fmt::format("lsqkit odometry clean --json {}", flags)).number("iterations");
+  };
+  CHECK(iterations("") == iterations("--cost-tolerance 1e-4 --max-iterations 15"));
+  CHECK(iterations("") < iterations("--cost-tolerance 1e-6"));
 }
 
 }  // namespace lsq::testing

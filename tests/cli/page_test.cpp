@@ -52,7 +52,7 @@ TEST_CASE("names from a user's files stay text on the page, and the input stays"
   CHECK_THAT(loaded(folder, fit), has("<h1>&lt;b&gt;&amp;.csv") &&
                                       has("&lt;script&gt;alert(1)&lt;/script&gt;</text>") && has("● model") &&
                                       !has("<script") && !has("<img") && !has("<i>"));
-  CHECK_THAT(folder.run(fit + " --report './<b>&.csv'").err, has("would replace the input"));
+  CHECK_THAT(folder.run(fit + " --report './<b>&.csv'").err, has("would replace"));
   CHECK_THAT(folder.run(fit + " --report nowhere/page.html").err, has("cannot write nowhere/page.html"));
 }
 

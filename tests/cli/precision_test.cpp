@@ -73,6 +73,7 @@ TEST_CASE("QR takes over where Cholesky breaks down in single precision") {
   problem.add(make<lsq_model>(lsq_model_builtin, "prior(scalar)").get(), {x}, each, targets);
   const auto report = problem.solve({{"precision", "f32"}, {"initial_damping", "1e-12"}});
   CHECK(text(report.get(), "solver") == "qr");
+  CHECK(text(report.get(), "factorization") == "multifrontal");
   CHECK(relative_error(problem.values(), Vector(kCount, (kCount - 1) / 2.0)) < 1e-3);
 }
 

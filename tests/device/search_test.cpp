@@ -106,8 +106,8 @@ TEST_CASE("a device follows the CPU on every manifold, with images, losses, held
     problem.add(model.get(), {0, 1, 2, 2}, indices, normals(random, 120, 0.5));
     check(lsq_problem_set_image(problem.get(), 0, "I", 2, 5, 6, normals(random, 60).data()));
     check(lsq_problem_set_loss(problem.get(), 0, "cauchy", 0.7));
-    check(lsq_problem_hold_argument(problem.get(), 0, 3, 1));
-    check(lsq_problem_switch_factors(problem.get(), 0, 7, 3, 0));
+    check(lsq_problem_set_argument_held(problem.get(), 0, 3, 1));
+    check(lsq_problem_set_enabled(problem.get(), 0, 7, 3, 0));
     check(lsq_problem_set_constant(problem.get(), 1, 2, 1, 1));
     return problem;
   };
@@ -203,7 +203,7 @@ TEST_CASE("what a device cannot do is refused with its cause") {
   const lsq_variables set = 0;
   const int32_t index = 0;
   const double one = 1;
-  check(lsq_problem_set_prior(plain.get(), 1, &set, &index, &one, 1, 1, &one, &one));
+  check(lsq_problem_set_prior_jacobian(plain.get(), 1, 1, &set, &index, &one, 1, 1, &one, &one));
   CHECK_THAT(refused(plain), has("has a prior"));
 }
 

@@ -43,7 +43,7 @@ TEST_CASE("cameras share one lens, held or refined") {
     check(lsq_problem_set_constant(problem.get(), 0, 0, 2, 1));
     for (double& value : lens) value *= 1.05;
     check(lsq_problem_set_values(problem.get(), 1, 0, 1, lens.data()));
-    check(lsq_problem_hold_argument(problem.get(), 0, 1, held ? 1 : 0));
+    check(lsq_problem_set_argument_held(problem.get(), 0, 1, held ? 1 : 0));
     CHECK(text(problem.solve().get(), "plan") == "schur+cholesky");
     CHECK(relative_error(problem.values(1), held ? lens : kLens) < 1e-8);
   }

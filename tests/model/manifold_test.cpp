@@ -2,7 +2,7 @@
 
 #include <numbers>
 
-#include "model/lie.hpp"
+#include "base/lie.hpp"
 #include "support/formulas.hpp"
 
 namespace lsq::testing {

@@ -1,5 +1,6 @@
 #include "apps/flight.hpp"
 #include "apps/odometry_run.hpp"
+#include "apps/trajectory_error.hpp"
 #include "support/allocations.hpp"
 #include "support/files.hpp"
 #include "support/formulas.hpp"
@@ -125,7 +126,7 @@ TEST_CASE("the odometry's window has a covariance, and a prior that leaves posit
   const auto newest = static_cast<int32_t>(run.number("pose_index"));
   Vector motion(9), velocity(3), block(36);
   check(lsq_problem_get_values(window, 2, newest, 1, motion.data()));
-  check(lsq_odometry_get(run.handle(), "velocity", 3, velocity.data()));
+  check(lsq_odometry_get_numbers(run.handle(), "velocity", 3, velocity.data()));
   CHECK(velocity == Vector(motion.begin(), motion.begin() + 3));
   const auto covariance = covariance_of(window);
   CHECK(get<double>(lsq_covariance_get_number, covariance.get(), "gauge_freedoms") == 0);
@@ -147,12 +148,12 @@ TEST_CASE("odometry refuses bad calls, and goes on as if they had not been made"
   const Flight flight = generate_flight({.seconds = 1, .tracks = 30});
   const double one = 1;
   const auto blank = make<lsq_odometry>(lsq_odometry_new, nullptr);
-  CHECK_THAT(refusal(lsq_odometry_set(blank.get(), "focal", 1, &one)), has("fx"));
-  CHECK_THAT(refusal(lsq_odometry_set(blank.get(), "body_T_camera", 1, &one)), has("7 number"));
-  CHECK_THAT(refusal(lsq_odometry_set(blank.get(), "keyframes", 1, &one)), has("from 2"));
+  CHECK_THAT(refusal(lsq_odometry_set_numbers(blank.get(), "focal", 1, &one)), has("fx"));
+  CHECK_THAT(refusal(lsq_odometry_set_numbers(blank.get(), "body_T_camera", 1, &one)), has("7 number"));
+  CHECK_THAT(refusal(lsq_odometry_set_numbers(blank.get(), "keyframes", 1, &one)), has("from 2"));
   CHECK_THAT(refusal(lsq_odometry_push_frame(blank.get(), 0, 0, nullptr, nullptr)), has("fx has not been set"));
   lsq_report* report = nullptr;
-  CHECK_THAT(refusal(lsq_odometry_get_report(blank.get(), &report)), has("first frame"));
+  CHECK_THAT(refusal(lsq_odometry_copy_report(blank.get(), &report)), has("first frame"));
 
   OdometryRun run(flight.sequence, nullptr);
   CHECK_THAT(refusal(lsq_odometry_push_frame(run.handle(), 0, 0, nullptr, nullptr)), has("IMU sample"));
@@ -163,8 +164,8 @@ TEST_CASE("odometry refuses bad calls, and goes on as if they had not been made"
     CHECK_THAT(refusal(lsq_odometry_push_frame(run.handle(), now + 1, 2, ids, pixels.data())), has("4 twice"));
     CHECK_THAT(refusal(lsq_odometry_push_frame(run.handle(), now + 1, 2, ids, nullptr)), has("NULL"));
     CHECK_THAT(refusal(lsq_odometry_push_imu(run.handle(), 1, &now, pixels.data())), has("not after"));
-    CHECK_THAT(refusal(lsq_odometry_get(run.handle(), "pose", 6, pixels.data())), has("7"));
-    CHECK_THAT(refusal(lsq_odometry_set(run.handle(), "fx", 1, &one)), has("before the first frame"));
+    CHECK_THAT(refusal(lsq_odometry_get_numbers(run.handle(), "pose", 6, pixels.data())), has("7"));
+    CHECK_THAT(refusal(lsq_odometry_set_numbers(run.handle(), "fx", 1, &one)), has("before the first frame"));
     pixels[2] = NAN;
     CHECK_THAT(refusal(lsq_odometry_push_frame(run.handle(), now + 1, 1, ids, pixels.data())), has("landmark 4"));
   }

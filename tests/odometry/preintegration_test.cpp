@@ -41,7 +41,7 @@ struct Recording {
     Vector biases(a.motion.begin() + 3, a.motion.end()), data(62), information(225);
     for (double& bias : biases) bias += bias_error;
     check(lsq_imu_preintegrate(std::ssize(times), times.data(), samples.data(), kStart, kEnd, biases.data(),
-                               kNoise.data(), data.data(), information.data()));
+                               kNoise.data(), 62, data.data(), information.data()));
     TestProblem problem =
         one_set(make<lsq_model>(lsq_model_builtin, "imu_between").get(), {a.pose, a.motion, b.pose, b.motion}, data);
     if (weighted) check(lsq_problem_set_information(problem.get(), 0, 0, 1, information.data()));
@@ -108,7 +108,7 @@ TEST_CASE("preintegration refuses bad samples and spans") {
   Vector biases(6), data(62), information(225);
   const auto attempt = [&](int64_t count, int64_t start, int64_t end, std::array<double, 4> noise = kNoise) {
     return refusal(lsq_imu_preintegrate(count, recording.times.data(), recording.samples.data(), start, end,
-                                        biases.data(), noise.data(), data.data(), information.data()));
+                                        biases.data(), noise.data(), 62, data.data(), information.data()));
   };
   CHECK_THAT(attempt(0, 0, 5), has("count is 0"));
   CHECK_THAT(attempt(11, 5, 5), has("end"));

@@ -65,7 +65,7 @@ TEST_CASE("a variable is free in one factor set and held in another") {
   problem.add(prior.get(), {set}, {0, 1}, {4, 0});
   const lsq_factors follow =
       problem.add(parse("variable leader, follower\nresidual 3 * (follower - leader)").get(), {set, set}, {0, 1});
-  check(lsq_problem_hold_argument(problem.get(), follow, 0, 1));
+  check(lsq_problem_set_argument_held(problem.get(), follow, 0, 1));
   const auto report = problem.solve({{"cost_tolerance", "1e-14"}});
   CHECK(relative_error(problem.values(), {4, 3.6}) < 1e-7);
   CHECK(number(report.get(), "final_cost") == problem.cost());

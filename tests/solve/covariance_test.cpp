@@ -37,7 +37,7 @@ Dense all_blocks(lsq_covariance* covariance, const std::vector<Unknown>& unknown
     std::vector<int32_t> states(row.size);
     check(lsq_covariance_get_states(covariance, row.set, row.index, 1, states.data()));
     for (int64_t c = 0, i = row.first; c < row.size; ++c, ++i) {
-      if (states[c] == LSQ_UNDETERMINED && std::isinf(all(i, i))) all(i, i) = expected(i, i);
+      if (states[c] == LSQ_COMPONENT_UNDETERMINED && std::isinf(all(i, i))) all(i, i) = expected(i, i);
     }
   }
   return all;
@@ -103,14 +103,14 @@ TEST_CASE("a free gauge and a point without parallax give what is determined, an
       std::vector<int32_t> states(size_t{3} * kPoints);
       check(lsq_covariance_get_states(covariance.get(), 1, 0, kPoints, states.data()));
       CHECK(std::count(states.begin(), states.end() - 3, state_of_others) == std::ssize(states) - 3);
-      CHECK(std::count(states.end() - 3, states.end(), LSQ_UNDETERMINED) == 3);
+      CHECK(std::count(states.end() - 3, states.end(), LSQ_COMPONENT_UNDETERMINED) == 3);
     }
   };
-  check_against_dense(7, LSQ_IN_GAUGE);
+  check_against_dense(7, LSQ_COMPONENT_IN_GAUGE);
   check(lsq_problem_set_constant(problem.get(), 0, 0, 1, 1));
-  check_against_dense(1, LSQ_IN_GAUGE);
+  check_against_dense(1, LSQ_COMPONENT_IN_GAUGE);
   check(lsq_problem_set_constant_component(problem.get(), 0, 1, 1, 3, 1));
-  check_against_dense(0, LSQ_DETERMINED);
+  check_against_dense(0, LSQ_COMPONENT_DETERMINED);
 }
 
 TEST_CASE("the covariance of a long chain grows link by link, in any unit") {

@@ -188,7 +188,7 @@ TEST_CASE("a variable leaves with only a prior, with no factor, or from the midd
     marginalize(problem, {{0}, {0}});
     CHECK(PriorCopy(problem.get()).members.count() == 0);
     marginalize(problem, {{0}, {2}});
-    CHECK(get<int64_t>(lsq_problem_count_variables, problem.get(), 0, nullptr) == 0);
+    CHECK(get<int64_t>(lsq_problem_get_variable_count, problem.get(), 0, nullptr) == 0);
     CHECK(number(problem.solve().get(), "final_cost") == 0);
   }
 }
@@ -249,15 +249,16 @@ TEST_CASE("a prior can be read out and put into another problem") {
     target.add("se3", 7, {0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 1});
     const Members members{{1, 1, 1}, {0, 1, 2}};
     const auto put = [&](auto function, auto... arrays) {
-      return function(target.get(), 3, members.sets.data(), members.indices.data(), prior.origin.data(), arrays...);
+      return function(target.get(), 3, 21, members.sets.data(), members.indices.data(), prior.origin.data(), arrays...);
     };
-    CHECK_THAT(refusal(put(lsq_problem_set_prior, 18, 17, prior.jacobian.data(), prior.residuals.data())), has("17"));
+    CHECK_THAT(refusal(put(lsq_problem_set_prior_jacobian, 18, 17, prior.jacobian.data(), prior.residuals.data())),
+               has("17"));
     check(hessian ? put(lsq_problem_set_prior_hessian, 18, prior.hessian.data(), prior.gradient.data())
-                  : put(lsq_problem_set_prior, 18, 18, prior.jacobian.data(), prior.residuals.data()));
+                  : put(lsq_problem_set_prior_jacobian, 18, 18, prior.jacobian.data(), prior.residuals.data()));
     CHECK(relative_distance(PriorCopy(target.get()).hessian, prior.hessian) < 1e-15);
     target.solve({{"cost_tolerance", "0"}});
     CHECK(relative_error(target.values(1), Vector(solved.begin() + 7, solved.end())) < 1e-7);
-    check(lsq_problem_set_prior(target.get(), 0, nullptr, nullptr, nullptr, 0, 0, nullptr, nullptr));
+    check(lsq_problem_set_prior_jacobian(target.get(), 0, 0, nullptr, nullptr, nullptr, 0, 0, nullptr, nullptr));
     CHECK(target.cost() == 0);
   }
 }
@@ -273,14 +274,14 @@ TEST_CASE("a marginalization that is refused changes nothing") {
   CHECK_THAT(refusal(attempt({{0}, {4}})), has("4"));
   CHECK_THAT(refusal(attempt({{1}, {0}})), has("set"));
   CHECK_THAT(refusal(attempt({{0}, {2}}), LSQ_ERROR_NUMERIC), has("factor 2"));
-  CHECK(get<int64_t>(lsq_problem_count_factors, problem.get(), 0, nullptr) == 3);
+  CHECK(get<int64_t>(lsq_problem_get_factor_count, problem.get(), 0, nullptr) == 3);
 
   check(attempt({{0, 0}, {1, 1}}, {{"prior", "hessian"}}));  // the bad factor is none of its business
   CHECK_THAT(refusal(attempt({{0}, {1}})), has("removed"));
   CHECK_THAT(refusal(attempt({{0}, {0}}, {{"prior", "square-root"}}), LSQ_ERROR_UNSUPPORTED), has("Hessian"));
   CHECK_THAT(refusal(lsq_problem_remove_variables(problem.get(), 1, std::array{0}.data(), std::array{0}.data())),
              has("prior"));
-  CHECK(get<int64_t>(lsq_problem_count_variables, problem.get(), 0, nullptr) == 3);
+  CHECK(get<int64_t>(lsq_problem_get_variable_count, problem.get(), 0, nullptr) == 3);
 }
 
 }  // namespace lsq::testing

@@ -32,8 +32,9 @@ class LinearWindow {
     const auto model = parse(kLinearLink);
     problem_.add(model.get(), {kStates, kStates}, {});
     problem_.add(model.get(), {kStates, kLandmarks}, {});
-    check(lsq_problem_set_prior(problem_.get(), 1, std::array<lsq_variables, 1>{kStates}.data(), std::array{0}.data(),
-                                kZeros, 2, 2, std::array{1.0, 0.0, 0.0, 1.0}.data(), kZeros));
+    check(lsq_problem_set_prior_jacobian(problem_.get(), 1, 2, std::array<lsq_variables, 1>{kStates}.data(),
+                                         std::array{0}.data(), kZeros, 2, 2, std::array{1.0, 0.0, 0.0, 1.0}.data(),
+                                         kZeros));
     check(lsq_problem_append_variables(problem_.get(), kLandmarks, 1, kZeros, &index(kLandmarks, 0)));
   }
 
@@ -142,7 +143,7 @@ TEST_CASE("100,000 steps of a window in single precision allocate nothing, and s
   CHECK(at_end == when_full);
   CHECK((column_of(single.newest_state()) - column_of(twice.newest_state())).norm() < 1e-4);
   int64_t length = 0;
-  check(lsq_problem_count_variables(single.problem().get(), LinearWindow::kStates, &length, nullptr));
+  check(lsq_problem_get_variable_count(single.problem().get(), LinearWindow::kStates, &length, nullptr));
   CHECK(length == LinearWindow::kLength + 1);
 }
 
@@ -196,7 +197,7 @@ TEST_CASE("a problem whose members came and went solves as one that was built wi
         REQUIRE(factors.emplace(index, factor).second);
       }
       const auto switched = some_factor();
-      check(lsq_problem_switch_factors(problem.get(), 0, switched->first, 1, switched->second.on ^= true));
+      check(lsq_problem_set_enabled(problem.get(), 0, switched->first, 1, switched->second.on ^= true));
       const auto removed = some_factor();
       check(lsq_problem_remove_factors(problem.get(), 0, 1, &removed->first));
       factors.erase(removed);
@@ -206,11 +207,11 @@ TEST_CASE("a problem whose members came and went solves as one that was built wi
         std::erase(live[set], index);
         std::erase_if(factors, [&](const auto& factor) { return factor.second.ends[set] == index; });
       }
-      CHECK(get<int64_t>(lsq_problem_count_factors, problem.get(), 0, nullptr) == std::ssize(factors));
+      CHECK(get<int64_t>(lsq_problem_get_factor_count, problem.get(), 0, nullptr) == std::ssize(factors));
 
       const auto values = [&](lsq_variables set) {
         int64_t length = 0;
-        check(lsq_problem_count_variables(problem.get(), set, &length, nullptr));
+        check(lsq_problem_get_variable_count(problem.get(), set, &length, nullptr));
         Vector all(2 * length);
         client::get_values(problem.get(), set, all, 2);
         return all;
@@ -242,10 +243,10 @@ TEST_CASE("a factor that is off has no say, even if it is not finite, and the an
     made.add(parse("variable x\ndata y\nresidual x - sqrt(y)").get(), {0}, {0, 0, 0}, {1, 4, -1});
     return made;
   }();
-  check(lsq_problem_switch_factors(problem.get(), 0, 2, 1, 0));
+  check(lsq_problem_set_enabled(problem.get(), 0, 2, 1, 0));
   problem.solve();
   CHECK(relative_error(problem.values()[0], 1.5) < 1e-6);
-  check(lsq_problem_switch_factors(problem.get(), 0, 0, 1, 0));
+  check(lsq_problem_set_enabled(problem.get(), 0, 0, 1, 0));
   CHECK(number(problem.solve().get(), "analysis_reused") == 1);
   CHECK(relative_error(problem.values()[0], 2) < 1e-6);
   CHECK(problem.residuals()[2] == 0);

@@ -32,7 +32,7 @@ PriorCopy::PriorCopy(const lsq_problem* problem) {
                                         origin.data()));
   jacobian.resize(rows, columns);
   residuals.resize(rows, 1);
-  if (rows > 0) check(lsq_problem_get_prior(problem, rows, columns, jacobian.data(), residuals.data()));
+  if (rows > 0) check(lsq_problem_get_prior_jacobian(problem, rows, columns, jacobian.data(), residuals.data()));
   hessian.resize(columns, columns);
   gradient.resize(columns, 1);
   check(lsq_problem_get_prior_hessian(problem, columns, hessian.data(), gradient.data()));
@@ -40,7 +40,7 @@ PriorCopy::PriorCopy(const lsq_problem* problem) {
 
 Dense jacobian_of(const TestProblem& problem) {
   int64_t rows = 0, columns = 0;
-  check(lsq_problem_get_size(problem.get(), &rows, &columns, nullptr));
+  check(lsq_problem_get_jacobian_size(problem.get(), &rows, &columns, nullptr));
   return Dense::Map(problem.dense_jacobian().data(), rows, columns);
 }
 

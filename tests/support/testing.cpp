@@ -93,7 +93,7 @@ double TestProblem::cost() const { return client::get<double>(lsq_problem_evalua
 
 Vector TestProblem::residuals() const {
   int64_t rows = 0;
-  check(lsq_problem_get_size(get(), &rows, nullptr, nullptr));
+  check(lsq_problem_get_jacobian_size(get(), &rows, nullptr, nullptr));
   Vector residuals(rows);
   check(lsq_problem_evaluate_residuals(get(), rows, residuals.data()));
   return residuals;
@@ -101,7 +101,7 @@ Vector TestProblem::residuals() const {
 
 Vector TestProblem::gradient() const {
   int64_t columns = 0;
-  check(lsq_problem_get_size(get(), nullptr, &columns, nullptr));
+  check(lsq_problem_get_jacobian_size(get(), nullptr, &columns, nullptr));
   Vector gradient(columns);
   check(lsq_problem_evaluate_gradient(get(), columns, gradient.data()));
   return gradient;
@@ -109,7 +109,7 @@ Vector TestProblem::gradient() const {
 
 Vector TestProblem::dense_jacobian() const {
   int64_t rows = 0, columns = 0, entries = 0;
-  check(lsq_problem_get_size(get(), &rows, &columns, &entries));
+  check(lsq_problem_get_jacobian_size(get(), &rows, &columns, &entries));
   std::vector<int64_t> starts(rows + 1), indices(entries);
   Vector values(entries), dense(rows * columns);
   check(lsq_problem_evaluate_jacobian(get(), rows, entries, starts.data(), indices.data(), values.data()));

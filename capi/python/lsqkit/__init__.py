@@ -1,15 +1,15 @@
 """Sparse non-linear least squares. docs/python.md is the manual."""
 
 from ._library import ArgumentError, CallbackError, DeviceError, Error, NumericError, UnsupportedError, info
-from .covariance import Covariance, State
-from .fitting import curve_fit
-from .linear import Factorization, Matrix
-from .members import Factors, Members, Variables
-from .model import Model
-from .odometry import Odometry, preintegrate
-from .problem import Prior, Problem
-from .report import Report
-from .tracing import Term, TraceError, Transform, group_exp
+from ._covariance import Covariance, State
+from ._fitting import curve_fit
+from ._linear import Factorization, Matrix
+from ._members import Factors, Members, Variables
+from ._model import Model
+from ._odometry import Odometry, preintegrate
+from ._problem import Prior, Problem
+from ._report import Report
+from ._tracing import Term, TraceError, Transform, group_exp
 
 __version__ = info("version")
 __all__ = [

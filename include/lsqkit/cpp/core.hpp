@@ -75,6 +75,7 @@ class Options {
     return *this;
   }
 
+  // For calls of the C API.
   detail::Owned<lsq_options> make_handle() const {
     auto handle = detail::make(lsq_options_free, lsq_options_new);
     for (const auto& [name, value] : settings_) {

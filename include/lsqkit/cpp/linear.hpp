@@ -44,11 +44,11 @@ class Matrix {
   detail::Owned<lsq_matrix> handle_;
 };
 
-// By Cholesky for a square matrix and else by QR, unless the option "solver" says otherwise.
+// By Cholesky for a symmetric matrix and else by QR, unless the option "solver" says otherwise.
 class Factorization {
  public:
   explicit Factorization(const Matrix& matrix, const Options& options = {})
-      : handle_(detail::make(lsq_factorization_free, lsq_factorization_new, matrix.handle(),
+      : handle_(detail::make(lsq_factorization_free, lsq_factorization_new, matrix.handle(), nullptr,
                              options.make_handle().get())) {}
   lsq_factorization* handle() const { return handle_.get(); }
 

@@ -35,6 +35,17 @@ class Model {
     return model;
   }
 
+  const lsq_model* handle() const { return handle_.get(); }
+  int32_t arity() const { return arity_; }
+  int32_t data_size() const { return data_size_; }
+  int32_t residual_size() const { return residual_size_; }
+
+  // Whether it runs on dual numbers, and so neither in SIMD lanes nor on a device.
+  bool is_called_back() const { return function_ != nullptr; }
+
+ private:
+  friend class Problem;
+
   // For a functor per factor, which has its data as members. If all trace alike, the constants in which they differ
   // become the factors' data. `data` takes that.
   template <int Residuals, int... Sizes, class Functor>
@@ -74,17 +85,6 @@ class Model {
         2);
     return model;
   }
-
-  const lsq_model* handle() const { return handle_.get(); }
-  int32_t arity() const { return arity_; }
-  int32_t data_size() const { return data_size_; }
-  int32_t residual_size() const { return residual_size_; }
-
-  // Whether it runs on dual numbers, and so neither in SIMD lanes nor on a device.
-  bool is_called_back() const { return function_ != nullptr; }
-
- private:
-  friend class Problem;
 
   explicit Model(std::shared_ptr<const lsq_model> handle) : handle_(std::move(handle)) {
     check(lsq_model_get_size(handle_.get(), &arity_, &data_size_, &residual_size_));

@@ -14,7 +14,7 @@ class Odometry {
   lsq_odometry* handle() const { return handle_.get(); }
 
   void set(const char* name, const Rows<double>& values) {
-    check(lsq_odometry_set(handle(), name, static_cast<int32_t>(values.size()), values.data()));
+    check(lsq_odometry_set_numbers(handle(), name, static_cast<int32_t>(values.size()), values.data()));
   }
   void push_imu(const Rows<int64_t>& times, const Rows<double>& samples) {
     check(lsq_odometry_push_imu(handle(), samples.count(6, "samples", times.count(1, "times")), times.data(),
@@ -28,7 +28,7 @@ class Odometry {
   template <int32_t Size = 1>
   std::array<double, Size> get(const char* name) const {
     std::array<double, Size> values{};
-    check(lsq_odometry_get(handle(), name, Size, values.data()));
+    check(lsq_odometry_get_numbers(handle(), name, Size, values.data()));
     return values;
   }
   std::array<double, 7> pose() const { return get<7>("pose"); }

@@ -9,10 +9,25 @@
 namespace lsqkit {
 
 // One variable, as set[index] names it.
-struct Variable {
-  lsq_variables set;
-  int32_t index;
-  int32_t tangent_size;
+class Variable {
+ public:
+  lsq_variables set() const { return set_; }
+  int32_t index() const { return index_; }
+
+ private:
+  friend class Variables;
+  friend class Covariance;
+  friend class Problem;
+
+  Variable(const lsq_problem* problem, lsq_variables set, int32_t index, int32_t tangent_size)
+      : problem_(problem), set_(set), index_(index), tangent_size_(tangent_size) {}
+  void require_of(const lsq_problem* problem) const {
+    if (problem_ != problem) throw Error(LSQ_ERROR_ARGUMENT, "these variables belong to another problem");
+  }
+
+  const lsq_problem* problem_;
+  lsq_variables set_;
+  int32_t index_, tangent_size_;
 };
 
 // A set within a problem, which it keeps alive. Calls with `first` act on as many members from there as their array has
@@ -25,10 +40,10 @@ class Variables {
   int32_t tangent_size() const { return tangent_size_; }
   int64_t count() const {
     int64_t length = 0;
-    check(lsq_problem_count_variables(problem_.get(), id_, &length, nullptr));
+    check(lsq_problem_get_variable_count(problem_.get(), id_, &length, nullptr));
     return length;
   }
-  Variable operator[](int32_t index) const { return {id_, index, tangent_size_}; }
+  Variable operator[](int32_t index) const { return {problem_.get(), id_, index, tangent_size_}; }
 
   std::vector<double> values() const { return values(0, count()); }
   std::vector<double> values(int64_t first, int64_t length) const {
@@ -49,7 +64,7 @@ class Variables {
   void set_constant(int64_t first, int64_t length = 1, bool constant = true) const {
     check(lsq_problem_set_constant(problem_.get(), id_, first, length, constant ? 1 : 0));
   }
-  void set_constant_component(int32_t component, int64_t first, int64_t length = 1, bool constant = true) const {
+  void set_constant_component(int64_t first, int64_t length, int32_t component, bool constant = true) const {
     check(lsq_problem_set_constant_component(problem_.get(), id_, first, length, component, constant ? 1 : 0));
   }
   void set_bounds(const Rows<double>& lower, const Rows<double>& upper, int64_t first = 0) const {
@@ -85,6 +100,11 @@ class Factors {
  public:
   lsq_factors id() const { return id_; }
   const Model& model() const { return model_; }
+  int64_t count() const {
+    int64_t length = 0;
+    check(lsq_problem_get_factor_count(problem_.get(), id_, &length, nullptr));
+    return length;
+  }
 
   void set_data(const Rows<double>& data, int64_t first = 0) const {
     check(lsq_problem_set_data(problem_.get(), id_, first, data.count(model_.data_size(), "data"), data.data()));
@@ -103,8 +123,8 @@ class Factors {
     check(
         lsq_problem_set_shared(problem_.get(), id_, name.c_str(), static_cast<int32_t>(values.size()), values.data()));
   }
-  void set_on(bool on, int64_t first, int64_t length = 1) const {
-    check(lsq_problem_switch_factors(problem_.get(), id_, first, length, on ? 1 : 0));
+  void set_enabled(int64_t first, int64_t length, bool enabled) const {
+    check(lsq_problem_set_enabled(problem_.get(), id_, first, length, enabled ? 1 : 0));
   }
 
   // Gives the indices of the new factors.
@@ -132,21 +152,29 @@ class Factors {
 // At the values that its problem had. Blocks are row-major.
 class Covariance {
  public:
-  explicit Covariance(detail::Owned<lsq_covariance> handle) : handle_(std::move(handle)) {}
   lsq_covariance* handle() const { return handle_.get(); }
 
   std::vector<double> block(Variable row, Variable column) const {
-    std::vector<double> numbers(static_cast<size_t>(row.tangent_size) * static_cast<size_t>(column.tangent_size));
-    check(lsq_covariance_get_block(handle(), row.set, row.index, column.set, column.index, numbers.data()));
+    row.require_of(problem_);
+    column.require_of(problem_);
+    std::vector<double> numbers(static_cast<size_t>(row.tangent_size_) * static_cast<size_t>(column.tangent_size_));
+    check(lsq_covariance_get_block(handle(), row.set(), row.index(), column.set(), column.index(), numbers.data()));
     return numbers;
   }
   std::vector<double> marginals(const Variables& set) const {
+    set[0].require_of(problem_);
     std::vector<double> numbers(static_cast<size_t>(set.count() * set.tangent_size() * set.tangent_size()));
     check(lsq_covariance_get_marginals(handle(), set.id(), 0, set.count(), numbers.data()));
     return numbers;
   }
 
  private:
+  friend class Problem;
+
+  Covariance(const lsq_problem* problem, lsq_covariance* handle)
+      : problem_(problem), handle_(handle, lsq_covariance_free) {}
+
+  const lsq_problem* problem_;  // only to be compared
   detail::Owned<lsq_covariance> handle_;
 };
 
@@ -166,7 +194,7 @@ class Problem {
                       const Rows<double>& data = {}) {
     std::vector<lsq_variables> ids;
     for (const Variables& set : sets) {
-      if (set.problem_ != handle_) throw Error(LSQ_ERROR_ARGUMENT, "these variables belong to another problem");
+      set[0].require_of(handle());
       ids.push_back(set.id());
     }
     const int64_t count = data.count(model.data_size(), "data", indices.count(model.arity(), "indices"));
@@ -193,7 +221,7 @@ class Problem {
     return add_factors(model, sets, indices, data);
   }
 
-  // on_iteration() returns false to stop at the best point so far. Its report lasts for that call alone.
+  // on_iteration() returns true to stop at the best point so far. Its report lasts for that call alone.
   Report solve(const Options& options = {}, const std::function<bool(const Report&)>& on_iteration = nullptr) {
     struct Hook {
       const std::function<bool(const Report&)>& call;
@@ -202,7 +230,7 @@ class Problem {
     const auto call = [](void* user, const lsq_report* report) -> int32_t {
       Hook& self = *static_cast<Hook*>(user);
       try {
-        return self.call(Report({std::shared_ptr<void>(), report})) ? 0 : 1;
+        return self.call(Report({std::shared_ptr<void>(), report})) ? 1 : 0;
       } catch (...) {
         self.error = std::current_exception();
         return 1;
@@ -224,7 +252,7 @@ class Problem {
   }
   std::vector<double> residuals() const {
     int64_t rows = 0;
-    check(lsq_problem_get_size(handle(), &rows, nullptr, nullptr));
+    check(lsq_problem_get_jacobian_size(handle(), &rows, nullptr, nullptr));
     std::vector<double> numbers(static_cast<size_t>(rows));
     finish(lsq_problem_evaluate_residuals(handle(), rows, numbers.data()));
     return numbers;
@@ -243,15 +271,16 @@ class Problem {
   Covariance covariance(const Options& options = {}) const {
     lsq_covariance* made = nullptr;
     finish(lsq_covariance_new(handle(), options.make_handle().get(), &made));
-    return Covariance({made, lsq_covariance_free});
+    return {handle(), made};
   }
 
  private:
-  static std::array<std::vector<int32_t>, 2> columns_of(const std::vector<Variable>& variables) {
+  std::array<std::vector<int32_t>, 2> columns_of(const std::vector<Variable>& variables) const {
     std::array<std::vector<int32_t>, 2> columns;
     for (const Variable& variable : variables) {
-      columns[0].push_back(variable.set);
-      columns[1].push_back(variable.index);
+      variable.require_of(handle());
+      columns[0].push_back(variable.set());
+      columns[1].push_back(variable.index());
     }
     return columns;
   }

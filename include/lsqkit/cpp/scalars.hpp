@@ -52,7 +52,7 @@ struct Tape {
 
 }  // namespace detail
 
-// A constant, or a step on a tape.
+// A constant, or a step on a tape. A functor computes with it; its named members serve the tracer, and may change.
 class Traced : detail::Arithmetic<Traced> {
  public:
   Traced(double constant = 0) : value_(constant) {}

@@ -1,5 +1,7 @@
 #include "linalg/blocks/block_matrix.hpp"
 
+#include "base/memory_limit.hpp"
+
 namespace lsq {
 namespace {
 

@@ -22,9 +22,6 @@ class Blocking {
   size_t size(size_t block) const { return starts_[block + 1] - starts_[block]; }
   size_t largest() const { return largest_; }
   size_t uniform() const { return ragged_ ? kDynamic : largest_; }  // the size of all blocks, if they have one
-  size_t block_of(size_t scalar) const {
-    return static_cast<size_t>(std::ranges::upper_bound(starts_, scalar) - starts_.begin()) - 1;
-  }
   bool operator==(const Blocking&) const = default;
 
  private:

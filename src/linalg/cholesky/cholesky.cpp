@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "base/lanes.hpp"
+#include "base/memory_limit.hpp"
 #include "linalg/cholesky/simplicial.hpp"
 #include "linalg/cholesky/supernodal.hpp"
 

@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "base/error.hpp"
+#include "base/memory_limit.hpp"
 #include "linalg/qr/column_pivoting.hpp"
 
 namespace lsq {

@@ -4,8 +4,8 @@
 // Columns are scaled to a norm near 1, by powers of two, so that the rank does not depend on their units.
 #pragma once
 
+#include "linalg/qr/declared_structure.hpp"
 #include "linalg/qr/sparse_qr.hpp"
-#include "linalg/qr/structure.hpp"
 
 namespace lsq {
 

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "base/memory_limit.hpp"
+
 namespace lsq {
 
 namespace {

@@ -4,6 +4,7 @@
 #include "base/text.hpp"
 #include "model/builtin/precompiled_model.hpp"
 #include "model/evaluator/formula_model.hpp"
+#include "model/evaluator/interpreter.hpp"
 #include "model/evaluator/machine_kernel.hpp"
 
 namespace lsq {

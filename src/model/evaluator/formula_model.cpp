@@ -1,6 +1,7 @@
 #include "model/evaluator/formula_model.hpp"
 
 #include "model/codegen/lane_source.hpp"
+#include "model/evaluator/interpreter.hpp"
 #include "model/evaluator/machine_kernel.hpp"
 #include "model/evaluator/native.hpp"
 

@@ -6,6 +6,7 @@
 #include "base/dispatch.hpp"
 #include "model/evaluator/bytecode.hpp"
 #include "model/evaluator/math_kernels.hpp"
+#include "model/evaluator/traits.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "model/evaluator/interpreter.cpp"

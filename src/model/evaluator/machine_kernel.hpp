@@ -4,8 +4,9 @@
 #include <exception>
 #include <vector>
 
-#include "model/evaluator/interpreter.hpp"
 #include "model/evaluator/lane_function.hpp"
+#include "model/evaluator/traits.hpp"
+#include "model/formula/compiler.hpp"
 
 namespace lsq::formula {
 

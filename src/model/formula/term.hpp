@@ -46,7 +46,7 @@ Term choose(Op comparison, Term a, Term b, Term x, Term y);
 // x where the condition is not zero, else y.
 Term select(Term condition, Term x, Term y);
 
-// The branch of model/lie.hpp, whose result and derivatives are known to be finite.
+// The branch of base/lie.hpp, whose result and derivatives are known to be finite.
 Term trusted(Term term);
 template <class Then, class Otherwise>
 Term if_less(Term a, Term b, const Then& then, const Otherwise& otherwise) {

@@ -6,8 +6,8 @@
 
 #include <vector>
 
+#include "base/lie.hpp"
 #include "model/formula/term.hpp"
-#include "model/lie.hpp"
 #include "model/manifold.hpp"
 
 namespace lsq::formula {

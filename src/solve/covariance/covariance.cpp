@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "base/memory_limit.hpp"
 #include "linalg/inverse/null_space.hpp"
 #include "linalg/inverse/selected_inverse.hpp"
 #include "solve/covariance/information.hpp"
@@ -105,7 +106,7 @@ class EliminatedCovariance final : public Covariance {
       own_squares = information_.own_block(variable).diagonal().unaryExpr([](double x) { return x > 0 ? x : 1; });
       const MatrixXd free =
           own_squares.cwiseSqrt().asDiagonal() * PseudoInverse(information_.own_block(variable)).scaled_null;
-      double* entries = reduced.values() + reduced.pattern().offset(reduced.pattern().cells().starts[block]);
+      double* entries = reduced.diagonal_block(block);
       Eigen::Map<MatrixXd>(entries, free.rows(), free.rows()) += free * free.transpose();
     });
     return squares;

@@ -1,5 +1,6 @@
 #include "solve/covariance/information.hpp"
 
+#include "base/memory_limit.hpp"
 #include "step/make_step.hpp"
 
 namespace lsq {

@@ -2,6 +2,7 @@
 
 #include <tuple>
 
+#include "base/memory_limit.hpp"
 #include "linalg/flat_elimination.hpp"
 #include "solve/marginalization/leaving_rows.hpp"
 
@@ -29,12 +30,12 @@ double constant_of(const Prior& prior, FlatElimination<T>& elimination, DenseRow
 
 }  // namespace
 
-class Marginalizer::Engine {
+class Marginalizer::Implementation {
  public:
   using Key = decltype(marginalization_key(std::declval<Problem>(), std::declval<Options>()));
 
-  explicit Engine(Key key) : key_(std::move(key)) {}
-  virtual ~Engine() = default;
+  explicit Implementation(Key key) : key_(std::move(key)) {}
+  virtual ~Implementation() = default;
 
   const Key& key() const { return key_; }
 
@@ -48,10 +49,10 @@ class Marginalizer::Engine {
 namespace {
 
 template <class T>
-class MarginalizerFor final : public Marginalizer::Engine {
+class MarginalizerFor final : public Marginalizer::Implementation {
  public:
   MarginalizerFor(const Problem& problem, const Options& options)
-      : Engine(marginalization_key(problem, options)),
+      : Implementation(marginalization_key(problem, options)),
         problem_(problem),
         objective_(problem, std::vector<LaneOrder>(problem.factor_sets().size()), options.target(), threads_),
         elimination_(objective_.isa()) {
@@ -242,16 +243,16 @@ void Marginalizer::marginalize(std::span<const Member> variables, const Options&
   if (was_hessian && options.prior == "square-root")
     fail(Fault::unsupported, "prior=square-root cannot follow a prior in Hessian form, which has lost half its digits");
   if (variables.empty()) return;
-  if (!engine_ || engine_->key() != marginalization_key(problem_, options)) {
-    engine_.reset();
+  if (!implementation_ || implementation_->key() != marginalization_key(problem_, options)) {
+    implementation_.reset();
     if (options.precision == "f32") {
-      engine_ = std::make_unique<MarginalizerFor<float>>(problem_, options);
+      implementation_ = std::make_unique<MarginalizerFor<float>>(problem_, options);
     } else {
-      engine_ = std::make_unique<MarginalizerFor<double>>(problem_, options);
+      implementation_ = std::make_unique<MarginalizerFor<double>>(problem_, options);
     }
   }
   const Prior::Form form = was_hessian || options.prior == "hessian" ? Prior::Form::hessian : Prior::Form::root;
-  problem_.remove_variables(variables, &engine_->make_prior(variables, form));
+  problem_.remove_variables(variables, &implementation_->make_prior(variables, form));
 }
 
 void complete_hessian_prior(Prior& prior) {

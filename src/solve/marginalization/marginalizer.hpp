@@ -26,11 +26,11 @@ class Marginalizer {
   // If this throws, the problem is unchanged.
   void marginalize(std::span<const Member> variables, const Options& options);
 
-  class Engine;
+  class Implementation;
 
  private:
   Problem& problem_;
-  std::unique_ptr<Engine> engine_;
+  std::unique_ptr<Implementation> implementation_;
 };
 
 // Sets the constant of a prior in Hessian form, which makes its least cost zero.

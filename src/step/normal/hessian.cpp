@@ -18,11 +18,11 @@ Hessian<T>::Hessian(Objective<T>& objective, const Plan& plan)
   for (size_t set = 0; set < plan.elimination.roles.size(); ++set) {
     const std::vector<size_t>& kept = plan.elimination.roles[set].kept;
     std::vector<Pair>& pairs = pairs_.emplace_back();
-    if (kept.empty() || objective.factors(set).slots() == 0) continue;
+    if (kept.empty() || objective.lanes(set).slots() == 0) continue;
     for (size_t second = 0; second < kept.size(); ++second) {
       for (size_t first = 0; first <= second; ++first) pairs.push_back(make_pair(set, kept[first], kept[second]));
     }
-    const size_t slots = objective.factors(set).slots();
+    const size_t slots = objective.lanes(set).slots();
     const size_t pitch = pairs[0].arguments.record_pitch;
     const size_t step = std::min(ceil_div(kChunkLines, pitch), slots);
     for (size_t first = 0; first < slots; first += step)
@@ -37,7 +37,7 @@ Hessian<T>::Hessian(Objective<T>& objective, const Plan& plan)
 
 template <class T>
 typename Hessian<T>::Pair Hessian<T>::make_pair(size_t set, size_t first, size_t second) const {
-  const LaneFactors<T>& lanes = objective_.factors(set);
+  const LaneFactors<T>& lanes = objective_.lanes(set);
   const FactorSet& factors = lanes.factors();
   const Signature& signature = factors.signature();
   const auto place = [&](size_t k) {

@@ -18,23 +18,58 @@ DenseQrStep<T>::DenseQrStep(Objective<T>& objective, const Columns& columns)
       peaks_(columns_.size(), 0) {}
 
 template <class T>
+void DenseQrStep<T>::add_lines(size_t set, size_t first_slot, const SlotRows<T>& rows, size_t from, T* column) const {
+  const FactorSet& factors = objective_.lanes(set).factors();
+  const size_t first = first_slot * kLanes<T>;
+  const size_t count = std::min(rows.slots * kLanes<T>, factors.places().live() - first);
+  for (size_t row = 0; row < rows.rows; ++row) {
+    T* __restrict out = column + first_rows_[set] + row * factors.count() + first;
+    const T* __restrict line = rows.at(0, row, from);
+    size_t left = count;
+    for (; left >= kLanes<T>; left -= kLanes<T>, out += kLanes<T>, line += rows.slot_length * kLanes<T>) {
+      for (size_t lane = 0; lane < kLanes<T>; ++lane) out[lane] += line[lane];
+    }
+    for (size_t lane = 0; lane < left; ++lane) out[lane] += line[lane];
+  }
+}
+
+// Where all factors have the same variable, as in a curve fit, whole lines go to the same column.
+template <class T>
+void DenseQrStep<T>::add_derivatives(size_t set, size_t argument, size_t first_slot, const SlotRows<T>& rows) {
+  const LaneFactors<T>& lanes = objective_.lanes(set);
+  const FactorSet& factors = lanes.factors();
+  const size_t tangent = objective_.problem().type_of(factors, argument).tangent_size();
+  const size_t first = first_slot * kLanes<T>;
+  const size_t count = std::min(rows.slots * kLanes<T>, factors.places().live() - first);
+  const uint32_t* variables = lanes.variables(argument, first_slot);
+  const bool shared = lanes.has_one_variable(argument);
+  for (size_t i = 0; i < (shared ? 1 : count); ++i) {
+    const uint32_t block = columns_.of_set(factors.variable_set(argument))[variables[i]];
+    for (size_t c = 0; block != kNone && c < tangent; ++c) {
+      T* column = &qr_.plain()(0, columns_.blocks().start(block) + c);
+      const size_t from = lanes.column_of(argument) + c;
+      if (shared) add_lines(set, first_slot, rows, from, column);
+      for (size_t row = 0; !shared && row < rows.rows; ++row)
+        column[first_rows_[set] + row * factors.count() + first + i] +=
+            rows.at(i / kLanes<T>, row, from)[i % kLanes<T>];
+    }
+  }
+}
+
+template <class T>
 void DenseQrStep<T>::linearize(Effort& effort) {
   Stopwatch watch;
   qr_.plain().set_zero();
   target_.fill(0);
-  objective_.for_each_jacobian([&](const FactorRows<T>& rows) {
-    const size_t first_row = first_rows_[rows.set] + rows.factor * rows.rows;
-    for (size_t row = 0; row < rows.rows; ++row) target_[first_row + row] = -rows.residual(row);
-    rows.for_each_derivative(objective_.problem(),
-                             [&](size_t set, size_t variable, size_t c, size_t row, T derivative) {
-                               const uint32_t block = columns_.of_set(set)[variable];
-                               if (block != kNone)
-                                 qr_.plain()(first_row + row, columns_.blocks().start(block) + c) += derivative;
-                             });
+  objective_.for_each_run(Want::jacobians, nullptr, [&](size_t set, size_t first_slot, const SlotRows<T>& rows) {
+    add_lines(set, first_slot, rows, rows.row_length - 1, target_.data());
+    for (size_t k = 0; k < objective_.lanes(set).factors().arity(); ++k) {
+      if (objective_.lanes(set).varied(k)) add_derivatives(set, k, first_slot, rows);
+    }
   });
   objective_.with_prior([&](const auto& prior) {
     for (size_t row = 0, out = first_rows_.end()[-2]; row < prior.rows(); ++row, ++out) {
-      target_[out] = static_cast<T>(-prior.residual(row));
+      target_[out] = static_cast<T>(prior.residual(row));
       prior.for_each_column([&](const auto& block, size_t c, size_t /*column*/, size_t /*index*/) {
         if (const uint32_t kept = columns_.of(block.variable); kept != kNone)
           qr_.plain()(out, columns_.blocks().start(kept) + c) = static_cast<T>(prior.derivative(row, block, c));
@@ -44,22 +79,21 @@ void DenseQrStep<T>::linearize(Effort& effort) {
   effort.system += watch.lap();
   qr_.plain().factor();
   qr_.plain().rotate(target_.data());
+  for (size_t c = 0; c < columns_.size(); ++c) target_[c] = -target_[c];
   for (size_t c = 0; c < columns_.size(); ++c) peaks_[c] = std::max(peaks_[c] / 2, qr_.squared_column_norm(c));
   effort.factorization += watch.lap();
 }
 
 template <class T>
 std::optional<Prediction> DenseQrStep<T>::solve(const Damping<T>& damping, T* step, Effort& effort) {
-  Stopwatch watch;
+  const Stopwatch watch;
   // In double, where squaring a column's norm cannot overflow.
-  const Damping<double> wide{damping.lambda, damping.scaling};
+  const auto wide = damping.template as<double>();
   for (size_t c = 0; c < columns_.size(); ++c) {
     const double norm = damping.scaling == Scaling::peak ? peaks_[c] : qr_.squared_column_norm(c);
     diagonal_[c] = static_cast<T>(std::sqrt(wide.for_column(norm)));
   }
   qr_.damp(diagonal_.data());
-  effort.factorization += watch.lap();
-
   qr_.solve(target_.data(), solution_.data());
   // The normal equations give −rᵀJ δ = ‖J δ‖² + λ ‖D δ‖², a sum without cancellation.
   Prediction prediction{.curvature = qr_.squared_norm_of_product(solution_.data())};
@@ -69,7 +103,7 @@ std::optional<Prediction> DenseQrStep<T>::solve(const Damping<T>& damping, T* st
     prediction.slope -= std::pow(double{diagonal_[c]} * solution_[c], 2);
   }
   columns_.scatter(solution_.data(), step);
-  effort.substitution += watch.lap();
+  effort.factorization += watch.seconds();  // with the substitution, which is about as quick as reading the clock
   return prediction;
 }
 
@@ -110,9 +144,8 @@ bool DenseQrStep<T>::accelerate(const State<T>& state, State<T>& probe, T* step)
   if (!inside || !is_above_rounding(state, probe)) return true;
 
   curve_.fill(0);
-  objective_.for_each_residual(probe, [&](const FactorRows<T>& rows) {
-    for (size_t row = 0; row < rows.rows; ++row)
-      curve_[first_rows_[rows.set] + rows.factor * rows.rows + row] = rows.residual(row);
+  objective_.for_each_run(Want::residuals, &probe, [&](size_t set, size_t first_slot, const SlotRows<T>& rows) {
+    add_lines(set, first_slot, rows, 0, curve_.data());
   });
   objective_.prior().cost(probe);
   std::copy_n(objective_.prior().residuals(), problem.prior().residuals(), curve_.data() + first_rows_.end()[-2]);

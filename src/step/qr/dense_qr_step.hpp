@@ -14,6 +14,7 @@ namespace lsq {
 template <class T>
 class DenseQrStep final : public Step<T> {
  public:
+  // The factors must be in their natural order.
   DenseQrStep(Objective<T>& objective, const Columns& columns);
 
   void reset(const StepSettings& /*settings*/) override { peaks_.fill(0); }
@@ -24,13 +25,17 @@ class DenseQrStep final : public Step<T> {
   std::string kernels() const override { return "dense"; }
 
  private:
+  // Adds entry `from` of some slots' rows to a column of full height. Within a set, all first rows come before all
+  // second.
+  void add_lines(size_t set, size_t first_slot, const SlotRows<T>& rows, size_t from, T* column) const;
+  void add_derivatives(size_t set, size_t argument, size_t first_slot, const SlotRows<T>& rows);
   bool is_above_rounding(const State<T>& state, const State<T>& probe) const;
 
   Objective<T>& objective_;
   const Columns& columns_;
   std::vector<size_t> first_rows_;  // see Problem::residual_offsets()
   DampedQr<T> qr_;
-  Buffer<T> target_;  // −Qᵀ r
+  Buffer<T> target_;  // Qᵀ r, negated in the rows of R
   Buffer<T> diagonal_, solution_;
   Buffer<double> peaks_;  // of the squared column norms
   Buffer<T> curve_, correction_;

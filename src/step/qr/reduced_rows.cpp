@@ -1,5 +1,7 @@
 #include "step/qr/reduced_rows.hpp"
 
+#include "base/memory_limit.hpp"
+
 namespace lsq {
 
 template <class T>
@@ -46,7 +48,7 @@ void ReducedRows<T>::add_group(std::span<const Segment> segments, size_t lane) {
   size_t height = 0;
   size_t scalars = 0;
   for (const auto [set, first_slot, slots] : segments) {
-    const LaneFactors<T>& lanes = objective_.factors(set);
+    const LaneFactors<T>& lanes = objective_.lanes(set);
     for (size_t slot = first_slot; slot < first_slot + slots && lanes.factor(slot, lane) != kNone; ++slot) {
       factors_.items.push_back(set);
       for (const auto& kept : sets_[set].kept) {
@@ -69,7 +71,7 @@ bool ReducedRows<T>::is_shared(std::span<const Segment> segments) const {
   if (segments.size() != 1 || segments[0].slots != 1) return false;
   return std::ranges::all_of(sets_[segments[0].factor_set].kept, [&](const auto& kept) {
     const uint32_t* variables =
-        objective_.factors(segments[0].factor_set).variables(kept.argument, segments[0].first_slot);
+        objective_.lanes(segments[0].factor_set).variables(kept.argument, segments[0].first_slot);
     return std::count(variables, variables + kLanes<T>, variables[0]) == kLanes<T>;
   });
 }
@@ -127,8 +129,7 @@ void ReducedRows<T>::store(size_t group, std::span<const Segment> segments, std:
     const SetLayout& layout = sets_[segment.factor_set];
     const size_t size = layout.eliminated_size;
     for (size_t s = 0;
-         s < segment.slots && objective_.factors(segment.factor_set).factor(segment.first_slot + s, lane) != kNone;
-         ++s) {
+         s < segment.slots && objective_.lanes(segment.factor_set).factor(segment.first_slot + s, lane) != kNone; ++s) {
       for (size_t row = 0; row < layout.rows; ++row) {
         const T* reflected = slots[s].reflected + row * (size + 1) * kLanes<T>;
         copy(reflected, size);

@@ -15,7 +15,7 @@ Reducer<T>::Reducer(Objective<T>& objective, const Plan& plan, Packs packs)
       plan_(plan),
       packs_(std::move(packs)),
       implicit_(plan.is_implicit()),
-      nullspace_(plan.nullspace || plan.solver == LinearSolver::qr),
+      nullspace_(plan.nullspace),
       lanes_(lane_kernels<T>(objective.isa())),
       workspaces_(objective.threads().count()) {
   lay_out_sets();
@@ -112,7 +112,7 @@ void Reducer<T>::route(size_t partition, Workspace& workspace) {
   for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
     entries.clear();
     for (const Segment& segment : packs_.segments_of(pack)) {
-      const LaneFactors<T>& factors = objective_.factors(segment.factor_set);
+      const LaneFactors<T>& factors = objective_.lanes(segment.factor_set);
       for (size_t slot = segment.first_slot; slot < segment.first_slot + segment.slots; ++slot) {
         for (const KeptArgument& kept : sets_[segment.factor_set].kept) {
           const uint32_t* variables = factors.variables(kept.argument, slot);
@@ -199,7 +199,7 @@ void Reducer<T>::apply_step(size_t pack, const Eliminated& eliminated, const T* 
   if (step == nullptr) return;
   const PackEntry<T>* entry = workspace.entries.data();
   for (const Segment& segment : packs_.segments_of(pack)) {
-    const LaneFactors<T>& factors = objective_.factors(segment.factor_set);
+    const LaneFactors<T>& factors = objective_.lanes(segment.factor_set);
     for (size_t slot = segment.first_slot; slot < segment.first_slot + segment.slots; ++slot) {
       for (const KeptArgument& kept : sets_[segment.factor_set].kept) {
         const T* table = step + objective_.tangent_offsets()[kept.variable_set];

@@ -8,6 +8,7 @@
 #include "apps/inverse_depth.hpp"
 #include "apps/odometry_run.hpp"
 #include "apps/pose_graph.hpp"
+#include "apps/trajectory_error.hpp"
 #include "apps/views.hpp"
 #include "formats/matrix_market.hpp"
 #include "formats/words.hpp"

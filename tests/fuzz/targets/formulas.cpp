@@ -1,4 +1,5 @@
 #include "apps/equation.hpp"
+#include "apps/equation_view.hpp"
 #include "fuzz/targets/targets.hpp"
 
 namespace lsq::fuzz {
@@ -39,7 +40,7 @@ void factor_as(const char* structure) {
   const std::vector<int64_t> rows = {0, 1, 2, 3, 0, 1, 2, 3}, columns = {0, 0, 1, 1, 2, 2, 2, 2};
   const std::vector<double> values = {1, 2, 3, 4, 5, 6, 7, 9};
   const auto matrix = make<lsq_matrix>(lsq_matrix_from_triplets, 4, 3, 8, rows.data(), columns.data(), values.data());
-  make<lsq_factorization>(lsq_factorization_new_qr, matrix.get(), structure, brief_options().get());
+  make<lsq_factorization>(lsq_factorization_new, matrix.get(), structure, brief_options().get());
 }
 
 }  // namespace

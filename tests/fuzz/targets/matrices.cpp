@@ -61,7 +61,7 @@ class MatrixCalls {
   void transform() {
     const int32_t kind = take_.below(4);
     if (kind == 0) return check(lsq_matrix_set_values(matrix_.get(), given_, take_.numbers(given_).data()));
-    auto other = kind == 1 ? make<lsq_matrix>(lsq_factorization_get_r, factorization_.get())
+    auto other = kind == 1 ? make<lsq_matrix>(lsq_factorization_copy_r, factorization_.get())
                            : make<lsq_matrix>(lsq_matrix_transpose, matrix_.get());
     matrix_ = kind < 3 ? std::move(other) : make<lsq_matrix>(lsq_matrix_multiply, other.get(), matrix_.get());
   }
@@ -91,9 +91,10 @@ class MatrixCalls {
   }
 
   void factor() {
-    factorization_ = take_.below(2) == 0 ? make<lsq_factorization>(lsq_factorization_new, matrix_.get(), options_.get())
-                                         : make<lsq_factorization>(lsq_factorization_new_qr, matrix_.get(),
-                                                                   structure(2).c_str(), options_.get());
+    factorization_ =
+        take_.below(2) == 0
+            ? make<lsq_factorization>(lsq_factorization_new, matrix_.get(), nullptr, options_.get())
+            : make<lsq_factorization>(lsq_factorization_new, matrix_.get(), structure(2).c_str(), options_.get());
   }
 
   void refactor() { check(lsq_factorization_refactor(factorization_.get(), matrix_.get())); }

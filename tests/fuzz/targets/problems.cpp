@@ -49,22 +49,22 @@ class ProblemCalls {
     return set >= 0 && set < std::ssize(sets) ? sets[set] : Set();
   }
 
-  int64_t length(decltype(lsq_problem_count_variables) count, int32_t set) const {
+  int64_t length(decltype(lsq_problem_get_variable_count) count, int32_t set) const {
     int64_t length = 0;
     count(problem(), set, &length, nullptr);
     return length;
   }
-  int32_t variable_of(lsq_variables set) { return take_.index(length(lsq_problem_count_variables, set)); }
+  int32_t variable_of(lsq_variables set) { return take_.index(length(lsq_problem_get_variable_count, set)); }
 
   std::vector<double> state() const {
     std::vector<double> all;
     for (int32_t set = 0; set < std::ssize(variables_); ++set) {
-      const int64_t count = length(lsq_problem_count_variables, set), size = count * variables_[set].size;
+      const int64_t count = length(lsq_problem_get_variable_count, set), size = count * variables_[set].size;
       all.resize(all.size() + size);
       check(lsq_problem_get_values(problem(), set, 0, count, all.data() + all.size() - size));
     }
     std::array<int64_t, 5> sizes{};
-    check(lsq_problem_get_size(problem(), sizes.data(), &sizes[1], &sizes[2]));
+    check(lsq_problem_get_jacobian_size(problem(), sizes.data(), &sizes[1], &sizes[2]));
     check(lsq_problem_get_prior_size(problem(), &sizes[3], nullptr, &sizes[4], nullptr));
     all.insert(all.end(), sizes.begin(), sizes.end());
     return all;
@@ -141,19 +141,19 @@ class ProblemCalls {
   lsq_status change_factors() {
     const lsq_factors id = take_.index(std::ssize(factors_));
     const FactorSet set = set_or_none(factors_, id);
-    const int64_t first = take_.index(length(lsq_problem_count_factors, id)), count = take_.below(8);
+    const int64_t first = take_.index(length(lsq_problem_get_factor_count, id)), count = take_.below(8);
     const int32_t flag = take_.below(2);
     switch (take_.below(6)) {
       case 0:
         return lsq_problem_set_data(problem(), id, first, count, take_.numbers(count * set.data_size).data());
       case 1:
-        return lsq_problem_switch_factors(problem(), id, first, count, flag);
+        return lsq_problem_set_enabled(problem(), id, first, count, flag);
       case 2:
         return lsq_problem_set_weights(problem(), id, first, count, take_.positive_numbers(count).data());
       case 3:
         return lsq_problem_set_information(problem(), id, first, count, symmetric(count, set.rows).data());
       case 4:
-        return lsq_problem_hold_argument(problem(), id, take_.index(set.arity), flag);
+        return lsq_problem_set_argument_held(problem(), id, take_.index(set.arity), flag);
       default:
         const std::string loss =
             take_.word_of("huber|soft-l1|cauchy|tukey|geman-mcclure|truncated|smooth-truncated|none|?");
@@ -197,7 +197,7 @@ class ProblemCalls {
     }
     if (kind == 2)
       return lsq_problem_remove_factors(problem(), id, count,
-                                        take_.indices(count, length(lsq_problem_count_factors, id)).data());
+                                        take_.indices(count, length(lsq_problem_get_factor_count, id)).data());
     const Named named = name_variables();
     return lsq_problem_remove_variables(problem(), std::ssize(named.sets), named.sets.data(), named.indices.data());
   }
@@ -214,11 +214,12 @@ class ProblemCalls {
     const std::vector<double> origin = take_.numbers(named.numbers);
     const std::vector<double> matrix = rows == 0 ? symmetric(1, named.columns) : take_.numbers(rows * named.columns);
     const std::vector<double> vector = take_.numbers(rows == 0 ? named.columns : rows);
-    return rows == 0 ? lsq_problem_set_prior_hessian(problem(), std::ssize(named.sets), named.sets.data(),
-                                                     named.indices.data(), origin.data(), named.columns, matrix.data(),
-                                                     vector.data())
-                     : lsq_problem_set_prior(problem(), std::ssize(named.sets), named.sets.data(), named.indices.data(),
-                                             origin.data(), rows, named.columns, matrix.data(), vector.data());
+    return rows == 0 ? lsq_problem_set_prior_hessian(problem(), std::ssize(named.sets), std::ssize(origin),
+                                                     named.sets.data(), named.indices.data(), origin.data(),
+                                                     named.columns, matrix.data(), vector.data())
+                     : lsq_problem_set_prior_jacobian(problem(), std::ssize(named.sets), std::ssize(origin),
+                                                      named.sets.data(), named.indices.data(), origin.data(), rows,
+                                                      named.columns, matrix.data(), vector.data());
   }
 
   lsq_status set_option() {
@@ -235,7 +236,7 @@ class ProblemCalls {
 
   lsq_status evaluate() {
     int64_t rows = 0, columns = 0, entries = 0;
-    check(lsq_problem_get_size(problem(), &rows, &columns, &entries));
+    check(lsq_problem_get_jacobian_size(problem(), &rows, &columns, &entries));
     std::vector<double> per_row(rows), per_column(columns), values(entries);
     std::vector<int64_t> starts(rows + 1), indices(entries);
     accepted(lsq_problem_evaluate_residuals(problem(), rows, per_row.data()));

@@ -65,7 +65,7 @@ std::string write_file(const std::string& path, std::string_view content) {
 
 client::Owned<lsq_options> brief_options() {
   auto options = client::make<lsq_options>(lsq_options_new);
-  for (const auto& [name, value] : {std::pair("max_iterations", 3), {"threads", 1}, {"cg_iterations", 20}})
+  for (const auto& [name, value] : {std::pair("max_iterations", 3), {"threads", 1}, {"max_cg_iterations", 20}})
     client::check(lsq_options_set_number(options.get(), name, value));
   return options;
 }

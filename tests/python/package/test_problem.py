@@ -136,7 +136,7 @@ def test_members_are_chosen_as_numpy_does():
     priors = problem.add_factors("prior(vector(2))", [v], range(5), np.ones((5, 2), np.float32))
     priors.set_data([[4, 4], [2, 2]], [4, -3])
     priors.set_information([[2, 1], [1, 2]])
-    priors.switch(1, False)
+    priors.set_enabled(1, False)
     v.set_constant(np.arange(5) == 3)
     v.set_constant(slice(0, 1), components=[1])
     v.set_bounds(upper=[np.inf, 3])
@@ -175,7 +175,7 @@ def test_bad_calls_raise_and_name_the_cause():
         "32 bits": lambda: points.append([0.5], [1, 2]),
         "data for 2": lambda: points.append([0], [[1, 2], [3, 4]]),
         "has 2 number": lambda: points.append([0]),
-        "out of range": lambda: points.hold_argument(2**32),
+        "out of range": lambda: points.set_argument_held(2**32),
         "another problem": lambda: lsqkit.Problem().remove(p[0]),
         "unknown option 'max_iter'": lambda: problem.solve(max_iter=3),
         "line 1, column": lambda: lsqkit.Model("residual +"),
@@ -282,3 +282,11 @@ def test_odometry_gives_the_programs_trajectory(programs, tmp_path):
     assert (odometry.number("frame_count"), odometry.report().plan) == (41, "schur+cholesky")
     data, information = lsqkit.preintegrate(imu[:, 0], imu[:, 1:], 0, 10**8, np.zeros(6), [1e-3] * 4)
     assert data[0] == pytest.approx(0.1) and np.linalg.eigvalsh(information)[0] > 0
+
+
+def test_a_set_refuses_a_truth_value_or_a_place_past_its_end():
+    variables = lsqkit.Problem().add_variables("scalar", [1, 2, 3])
+    with pytest.raises(lsqkit.ArgumentError, match="not True"):
+        variables[True]
+    with pytest.raises(IndexError):
+        variables[3]

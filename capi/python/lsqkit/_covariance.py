@@ -7,8 +7,8 @@ import numpy as np
 
 from ._arrays import Array, Indices
 from ._library import ArgumentError, Handle, Options
-from .members import Members, Variables
-from .problem import Problem
+from ._members import Members, Variables
+from ._problem import Problem
 
 
 class State(enum.IntEnum):

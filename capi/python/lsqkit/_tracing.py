@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ._library import type_size
+from ._library import Error, type_size
 
 # By the names of NumPy's ufuncs.
 _SAME = "exp expm1 log log1p log2 log10 sqrt sin cos tan arcsin arccos arctan sinh cosh tanh erf sign floor"
@@ -27,7 +27,7 @@ _FORMS = {name: name + "({})" for name in _SAME.split()} | {
 _GROUPS = {"so2": 2, "se2": 2, "so3": 3, "se3": 3, "sim3": 3}  # with the dimension that each acts in
 
 
-class TraceError(TypeError):
+class TraceError(Error, TypeError):
     """The function needs the value of a term, or does something that a formula cannot."""
 
 

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, numbers, shaped
 from ._library import ArgumentError, Error
-from .model import Model
-from .problem import Problem
-from .tracing import Column, Tape, text_of
+from ._model import Model
+from ._problem import Problem
+from ._tracing import Column, Tape, text_of
 
 # Those of `lsqkit fit`, but for a tolerance that leaves the last digits alone.
 _DEFAULTS: dict[str, Any] = {

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, integers, numbers, rows, shaped
 from ._library import ArgumentError, Handle, Options, call
-from .report import Report
+from ._model import Model
+from ._report import Report
 
 
 def _table(keys: ArrayLike, values: ArrayLike, width: int, names: tuple[str, str]) -> tuple[int, Any, Array]:
@@ -20,13 +21,13 @@ def _table(keys: ArrayLike, values: ArrayLike, width: int, names: tuple[str, str
 
 
 class Odometry(Handle):
-    """`calibration` has the settings of lsq_odometry_set: at least fx, fy, cx, cy and baseline."""
+    """`calibration` has the settings of lsq_odometry_set_numbers: at least fx, fy, cx, cy and baseline."""
 
     def __init__(self, calibration: Mapping[str, ArrayLike], **options: str | float) -> None:
         super().__init__("odometry", "odometry_new", Options(options))
         for name, value in calibration.items():
             array = numbers(value, name)
-            self._call("odometry_set", name, array.size, array)
+            self._call("odometry_set_numbers", name, array.size, array)
 
     def set_loss(self, name: str, scale: float) -> None:
         self._call("odometry_set_loss", name, scale)
@@ -42,7 +43,7 @@ class Odometry(Handle):
 
     def _array(self, name: str, size: int) -> Array:
         values = np.empty(size)
-        self._call("odometry_get", name, size, values)
+        self._call("odometry_get_numbers", name, size, values)
         return values
 
     @property
@@ -59,20 +60,20 @@ class Odometry(Handle):
         return self._array("biases", 6)
 
     def number(self, name: str) -> float:
-        """One of the counts of lsq_odometry_get, such as "keyframe_count"."""
+        """One of the counts of lsq_odometry_get_numbers, such as "keyframe_count"."""
         return float(self._array(name, 1)[0])
 
     def report(self) -> Report:
         """Of the newest frame's solve."""
         with self._lock:
-            return Report("report", "odometry_get_report", self)
+            return Report("report", "odometry_copy_report", self)
 
 
 def preintegrate(
     times: ArrayLike, samples: ArrayLike, start: int, end: int, biases: ArrayLike, noise: ArrayLike
 ) -> tuple[Array, Array]:
     """The data and the information of one factor "imu_between", as lsq_imu_preintegrate gives them."""
-    data, information = np.empty(62), np.empty((15, 15))
+    data, information = np.empty(Model("imu_between").data_size), np.empty((15, 15))
     given = (shaped(biases, (6,), "biases"), shaped(noise, (4,), "noise"))
-    call("imu_preintegrate", *_table(times, samples, 6, ("times", "samples")), start, end, *given, data, information)
+    call("imu_preintegrate", *_table(times, samples, 6, ("times", "samples")), start, end, *given, len(data), data, information)
     return data, information

@@ -1,4 +1,4 @@
-#include "linalg/qr/structure.hpp"
+#include "linalg/qr/declared_structure.hpp"
 
 #include <algorithm>
 #include <array>
@@ -38,8 +38,9 @@ class StructureParser {
 
  private:
   static constexpr int kDeepest = 32;
+  static constexpr std::string_view kSpaces = " \t\n";
 
-  size_t skip_spaces() { return at_ = std::min(text_.find_first_not_of(" \t\n", at_), text_.size()); }
+  size_t skip_spaces() { return at_ = std::min(text_.find_first_not_of(kSpaces, at_), text_.size()); }
   bool take(char mark) { return skip_spaces() < text_.size() && text_[at_] == mark && ++at_ > 0; }
   [[noreturn]] void refuse(std::string_view expected) const {
     fail(Fault::argument, "structure, column {}: expected {}", at_ + 1, expected);
@@ -65,7 +66,7 @@ class StructureParser {
       at_ = first;
       refuse(rule->usage);
     }
-    structure.text = text_.substr(first, at_ - first);
+    structure.text = text_.substr(first, text_.find_last_not_of(kSpaces, at_ - 1) + 1 - first);
     return structure;
   }
 

@@ -84,11 +84,10 @@ def _matrix(matrix: Any) -> Matrix:
 
 
 class Factorization(Handle):
-    """By Cholesky for a square matrix and else by QR, unless the option `solver` or a `structure` for QR is given."""
+    """By Cholesky for a symmetric matrix and else by QR, unless the option `solver` or a `structure` for QR is given."""
 
     def __init__(self, matrix: Any, structure: str | None = None, **options: str | float) -> None:
-        maker = ("factorization_new",) if structure is None else ("factorization_new_qr", structure)
-        super().__init__("factorization", maker[0], _matrix(matrix), *maker[1:], Options(options))
+        super().__init__("factorization", "factorization_new", _matrix(matrix), structure, Options(options))
         self.shape = (self._count("rows"), self._count("columns"))
 
     def _count(self, name: str) -> int:
@@ -111,7 +110,7 @@ class Factorization(Handle):
 
     def r(self) -> "scipy.sparse.csr_array":
         with self._lock:
-            return Matrix._made("factorization_get_r", self).to_scipy()
+            return Matrix._made("factorization_copy_r", self).to_scipy()
 
     def permutations(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """With these, A[rows][:, columns] is Q [R; 0]."""

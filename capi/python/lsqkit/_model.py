@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from . import symbolic, tracing
+from . import _symbolic, _tracing
 from ._arrays import shaped, view
 from ._library import ArgumentError, Handle, callback, type_size
 
@@ -28,12 +28,12 @@ class Model(Handle):
     @staticmethod
     def trace(function: Callable[..., object], variables: Sequence[str], data: Sequence[str] | str = ()) -> "Model":
         """function(*variables, *data) gives one factor's residuals. It is called once, with terms for those types."""
-        return Model(tracing.trace(function, variables, [data] if isinstance(data, str) else data))
+        return Model(_tracing.trace(function, variables, [data] if isinstance(data, str) else data))
 
     @staticmethod
     def from_sympy(residuals: Any, variables: Sequence[Any], data: Any = ()) -> "Model":
         """Expressions or equations. Each variable is a symbol or a sequence of them, and so is the data."""
-        return Model(symbolic.formula_of(residuals, variables, data))
+        return Model(_symbolic.formula_of(residuals, variables, data))
 
     @staticmethod
     def from_callback(

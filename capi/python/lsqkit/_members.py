@@ -10,13 +10,17 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, Indices, integers, numbers, rows, shaped
 from ._library import ArgumentError, type_size
-from .model import Model
+from ._model import Model
 
 if TYPE_CHECKING:
-    from .problem import Problem
+    from ._problem import Problem
 
 Which = slice | ArrayLike
 ALL = slice(None)
+
+
+class _OutOfRangeError(ArgumentError, IndexError):
+    """As an IndexError, it also ends a loop over a set."""
 
 
 class _Set:
@@ -27,14 +31,19 @@ class _Set:
 
     def __len__(self) -> int:
         """One more than the highest index that was ever given."""
-        return self.problem._sizes(ctypes.c_int64, 2, f"problem_count_{self._kind}", self.id)[0]
+        return self.problem._sizes(ctypes.c_int64, 2, f"problem_get_{self._kind}_count", self.id)[0]
 
     def _call(self, name: str, *arguments: object) -> None:
         self.problem._call("problem_" + name, self.id, *arguments)
 
     def _indices(self, which: Which) -> Indices:
+        if isinstance(which, bool | np.bool_):
+            raise ArgumentError(f"expected an index, a slice, a list of indices or a mask, not {which}")
         selector: Any = which if isinstance(which, slice) or np.size(which) > 0 else slice(0)
-        return np.ravel(np.arange(len(self), dtype=np.int32)[selector]).astype(np.int32)
+        try:
+            return np.ravel(np.arange(len(self), dtype=np.int32)[selector]).astype(np.int32)
+        except IndexError as error:
+            raise _OutOfRangeError(str(error)) from None
 
     def _runs(self, which: Which) -> Iterator[tuple[int, int]]:
         """The first and the count of each run of consecutive indices."""
@@ -59,7 +68,7 @@ class Members:
 
 
 class Variables(_Set):
-    _kind = "variables"
+    _kind = "variable"
 
     def __init__(self, problem: "Problem", id: int, type: str) -> None:
         super().__init__(problem, id)
@@ -112,7 +121,7 @@ def factor_arrays(model: Model, indices: ArrayLike, data: ArrayLike | None) -> t
 
 
 class Factors(_Set):
-    _kind = "factors"
+    _kind = "factor"
 
     def __init__(self, problem: "Problem", id: int, model: Model) -> None:
         super().__init__(problem, id)
@@ -134,12 +143,12 @@ class Factors(_Set):
         self._call("set_loss_model" if isinstance(loss, Model) else "set_loss", loss, scale)
         self.problem._kept[self.id, "loss"] = loss
 
-    def switch(self, which: Which, on: bool) -> None:
+    def set_enabled(self, which: Which, enabled: bool) -> None:
         for first, count in self._runs(which):
-            self._call("switch_factors", first, count, int(on))
+            self._call("set_enabled", first, count, int(enabled))
 
-    def hold_argument(self, argument: int, held: bool = True) -> None:
-        self._call("hold_argument", argument, int(held))
+    def set_argument_held(self, argument: int, held: bool = True) -> None:
+        self._call("set_argument_held", argument, int(held))
 
     def set_shared(self, name: str, values: ArrayLike) -> None:
         array = numbers(values, name)

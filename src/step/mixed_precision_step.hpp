@@ -8,9 +8,9 @@
 
 namespace lsq {
 
-class MixedStep final : public Step<double> {
+class MixedPrecisionStep final : public Step<double> {
  public:
-  MixedStep(std::unique_ptr<Step<float>> single, const Problem& problem)
+  MixedPrecisionStep(std::unique_ptr<Step<float>> single, const Problem& problem)
       : single_(std::move(single)), problem_(problem), step_(problem.tangent_offsets().back(), 0) {}
 
   void rearrange(Packs& packs) override {
@@ -20,13 +20,12 @@ class MixedStep final : public Step<double> {
   void reset(const StepSettings& settings) override { single_->reset(settings); }
   void linearize(Effort& effort) override { single_->linearize(effort); }
   std::optional<Prediction> solve(const Damping<double>& damping, double* step, Effort& effort) override {
-    const std::optional<Prediction> prediction =
-        single_->solve({static_cast<float>(damping.lambda), damping.scaling}, step_.data(), effort);
+    const std::optional<Prediction> prediction = single_->solve(damping.as<float>(), step_.data(), effort);
     std::ranges::copy(step_, step);
     return prediction;
   }
   void solve_eliminated(const Damping<double>& damping, double* step) override {
-    single_->solve_eliminated({static_cast<float>(damping.lambda), damping.scaling}, step_.data());
+    single_->solve_eliminated(damping.as<float>(), step_.data());
     std::ranges::copy(step_, step);
   }
   double least_damping() const override { return single_->least_damping(); }

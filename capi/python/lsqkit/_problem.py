@@ -13,9 +13,9 @@ from . import _library
 from ._arrays import Array, Indices, numbers, rows, shaped
 from ._interruption import Interruptible
 from ._library import ArgumentError, Handle, Options, type_size
-from .members import Factors, Members, Variables, factor_arrays
-from .model import Model
-from .report import Report
+from ._members import Factors, Members, Variables, factor_arrays
+from ._model import Model
+from ._report import Report
 
 if TYPE_CHECKING:
     import scipy.sparse
@@ -114,7 +114,7 @@ class Problem(Handle):
 
     def _evaluate(self, what: str, axis: int) -> Array:
         with self._lock:
-            out = np.empty(self._sizes(ctypes.c_int64, 3, "problem_get_size")[axis])
+            out = np.empty(self._sizes(ctypes.c_int64, 3, "problem_get_jacobian_size")[axis])
             self._call("problem_evaluate_" + what, len(out), out)
         return out
 
@@ -131,7 +131,7 @@ class Problem(Handle):
 
     def _jacobian(self) -> tuple[tuple[Array, Any, Any], tuple[int, int]]:
         with self._lock:
-            height, width, entries = self._sizes(ctypes.c_int64, 3, "problem_get_size")
+            height, width, entries = self._sizes(ctypes.c_int64, 3, "problem_get_jacobian_size")
             starts, columns, values = np.empty(height + 1, np.int64), np.empty(entries, np.int64), np.empty(entries)
             self._call("problem_evaluate_jacobian", height, entries, starts, columns, values)
         return (values, columns, starts), (height, width)
@@ -150,16 +150,17 @@ class Problem(Handle):
             raise ArgumentError("these variables belong to another problem")
         return variables.id
 
-    def _named(self, members: Sequence[Members]) -> tuple[int, Indices, Indices]:
+    def _named(self, given: Sequence[Members | Variables]) -> tuple[int, Indices, Indices]:
+        members = [one[:] if isinstance(one, Variables) else one for one in given]
         sets = np.repeat([self._id_of(one.set) for one in members], [len(one.indices) for one in members])
         indices = np.concatenate([np.empty(0, np.int32), *(one.indices for one in members)])
         return len(sets), sets.astype(np.int32), indices.astype(np.int32)
 
-    def remove(self, *members: Members) -> None:
+    def remove(self, *members: Members | Variables) -> None:
         """With all their factors."""
         self._call("problem_remove_variables", *self._named(members))
 
-    def marginalize(self, *members: Members, **options: str | float) -> None:
+    def marginalize(self, *members: Members | Variables, **options: str | float) -> None:
         """Removes them too, but keeps what their factors said in the prior (docs/windows.md)."""
         self._call("problem_marginalize", Options(options), *self._named(members))
 
@@ -170,7 +171,7 @@ class Problem(Handle):
             sets, indices = np.empty((2, count), np.int32)
             prior = Prior([], np.empty(stored), np.empty((height, width)), np.empty(height))
             self._call("problem_get_prior_variables", count, stored, sets, indices, prior.origin)
-            self._call("problem_get_prior", height, width, prior.jacobian, prior.residuals)
+            self._call("problem_get_prior_jacobian", height, width, prior.jacobian, prior.residuals)
         prior.variables = [
             Members(Variables(self, int(id), self._types[id]), indices[i : i + 1]) for i, id in enumerate(sets)
         ]
@@ -180,11 +181,6 @@ class Problem(Handle):
         stored = sum(one.set.size * len(one.indices) for one in prior.variables)
         shape = (np.size(prior.residuals), sum(one.set.tangent_size * len(one.indices) for one in prior.variables))
         origin, jacobian = shaped(prior.origin, (stored,), "origin"), shaped(prior.jacobian, shape, "jacobian")
-        self._call(
-            "problem_set_prior",
-            *self._named(prior.variables),
-            origin,
-            *shape,
-            jacobian,
-            numbers(prior.residuals, "residuals"),
-        )
+        count, *named = self._named(prior.variables)
+        residuals = numbers(prior.residuals, "residuals")
+        self._call("problem_set_prior_jacobian", count, stored, *named, origin, *shape, jacobian, residuals)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .tracing import TraceError, apply, trace
+from ._tracing import TraceError, apply, trace
 
 # By the names of SymPy's classes. Any other has its name in NumPy.
 _NAMES = {

@@ -1,11 +1,12 @@
+// Rotations and rigid motions in Eigen's types.
 #pragma once
 
 #include <Eigen/Geometry>
 #include <array>
 
-#include "model/lie.hpp"
+#include "base/lie.hpp"
 
-namespace lsq::odometry {
+namespace lsq::geometry {
 
 using Eigen::Matrix3d, Eigen::Quaterniond, Eigen::Vector3d;
 using Vector6d = Eigen::Matrix<double, 6, 1>;
@@ -38,4 +39,4 @@ struct Pose {
   }
 };
 
-}  // namespace lsq::odometry
+}  // namespace lsq::geometry

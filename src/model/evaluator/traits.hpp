@@ -1,0 +1,18 @@
+#pragma once
+
+#include <algorithm>
+
+#include "model/model.hpp"
+
+namespace lsq::formula {
+
+// A formula is cheap to evaluate again unless it calls out. The caller's functions also want large batches.
+inline KernelTraits traits_of(const Signature& signature) {
+  const auto has = [&](Placeholder::Kind kind) {
+    return std::ranges::count(signature.placeholders, kind, &Placeholder::kind) > 0;
+  };
+  const bool calls = has(Placeholder::Kind::function);
+  return {.batch_slots = calls ? 64U : 4U, .cheap = !calls && !has(Placeholder::Kind::image)};
+}
+
+}  // namespace lsq::formula
