@@ -166,5 +166,13 @@ def run_refit() -> None:
         ours, native, tiny, blocks = (result[name] for name in ("lsqkit", "native", "tiny", "blocks"))
         ratios = [Ratio.of(theirs, ours), Ratio.of(theirs, native), Ratio.of(blocks, ours), Ratio.of(tiny, ours)]
         rows.append([result["points"], median_duration(ours), median_duration(theirs), *ratios])
-    header = ["points", "lsqkit", "Ceres", "ratio", "with native code", "against a block per point", "against TinySolver"]
+    header = [
+        "points",
+        "lsqkit",
+        "Ceres",
+        "ratio",
+        "with native code",
+        "against a block per point",
+        "against TinySolver",
+    ]
     OUTPUT.table("refit", header, rows)

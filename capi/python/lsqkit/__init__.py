@@ -1,8 +1,8 @@
 """Sparse non-linear least squares. docs/python.md is the manual."""
 
-from ._library import ArgumentError, CallbackError, DeviceError, Error, NumericError, UnsupportedError, info
 from ._covariance import Covariance, State
 from ._fitting import curve_fit
+from ._library import ArgumentError, CallbackError, DeviceError, Error, NumericError, UnsupportedError, info
 from ._linear import Factorization, Matrix
 from ._members import Factors, Members, Variables
 from ._model import Model

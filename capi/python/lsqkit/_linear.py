@@ -84,7 +84,7 @@ def _matrix(matrix: Any) -> Matrix:
 
 
 class Factorization(Handle):
-    """By Cholesky for a symmetric matrix and else by QR, unless the option `solver` or a `structure` for QR is given."""
+    """By Cholesky for a symmetric matrix and else by QR, unless the option `solver` or a `structure` is given."""
 
     def __init__(self, matrix: Any, structure: str | None = None, **options: str | float) -> None:
         super().__init__("factorization", "factorization_new", _matrix(matrix), structure, Options(options))

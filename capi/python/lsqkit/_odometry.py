@@ -75,5 +75,14 @@ def preintegrate(
     """The data and the information of one factor "imu_between", as lsq_imu_preintegrate gives them."""
     data, information = np.empty(Model("imu_between").data_size), np.empty((15, 15))
     given = (shaped(biases, (6,), "biases"), shaped(noise, (4,), "noise"))
-    call("imu_preintegrate", *_table(times, samples, 6, ("times", "samples")), start, end, *given, len(data), data, information)
+    call(
+        "imu_preintegrate",
+        *_table(times, samples, 6, ("times", "samples")),
+        start,
+        end,
+        *given,
+        len(data),
+        data,
+        information,
+    )
     return data, information
