@@ -174,9 +174,13 @@ TEST_CASE("a graph millions of metres from the origin has the same solution") {
     }
     folder.write("in.g2o", text);
     folder.succeed("lsqkit solve in.g2o -o out.g2o");
-    Vector values = graph_in(folder.path("out.g2o")).vertices[PoseGraph::se2].values;
-    for (size_t i = 0; i < values.size(); ++i) values[i] -= i % 3 == 2 ? 0 : offset;
-    return values;
+    const Vector values = graph_in(folder.path("out.g2o")).vertices[PoseGraph::se2].values;
+    Vector poses;  // with directions, since one angle is π, and may as well be −π
+    for (size_t i = 0; i < values.size(); i += 3) {
+      poses.insert(poses.end(),
+                   {values[i] - offset, values[i + 1] - offset, std::cos(values[i + 2]), std::sin(values[i + 2])});
+    }
+    return poses;
   };
   CHECK(relative_error(solution(5e6), solution(0)) < 1e-8);
 }
