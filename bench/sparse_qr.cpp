@@ -170,6 +170,7 @@ void compare_ellipse(int64_t points) {
   const EllipseFit start = generate_ellipse({.points = points});
   const auto options = one_thread();
   check(lsq_options_set_text(options.get(), "solver", "qr"));
+  check(lsq_options_set_number(options.get(), "inner_iterations", 0));  // so that both take the same steps
   EllipseFit ours, theirs;
   Owned<lsq_report> report;
   Spqr spqr;
