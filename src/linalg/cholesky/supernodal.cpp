@@ -3,12 +3,25 @@
 namespace lsq {
 namespace {
 
-// Equal pieces that fit the second-level cache, of whole tiles on every instruction set. The first holds the square.
-size_t piece_rows(size_t height, size_t width) {
-  constexpr size_t kMostRows = 384;
-  constexpr size_t kTileRows = 48;
-  return round_up(std::max(width, ceil_div(height, ceil_div(height, kMostRows))), kTileRows);
-}
+// The rows of a supernode, cut at whole tiles of every instruction set. The first piece holds the square, and is short
+// because the others wait for it. Those are equal, and fit the second-level cache.
+class RowPieces {
+ public:
+  RowPieces(size_t height, size_t width) : height_(height) {
+    constexpr size_t kMostRows = 192;
+    constexpr size_t kTileRows = 48;
+    top_ = round_up(height <= kMostRows ? height : width, kTileRows);
+    if (height > top_) rows_ = round_up(ceil_div(height - top_, ceil_div(height - top_, kMostRows)), kTileRows);
+  }
+
+  // How many pieces hold the rows before `end_row`.
+  size_t reaching(size_t end_row) const { return end_row <= top_ ? 1 : 1 + ceil_div(end_row - top_, rows_); }
+  size_t start(size_t piece) const { return piece == 0 ? 0 : std::min(top_ + (piece - 1) * rows_, height_); }
+  size_t tallest() const { return std::max(top_, rows_); }
+
+ private:
+  size_t height_, top_, rows_ = 0;
+};
 
 }  // namespace
 
@@ -28,8 +41,9 @@ SupernodalCholesky<T>::SupernodalCholesky(const BlockPattern& pattern, const Eli
     const size_t width = first_column(supernode + 1) - first_column(supernode);
     panels_.push_back({nullptr, height, width});
     scalars += panels_.back().size();
-    tallest_piece_ = std::max(tallest_piece_, piece_rows(height, width));
-    nodes.push_back({structure_.parents[supernode], static_cast<uint32_t>(ceil_div(height, piece_rows(height, width))),
+    const RowPieces pieces(height, width);
+    tallest_piece_ = std::max(tallest_piece_, pieces.tallest());
+    nodes.push_back({structure_.parents[supernode], static_cast<uint32_t>(pieces.reaching(height)),
                      static_cast<double>(width * (height + 32) * (height + 32))});
   }
   schedule_ = TreeSchedule(std::move(nodes));
@@ -78,9 +92,10 @@ bool SupernodalCholesky<T>::take_updates(const Piece& piece, Workspace& workspac
     const size_t first_row = first_from(piece.first);
     const size_t end_row = first_from(piece.end);
     if (first_row == end_row) continue;
-    if (!schedule_.wait_for(update.group)) return false;
-    kernels_.update({panels_[update.group], target, update.first, first_from(target.width), first_row, end_row,
-                     rows.data(), workspace.places.data()},
+    const Panels<T>& source = panels_[update.group];
+    if (!schedule_.wait_for(update.group, RowPieces(source.height, source.width).reaching(end_row))) return false;
+    kernels_.update({source, target, update.first, first_from(target.width), first_row, end_row, rows.data(),
+                     workspace.places.data()},
                     workspace.scratch.data());
   }
   return true;
@@ -95,13 +110,13 @@ bool SupernodalCholesky<T>::factor(const BlockMatrix<T>& matrix, const T* shift,
   }
   return schedule_.run(threads, [&](size_t supernode, size_t index, size_t worker) {
     const Panels<T>& panels = panels_[supernode];
-    const size_t rows = piece_rows(panels.height, panels.width);
-    const Piece piece{supernode, index * rows, std::min((index + 1) * rows, panels.height)};
+    const RowPieces pieces(panels.height, panels.width);
+    const Piece piece{supernode, pieces.start(index), pieces.start(index + 1)};
     Workspace& workspace = workspaces_[worker];
     uint32_t place = 0;
     for (const uint32_t row : structure_.rows[supernode]) workspace.places[row] = place++;
     load(piece, matrix, shift, workspace.places.data());
-    return take_updates(piece, workspace) && (index == 0 || schedule_.wait_for_first_piece(supernode)) &&
+    return take_updates(piece, workspace) && (index == 0 || schedule_.wait_for(supernode)) &&
            kernels_.factor(panels, piece.first, piece.end, &inverse_diagonal_[first_column(supernode)]);
   });
 }

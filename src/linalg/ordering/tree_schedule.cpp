@@ -13,14 +13,18 @@ constexpr double kSubtreesPerRun = 48;
 }  // namespace
 
 bool TreeSchedule::prepare(const Threads& threads) {
-  if (threads.count() > 1 && progress_.empty()) {
+  if (threads.count() > 1 && done_.empty()) {
     double total = 0;
-    for (const Node& node : nodes_) total += node.flops;
+    first_pieces_.assign(1, 0);
+    for (const Node& node : nodes_) {
+      total += node.flops;
+      first_pieces_.push_back(first_pieces_.back() + node.pieces);
+    }
     if (total > 16 * kLeastTaskFlops) cut_into_tasks(total);
-    progress_ = std::vector<std::atomic<uint32_t>>(nodes_.size() + 1);
+    done_ = std::vector<std::atomic<bool>>(first_pieces_.back() + 1);
   }
   parallel_ = threads.count() > 1 && tasks_.count() > 1;
-  for (std::atomic<uint32_t>& pieces : progress_) pieces.store(0, std::memory_order_relaxed);
+  for (std::atomic<bool>& done : done_) done.store(false, std::memory_order_relaxed);
   return parallel_;
 }
 
@@ -38,7 +42,9 @@ void TreeSchedule::cut_into_tasks(double total_flops) {
       for (uint32_t piece = 0; is_top(node) == top && piece < nodes_[node].pieces; ++piece) {
         tasks.items.push_back({node, piece});
         flops += nodes_[node].flops / nodes_[node].pieces;
-        if (flops < kLeastTaskFlops || !is_top(nodes_[node].parent)) continue;
+        // A piece of a subtree's root would wait for the whole subtree, so it stays in that task.
+        const bool ends_subtree = piece + 1 == nodes_[node].pieces && is_top(nodes_[node].parent);
+        if (flops < kLeastTaskFlops || !(top || ends_subtree)) continue;
         tasks.close();
         flops = 0;
       }

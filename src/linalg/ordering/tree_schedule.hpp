@@ -16,7 +16,7 @@ class TreeSchedule {
  public:
   struct Node {
     uint32_t parent;  // a later node, or kNone
-    uint32_t pieces;  // which may run at once; the others must wait for the first before they end
+    uint32_t pieces;  // which may run at once
     double flops;
   };
 
@@ -37,20 +37,27 @@ class TreeSchedule {
     threads.run(tasks_.count(), [&](size_t task, size_t worker) {
       try {
         for (const auto [node, piece] : tasks_[task]) {
-          if (failed() || !body(node, piece, worker)) return progress_.back().store(1);
-          progress_[node].fetch_add(1, std::memory_order_release);
+          if (failed() || !body(node, piece, worker)) return done_.back().store(true);
+          done_[first_pieces_[node] + piece].store(true, std::memory_order_release);
         }
       } catch (...) {
-        progress_.back().store(1);  // or others would wait for ever
+        done_.back().store(true);  // or others would wait for ever
         throw;
       }
     });
     return !failed();
   }
 
-  // From within a body. False if the run has failed, and the result will not come.
-  bool wait_for(size_t node) const { return !parallel_ || wait(node, nodes_[node].pieces); }
-  bool wait_for_first_piece(size_t node) const { return !parallel_ || wait(node, 1); }
+  // From within a body, waits for the first pieces of a node. False if the run has failed, and they will not come.
+  bool wait_for(size_t node, size_t pieces = 1) const {
+    for (size_t piece = 0; parallel_ && piece < pieces; ++piece) {
+      while (!done_[first_pieces_[node] + piece].load(std::memory_order_acquire)) {
+        if (failed()) return false;
+        std::this_thread::yield();
+      }
+    }
+    return true;
+  }
 
  private:
   struct Piece {
@@ -59,18 +66,12 @@ class TreeSchedule {
 
   bool prepare(const Threads& threads);
   void cut_into_tasks(double total_flops);
-  bool failed() const { return progress_.back().load(std::memory_order_relaxed) != 0; }
-  bool wait(size_t node, uint32_t pieces) const {
-    while (progress_[node].load(std::memory_order_acquire) < pieces) {
-      if (failed()) return false;
-      std::this_thread::yield();
-    }
-    return true;
-  }
+  bool failed() const { return done_.back().load(std::memory_order_relaxed); }
 
   std::vector<Node> nodes_;
   Lists<Piece> tasks_;
-  std::vector<std::atomic<uint32_t>> progress_;  // the pieces done per node, then whether one has failed
+  std::vector<uint32_t> first_pieces_;   // per node, then the end
+  std::vector<std::atomic<bool>> done_;  // per piece, then whether one has failed
   bool parallel_ = false;
 };
 
