@@ -114,7 +114,8 @@ void race(const Report& report, double copy_seconds, CeresWindow& peer) {
       options.function_tolerance = options.gradient_tolerance = options.parameter_tolerance = 1e-14;
       options.logging_type = ceres::SILENT;
       const double seconds = peer.seconds_to(target, report.history.front().cost, options);
-      times.push_back(fmt::format(R"("dense_schur {} {:g}": {})", library, radius, std::min(seconds, 1e9)));
+      times.push_back(
+          fmt::format(R"("dense_schur {} 1e{:.0f}": {})", library, std::log10(radius), std::min(seconds, 1e9)));
     }
   }
   fmt::print(R"({{"lsqkit": {}, "iterations": {}, "residuals": {}, "ceres": {{{}}}}})"
