@@ -36,6 +36,8 @@ struct SmallTile {
   static constexpr D d{};
   hn::Vec<D> sums[Columns], a;
 
+  // NOLINTNEXTLINE(modernize-use-equals-default): GCC gives an implicit constructor no target, which NEON's need.
+  HWY_INLINE SmallTile() {}
   HWY_INLINE void multiply(bool first, size_t j, hn::Vec<D> b) { sums[j] = first ? a * b : hn::MulAdd(a, b, sums[j]); }
   HWY_INLINE void put(T* c, size_t pitch) {
     LSQ_UNROLL
