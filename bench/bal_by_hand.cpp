@@ -85,13 +85,13 @@ HWY_INLINE void project(const T* camera, const T* point, const T* pixel, T* out)
 }
 
 template <class T>
-void evaluate_bal(Want want, const Batch<T>& batch) {
+void evaluate_bal(EvaluationMode mode, const Batch<T>& batch) {
   constexpr size_t kLine = kLanes<T>;
   for (size_t slot = 0; slot < batch.slots; ++slot) {
     for (size_t lane = 0; lane < kLine; lane += kWidth<Wide<T>>) {
       const T* point = batch.arguments[1] + slot * 3 * kLine + lane;
       const T* pixel = batch.data + slot * 2 * kLine + lane;
-      if (want == Want::jacobians) {
+      if (mode == EvaluationMode::jacobians) {
         project<true>(batch.arguments[0] + slot * kTerms * kLine + lane, point, pixel,
                       batch.out + slot * 26 * kLine + lane);
       } else {
@@ -137,7 +137,7 @@ class BalKernel final : public ModelKernel<T> {
  public:
   explicit BalKernel(Isa isa) : evaluate_(LSQ_FOR_ISA(isa, evaluate_bal<T>)) {}
 
-  void evaluate(Want want, const Batch<T>& batch) const override { evaluate_(want, batch); }
+  void evaluate(EvaluationMode mode, const Batch<T>& batch) const override { evaluate_(mode, batch); }
 
   void hoist(size_t /*argument*/, const Batch<T>& batch) const override {
     for (size_t slot = 0; slot < batch.slots; ++slot) {
@@ -148,7 +148,7 @@ class BalKernel final : public ModelKernel<T> {
   }
 
  private:
-  void (*evaluate_)(Want, const Batch<T>&);
+  void (*evaluate_)(EvaluationMode, const Batch<T>&);
 };
 
 struct BalModel final : ModelOf<BalModel> {

@@ -3,11 +3,11 @@
 // Flops: each model's residuals and Jacobian once; 2 m per scalar of each block update, for m residuals; the
 // factorization, and two triangular solves. Bytes: the factors' indices, data and weights read twice, the values read
 // and written, the system written and read, and its factor written and read twice.
+#include "analysis/plan.hpp"
 #include "apps/bundle_adjustment.hpp"
 #include "apps/pose_graph.hpp"
 #include "handles.hpp"
 #include "model/formula/compiler.hpp"
-#include "step/plan.hpp"
 
 namespace lsq {
 namespace {
@@ -15,8 +15,8 @@ namespace {
 double operations_of(const Model& model) {
   const formula::Compiled compiled = formula::compile(model.source());
   double count = 0;
-  for (const Want want : {Want::residuals, Want::jacobians}) {
-    for (const formula::Node& step : compiled.programs[static_cast<size_t>(want)].steps)
+  for (const EvaluationMode mode : {EvaluationMode::residuals, EvaluationMode::jacobians}) {
+    for (const formula::Node& step : compiled.programs[static_cast<size_t>(mode)].steps)
       count += step.operands.empty() ? 0 : 1;
   }
   return count;

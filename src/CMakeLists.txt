@@ -26,7 +26,7 @@ set_source_files_properties(${builtin_source} PROPERTIES SKIP_UNITY_BUILD_INCLUS
                                                          COMPILE_OPTIONS "-ftree-vectorize;-Wno-unused;-Wno-unused-parameter")
 
 # The inside of the library. The tests link it directly.
-lsqkit_sources(core_sources base linalg model problem step solve odometry)
+lsqkit_sources(core_sources base linalg model problem evaluate analysis linear minimize solve odometry)
 list(REMOVE_ITEM core_sources ${language_sources} ${generator_source})
 add_library(lsqkit_core STATIC ${core_sources} ${builtin_source})
 target_link_libraries(lsqkit_core PUBLIC lsqkit_language Threads::Threads PkgConfig::Highway ${CMAKE_DL_LIBS}

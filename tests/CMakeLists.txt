@@ -3,7 +3,7 @@ include(Catch)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *_test.cpp support/*.cpp fuzz/targets/*.cpp)
 if(CMAKE_CROSSCOMPILING) # the tests of kernels, which start no other program
-  list(FILTER sources INCLUDE REGEX "/tests/(support|linalg|model|problem|step|solve)/|/(matrix|qr)_test")
+  list(FILTER sources INCLUDE REGEX "/tests/(support|linalg|model|problem|evaluate|analysis|linear|minimize|solve)/|/(matrix|qr)_test")
 elseif(NOT MPI_FOUND OR NOT OPENCL_INCLUDE_DIR)
   message(FATAL_ERROR "The tests need MPI and OpenCL's headers, which ./dev test installs")
 endif()

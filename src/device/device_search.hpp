@@ -3,9 +3,9 @@
 
 #include <memory>
 
+#include "analysis/plan.hpp"
 #include "device/device.hpp"
-#include "step/plan.hpp"
-#include "step/search.hpp"
+#include "linear/search.hpp"
 
 namespace lsq::device {
 

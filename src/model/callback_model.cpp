@@ -19,11 +19,11 @@ constexpr size_t kBatchLines = 8192;
 template <class S, class T>
 class Call {
  public:
-  Call(const Signature& signature, const Callback<S>& callback, const Batch<T>& batch, Want want)
+  Call(const Signature& signature, const Callback<S>& callback, const Batch<T>& batch, EvaluationMode mode)
       : signature_(signature),
         callback_(callback),
         batch_(batch),
-        row_length_(signature.row_length(want)),
+        row_length_(signature.row_length(mode)),
         unused_(reinterpret_cast<S*>(batch.scratch)) {
     for (size_t slot = 0; slot < batch.slots; ++slot) count_ += std::popcount(batch.active[slot]);
     for (size_t k = 0; k < signature.arguments.size(); ++k) {
@@ -35,7 +35,7 @@ class Call {
 
   // An upper bound on the scalars that a call takes per factor.
   static size_t scalars_per_factor(const Signature& signature) {
-    size_t scalars = signature.data.size() + signature.outputs(Want::jacobians) + 2 * signature.residual_size;
+    size_t scalars = signature.data.size() + signature.outputs(EvaluationMode::jacobians) + 2 * signature.residual_size;
     for (const Argument& argument : signature.arguments) scalars += 3 * argument.type.size() + 1;
     return scalars;
   }
@@ -159,10 +159,10 @@ class CallbackKernel final : public ModelKernel<T> {
                      .concurrent = callback.concurrent};
   }
 
-  void evaluate(Want want, const Batch<T>& batch) const override {
-    std::fill_n(batch.out, batch.slots * signature_.outputs(want) * kLanes<T>, T{0});
-    Call<S, T> call(signature_, callback_, batch, want);
-    if (want == Want::residuals) {
+  void evaluate(EvaluationMode mode, const Batch<T>& batch) const override {
+    std::fill_n(batch.out, batch.slots * signature_.outputs(mode) * kLanes<T>, T{0});
+    Call<S, T> call(signature_, callback_, batch, mode);
+    if (mode == EvaluationMode::residuals) {
       call.residuals();
     } else if (callback_.analytic) {
       call.analytic_jacobians();

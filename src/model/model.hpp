@@ -18,11 +18,11 @@ namespace lsq {
 
 // How a formula runs. By default a built-in one runs the code that was compiled with the library, and any other is
 // interpreted.
-enum class Evaluator { automatic, interpreter, native };
+enum class FormulaBackend { automatic, interpreter, native };
 
 struct Target {
   Isa isa;
-  Evaluator evaluator = Evaluator::automatic;
+  FormulaBackend backend = FormulaBackend::automatic;
 };
 
 // Consecutive slots of one factor set. Every array but `shared` is in lane form.
@@ -52,7 +52,7 @@ class ModelKernel {
   virtual ~ModelKernel() = default;
 
   const KernelTraits& traits() const { return traits_; }
-  virtual void evaluate(Want want, const Batch<T>& batch) const = 0;
+  virtual void evaluate(EvaluationMode mode, const Batch<T>& batch) const = 0;
 
   // Writes the hoisted terms of `argument`, from its values in batch.arguments[0].
   virtual void hoist(size_t /*argument*/, const Batch<T>& /*batch*/) const {}

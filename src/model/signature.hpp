@@ -17,7 +17,7 @@ inline constexpr size_t kMaxArguments = 256;
 // What an evaluation writes per slot, with m residuals:
 //   residuals   m lines; then, if the model marks degenerate factors, a line that is 1 for those and 0 for the rest
 //   jacobians   m rows [∂r/∂argument 0 | ∂r/∂argument 1 | … | r] of row_length() lines each
-enum class Want { residuals, jacobians };
+enum class EvaluationMode { residuals, jacobians };
 
 struct Argument {
   Manifold type;
@@ -25,9 +25,9 @@ struct Argument {
   size_t hoisted_for_residuals = 0;  // how many of them, from the first, the residuals need
 
   // Lines per slot that the kernel reads.
-  size_t inputs(Want want) const {
+  size_t inputs(EvaluationMode mode) const {
     if (hoisted == 0) return type.size();
-    return want == Want::jacobians ? hoisted : hoisted_for_residuals;
+    return mode == EvaluationMode::jacobians ? hoisted : hoisted_for_residuals;
   }
 };
 
@@ -44,9 +44,11 @@ struct Signature {
     for (size_t k = 0; k < argument; ++k) column += arguments[k].type.tangent_size();
     return column;
   }
-  size_t row_length(Want want) const { return want == Want::jacobians ? column_of(arguments.size()) + 1 : 1; }
-  size_t outputs(Want want) const {
-    return residual_size * row_length(want) + (want == Want::residuals && marks_degenerate ? 1 : 0);
+  size_t row_length(EvaluationMode mode) const {
+    return mode == EvaluationMode::jacobians ? column_of(arguments.size()) + 1 : 1;
+  }
+  size_t outputs(EvaluationMode mode) const {
+    return residual_size * row_length(mode) + (mode == EvaluationMode::residuals && marks_degenerate ? 1 : 0);
   }
 };
 

@@ -4,13 +4,13 @@ namespace lsq {
 
 template <class T>
 void ActiveBounds<T>::release() {
-  for (const Contact& contact : contacts_) objective_.set_free(contact.set, contact.component, true);
+  for (const Contact& contact : contacts_) evaluator_.set_free(contact.set, contact.component, true);
   contacts_.clear();
 }
 
 template <class T>
 void ActiveBounds<T>::find_contacts(const State<T>& state) {
-  const std::span<const VariableSet> sets = objective_.problem().variable_sets();
+  const std::span<const VariableSet> sets = evaluator_.problem().variable_sets();
   for (size_t set = 0; set < sets.size(); ++set) {
     const Manifold& type = sets[set].type();
     for (size_t c = 0; sets[set].is_bounded() && c < type.tangent_size(); ++c) {
@@ -31,12 +31,12 @@ template <class S>
 bool ActiveBounds<T>::pin(const State<T>& state, const S* direction, S sign) {
   bool changed = false;
   for (Contact& contact : contacts_) {
-    const S push = sign * direction[objective_.tangent_offsets()[contact.set] + contact.component];
+    const S push = sign * direction[evaluator_.tangent_offsets()[contact.set] + contact.component];
     if (contact.pinned || (contact.outward != 0 && !(push * contact.outward > 0))) continue;
-    objective_.set_free(contact.set, contact.component, false);
+    evaluator_.set_free(contact.set, contact.component, false);
     changed = contact.pinned = true;
   }
-  if (changed) objective_.linearize(state);
+  if (changed) evaluator_.linearize(state);
   return changed;
 }
 
@@ -44,10 +44,10 @@ template <class T>
 void ActiveBounds<T>::linearize(const State<T>& state) {
   release();
   find_contacts(state);
-  objective_.linearize(state);
-  if (!objective_.problem().ranks().any(!contacts_.empty())) return;
-  std::vector<double> gradient = objective_.gradient();
-  objective_.problem().sum_replicated(gradient);
+  evaluator_.linearize(state);
+  if (!evaluator_.problem().ranks().any(!contacts_.empty())) return;
+  std::vector<double> gradient = evaluator_.gradient();
+  evaluator_.problem().sum_replicated(gradient);
   pin(state, gradient.data(), -1.0);
 }
 

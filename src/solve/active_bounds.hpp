@@ -4,14 +4,14 @@
 
 #include <vector>
 
-#include "problem/objective.hpp"
+#include "evaluate/host_evaluator.hpp"
 
 namespace lsq {
 
 template <class T>
 class ActiveBounds {
  public:
-  explicit ActiveBounds(Objective<T>& objective) : objective_(objective) {}
+  explicit ActiveBounds(HostEvaluator<T>& evaluator) : evaluator_(evaluator) {}
   ~ActiveBounds() { release(); }
   ActiveBounds(const ActiveBounds&) = delete;
   ActiveBounds& operator=(const ActiveBounds&) = delete;
@@ -35,7 +35,7 @@ class ActiveBounds {
   template <class S>
   bool pin(const State<T>& state, const S* direction, S sign);
 
-  Objective<T>& objective_;
+  HostEvaluator<T>& evaluator_;
   std::vector<Contact> contacts_;
 };
 

@@ -3,12 +3,12 @@
 
 #include <memory>
 
+#include "analysis/plan.hpp"
 #include "base/stopwatch.hpp"
+#include "linear/search.hpp"
 #include "problem/type_graph.hpp"
 #include "solve/options.hpp"
 #include "solve/report.hpp"
-#include "step/plan.hpp"
-#include "step/search.hpp"
 
 namespace lsq {
 

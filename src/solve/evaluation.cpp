@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "problem/objective.hpp"
+#include "evaluate/host_evaluator.hpp"
 
 namespace lsq {
 namespace {
@@ -11,12 +11,12 @@ namespace {
 // The objective at the problem's values. It refuses residuals and derivatives that are not finite.
 class Evaluation {
  public:
-  explicit Evaluation(const Problem& problem) : objective_(problem, {}, {choose_isa("auto")}, threads_) {
-    objective_.load(state_);
+  explicit Evaluation(const Problem& problem) : evaluator_(problem, {}, {choose_isa("auto")}, threads_) {
+    evaluator_.load(state_);
   }
 
   double cost() {
-    const double cost = objective_.cost(state_).value;
+    const double cost = evaluator_.cost(state_).value;
     if (!std::isfinite(cost)) refuse_residual();
     return cost;
   }
@@ -24,7 +24,7 @@ class Evaluation {
   template <class Body>
   void for_each_residual(const Body& body) {
     bool finite = true;
-    objective_.for_each_residual(state_, [&](const FactorRows<double>& rows) {
+    evaluator_.for_each_residual(state_, [&](const FactorRows<double>& rows) {
       for (size_t row = 0; row < rows.rows; ++row) {
         finite = finite && std::isfinite(rows.residual(row));
         body(rows, row);
@@ -35,13 +35,13 @@ class Evaluation {
 
   // With its residuals and derivatives.
   const PriorTerm<double>& prior() {
-    objective_.linearize_prior(state_);
-    return objective_.prior();
+    evaluator_.linearize_prior(state_);
+    return evaluator_.prior();
   }
 
   std::vector<double> gradient() {
-    objective_.linearize(state_);
-    std::vector<double> gradient = objective_.gradient();
+    evaluator_.linearize(state_);
+    std::vector<double> gradient = evaluator_.gradient();
     if (!std::ranges::all_of(gradient, [](double entry) { return std::isfinite(entry); })) refuse_derivative();
     return gradient;
   }
@@ -49,15 +49,15 @@ class Evaluation {
   // Calls body(rows, row, column, derivative), without the losses.
   template <class Body>
   void for_each_derivative(const Body& body) {
-    const Problem& problem = objective_.problem();
+    const Problem& problem = evaluator_.problem();
     bool finite = true;
-    objective_.widen_losses(0);
-    objective_.linearize(state_);
-    objective_.for_each_jacobian([&](const FactorRows<double>& rows) {
+    evaluator_.widen_losses(0);
+    evaluator_.linearize(state_);
+    evaluator_.for_each_jacobian([&](const FactorRows<double>& rows) {
       rows.for_each_derivative(problem, [&](size_t set, size_t variable, size_t c, size_t row, double derivative) {
         finite = finite && std::isfinite(derivative) && std::isfinite(rows.residual(row));
         const size_t tangent = problem.variable_sets()[set].type().tangent_size();
-        body(rows, row, objective_.tangent_offsets()[set] + variable * tangent + c, derivative);
+        body(rows, row, evaluator_.tangent_offsets()[set] + variable * tangent + c, derivative);
       });
     });
     if (!finite) refuse_derivative();
@@ -65,16 +65,16 @@ class Evaluation {
 
  private:
   [[noreturn]] void refuse_derivative() {
-    if (const auto fault = objective_.find_bad_derivative()) fail(Fault::numeric, "{}", *fault);
+    if (const auto fault = evaluator_.find_bad_derivative()) fail(Fault::numeric, "{}", *fault);
     refuse_residual();
   }
 
   [[noreturn]] void refuse_residual() {
-    fail(Fault::numeric, "{}", objective_.find_bad_residual(state_).value_or("the cost overflows"));
+    fail(Fault::numeric, "{}", evaluator_.find_bad_residual(state_).value_or("the cost overflows"));
   }
 
   Threads threads_{1};
-  Objective<double> objective_;
+  HostEvaluator<double> evaluator_;
   State<double> state_;
 };
 

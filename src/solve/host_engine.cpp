@@ -1,8 +1,8 @@
+#include "linear/make_step.hpp"
+#include "linear/mixed_precision_step.hpp"
 #include "solve/engine.hpp"
 #include "solve/host_search.hpp"
 #include "solve/undetermined.hpp"
-#include "step/make_step.hpp"
-#include "step/mixed_precision_step.hpp"
 
 namespace lsq {
 namespace {
@@ -33,16 +33,16 @@ class HostEngine final : public Engine {
                                 !problem.is_distributed();
     auto [packs, orders] = lay_out_factors(problem, plan_, kLanes<S>, threads_);
     if constexpr (!std::is_same_v<T, S>) narrow_.emplace(problem, copies_of(orders), target, threads_);
-    objective_.emplace(problem, std::move(orders), target, threads_);
+    evaluator_.emplace(problem, std::move(orders), target, threads_);
     if (plan_.unknowns == 0) return;
     if constexpr (std::is_same_v<T, S>) {
-      step_ = make_step(*objective_, plan_, std::move(packs), may_move_to_qr);
+      step_ = make_step(*evaluator_, plan_, std::move(packs), may_move_to_qr);
     } else {
-      narrow_->round_rows_of(*objective_);
+      narrow_->round_rows_of(*evaluator_);
       step_ =
           std::make_unique<MixedPrecisionStep>(make_step(*narrow_, plan_, std::move(packs), may_move_to_qr), problem);
     }
-    memory_.step = Buffer<T>(objective_->tangent_offsets().back(), 0);
+    memory_.step = Buffer<T>(evaluator_->tangent_offsets().back(), 0);
     kernels_ = step_->kernels();
   }
 
@@ -51,7 +51,7 @@ class HostEngine final : public Engine {
     build_type_graph(problem_, graph_);
     if (!lsq::follow_members(plan_, problem_, graph_)) return false;
     pack(problem_, plan_, kLanes<S>, threads_, pack_scratch_, packing_);
-    objective_->rearrange(packing_.orders);
+    evaluator_->rearrange(packing_.orders);
     if (narrow_) narrow_->rearrange(packing_.orders);
     step_->rearrange(packing_.packs);
     memory_.step.assign(problem_.tangent_offsets().back(), 0);
@@ -61,16 +61,16 @@ class HostEngine final : public Engine {
 
   void solve(const Options& options, const Stopwatch& clock, bool with_warnings, Report& report) override {
     report.device = "cpu";
-    report.cpu = name_of(objective_->isa());
+    report.cpu = name_of(evaluator_->isa());
     report.kernels = kernels_;
     report.threads = threads_.count();
-    objective_->use_first_estimates(options.linearization == "first");
+    evaluator_->use_first_estimates(options.linearization == "first");
     if (step_) step_->reset(options.step_settings());
-    HostSearch<T> search(*objective_, step_.get(), memory_);
+    HostSearch<T> search(*evaluator_, step_.get(), memory_);
     minimize(search, options, clock, with_warnings, report);
     if (with_warnings) report_undetermined(problem_, graph_, search.final_column_squares(graph_), report);
     search.unify_replicas();
-    if (report.effort.moved_to_qr) {
+    if (report.timings.moved_to_qr) {
       if (!plan_.elimination.sets.empty()) report.chosen.eliminate = "nullspace";
       report.chosen.solver = "qr";
       report.chosen.system = "none";
@@ -87,8 +87,8 @@ class HostEngine final : public Engine {
 
  private:
   Threads threads_;
-  std::optional<Objective<T>> objective_;
-  std::optional<Objective<S>> narrow_;  // in mixed precision
+  std::optional<HostEvaluator<T>> evaluator_;
+  std::optional<HostEvaluator<S>> narrow_;  // in mixed precision
   std::unique_ptr<Step<T>> step_;
   SearchMemory<T> memory_;
   std::string kernels_;

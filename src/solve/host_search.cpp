@@ -9,13 +9,13 @@ namespace lsq {
 // A later solve may be the first to need the spare point, and must not allocate.
 template <class T>
 void HostSearch<T>::load() {
-  objective_.load(current());
-  objective_.shape(memory_.points[kSpare]);
+  evaluator_.load(current());
+  evaluator_.shape(memory_.points[kSpare]);
 }
 
 template <class T>
 Cost HostSearch<T>::cost(Point point) {
-  const Cost own = objective_.cost(memory_.points[point]);
+  const Cost own = evaluator_.cost(memory_.points[point]);
   double sums[] = {own.value, own.degenerate_factors};
   ranks_.sum(sums, 2);
   return {sums[0], sums[1]};
@@ -25,7 +25,7 @@ template <class T>
 double HostSearch<T>::mean_square_under_losses() {
   double sum = 0;
   double count = 0;
-  objective_.for_each_residual(current(), [&](const FactorRows<T>& rows) {
+  evaluator_.for_each_residual(current(), [&](const FactorRows<T>& rows) {
     const Loss& loss = rows.lanes.factors().loss();
     for (size_t row = 0; loss.model && row < rows.rows; ++row) sum += std::pow(rows.residual(row) / loss.scale, 2);
     count += loss.model ? 1 : 0;
@@ -35,24 +35,24 @@ double HostSearch<T>::mean_square_under_losses() {
 }
 
 template <class T>
-void HostSearch<T>::linearize(Effort& effort) {
+void HostSearch<T>::linearize(Timings& timings) {
   const Stopwatch watch;
   bounds_.linearize(current());
   squares_.clear();
-  effort.evaluation += watch.seconds();
-  step_->linearize(effort);
+  timings.evaluation += watch.seconds();
+  step_->linearize(timings);
 }
 
 template <class T>
-std::optional<Prediction> HostSearch<T>::solve(const Damping<double>& damping, Effort& effort) {
-  const std::optional<Prediction> prediction = step_->solve(damping.as<T>(), memory_.step.data(), effort);
+std::optional<ModelCostChange> HostSearch<T>::solve(const Damping<double>& damping, Timings& timings) {
+  const std::optional<ModelCostChange> prediction = step_->solve(damping.as<T>(), memory_.step.data(), timings);
   has_step_ = prediction && std::isfinite(prediction->decrease());
   return prediction;
 }
 
 template <class T>
 std::vector<double> HostSearch<T>::column_squares() {
-  std::vector<double> squares = objective_.column_squares();
+  std::vector<double> squares = evaluator_.column_squares();
   problem_.sum_replicated(squares);
   return squares;
 }
@@ -71,16 +71,16 @@ double HostSearch<T>::step_length(Scaling scaling) {
 }
 
 template <class T>
-bool HostSearch<T>::pin_against_step(Effort& effort) {
+bool HostSearch<T>::pin_against_step(Timings& timings) {
   if (!ranks_.any(bounds_.pin_against(current(), memory_.step.data()))) return false;
-  step_->linearize(effort);
+  step_->linearize(timings);
   return true;
 }
 
 template <class T>
 void HostSearch<T>::move(Point point, double length) {
   for (size_t i = 0; length != 1 && i < memory_.step.size(); ++i) memory_.step[i] *= static_cast<T>(length);
-  objective_.move(current(), memory_.step.data(), memory_.points[point]);
+  evaluator_.move(current(), memory_.step.data(), memory_.points[point]);
 }
 
 template <class T>
@@ -91,11 +91,11 @@ void HostSearch<T>::swap(Point one, Point other) {
 
 template <class T>
 bool HostSearch<T>::move_eliminated(std::span<const size_t> sets, const Damping<double>& damping) {
-  if (ranks_.any(objective_.stores_jacobians())) return false;
-  objective_.look_at(memory_.points[kTrial]);
+  if (ranks_.any(evaluator_.stores_jacobians())) return false;
+  evaluator_.look_at(memory_.points[kTrial]);
   step_->solve_eliminated(damping.as<T>(), memory_.step.data());
-  objective_.look_at(current());
-  objective_.move(memory_.points[kTrial], memory_.step.data(), memory_.points[kSpare], sets);
+  evaluator_.look_at(current());
+  evaluator_.move(memory_.points[kTrial], memory_.step.data(), memory_.points[kSpare], sets);
   memory_.points[kSpare].anchor = &current();
   return true;
 }
@@ -120,7 +120,7 @@ bool HostSearch<T>::barely_moved(double tolerance) {
 
 template <class T>
 std::optional<std::string> HostSearch<T>::find_bad_residual(Point point) {
-  return ranks_.first(objective_.find_bad_residual(memory_.points[point]));
+  return ranks_.first(evaluator_.find_bad_residual(memory_.points[point]));
 }
 
 // A column of zeros gives a step of exactly zero, and little else does, so J is rarely looked at.
@@ -136,7 +136,7 @@ std::vector<double> HostSearch<T>::final_column_squares(const TypeGraph& graph) 
       suspect = step[i] == 0 && graph[set].is_live(i / tangent) && !variables.is_constant(i / tangent, i % tangent);
   }
   if (!ranks_.any(suspect)) return {};
-  objective_.linearize(current());
+  evaluator_.linearize(current());
   return column_squares();
 }
 

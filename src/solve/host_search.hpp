@@ -3,9 +3,9 @@
 
 #include <array>
 
+#include "linear/search.hpp"
 #include "problem/type_graph.hpp"
 #include "solve/active_bounds.hpp"
-#include "step/search.hpp"
 
 namespace lsq {
 
@@ -21,29 +21,29 @@ template <class T>
 class HostSearch final : public Search {
  public:
   // `step` is null where nothing is free.
-  HostSearch(Objective<T>& objective, Step<T>* step, SearchMemory<T>& memory)
-      : objective_(objective),
-        problem_(objective.problem()),
+  HostSearch(HostEvaluator<T>& evaluator, Step<T>* step, SearchMemory<T>& memory)
+      : evaluator_(evaluator),
+        problem_(evaluator.problem()),
         ranks_(problem_.ranks()),
         step_(step),
         memory_(memory),
-        bounds_(objective) {}
+        bounds_(evaluator) {}
 
   void load() override;
-  void widen_losses(double factor) override { objective_.widen_losses(factor); }
+  void widen_losses(double factor) override { evaluator_.widen_losses(factor); }
   Cost cost(Point point) override;
   double mean_square_under_losses() override;
-  void linearize(Effort& effort) override;
-  std::optional<Prediction> solve(const Damping<double>& damping, Effort& effort) override;
+  void linearize(Timings& timings) override;
+  std::optional<ModelCostChange> solve(const Damping<double>& damping, Timings& timings) override;
   double step_length(Scaling scaling) override;
-  bool pin_against_step(Effort& effort) override;
+  bool pin_against_step(Timings& timings) override;
   bool accelerate() override { return step_->accelerate(current(), memory_.points[kTrial], memory_.step.data()); }
   void move(Point point, double length) override;
   void swap(Point one, Point other) override;
   bool move_eliminated(std::span<const size_t> sets, const Damping<double>& damping) override;
   bool barely_moved(double tolerance) override;
   std::optional<std::string> find_bad_residual(Point point) override;
-  std::optional<std::string> find_bad_derivative() override { return ranks_.first(objective_.find_bad_derivative()); }
+  std::optional<std::string> find_bad_derivative() override { return ranks_.first(evaluator_.find_bad_derivative()); }
   double epsilon() const override { return std::numeric_limits<T>::epsilon(); }
   double least_damping() const override { return step_->least_damping(); }
 
@@ -57,7 +57,7 @@ class HostSearch final : public Search {
   State<T>& current() { return memory_.points[kCurrent]; }
   std::vector<double> column_squares();
 
-  Objective<T>& objective_;
+  HostEvaluator<T>& evaluator_;
   const Problem& problem_;
   Ranks& ranks_;
   Step<T>* step_;

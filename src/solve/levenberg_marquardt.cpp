@@ -69,9 +69,9 @@ void LevenbergMarquardt::run() {
 void LevenbergMarquardt::start() {
   Stopwatch watch;
   search_.load();
-  report_.effort.analysis += watch.lap();
+  report_.timings.analysis += watch.lap();
   const Cost cost = search_.cost(Search::kCurrent);
-  report_.effort.evaluation += watch.lap();
+  report_.timings.evaluation += watch.lap();
   if (!std::isfinite(cost.value)) {
     fail(Fault::numeric, "at the start, {}",
          search_.find_bad_residual(Search::kCurrent).value_or("the cost overflows"));
@@ -86,7 +86,7 @@ void LevenbergMarquardt::start() {
 }
 
 void LevenbergMarquardt::iterate() {
-  const std::optional<Prediction> prediction = propose();  // which may change λ
+  const std::optional<ModelCostChange> prediction = propose();  // which may change λ
   Iteration iteration{.trial_cost = kNaN, .gain_ratio = kNaN, .damping = damping_.lambda, .accepted = false};
   if (prediction) {
     if (options_.acceleration == "none" || search_.accelerate()) {
@@ -124,21 +124,21 @@ double LevenbergMarquardt::true_cost() {
   return cost;
 }
 
-std::optional<Prediction> LevenbergMarquardt::propose() {
-  if (!std::exchange(linearized_, true)) search_.linearize(report_.effort);
-  std::optional<Prediction> prediction;
+std::optional<ModelCostChange> LevenbergMarquardt::propose() {
+  if (!std::exchange(linearized_, true)) search_.linearize(report_.timings);
+  std::optional<ModelCostChange> prediction;
   do {
-    prediction = radius_ ? radius_->fit(search_, damping_, least_damping(), report_.effort)
-                         : search_.solve(damping_, report_.effort);
-  } while (prediction && search_.pin_against_step(report_.effort));
+    prediction = radius_ ? radius_->fit(search_, damping_, least_damping(), report_.timings)
+                         : search_.solve(damping_, report_.timings);
+  } while (prediction && search_.pin_against_step(report_.timings));
   return prediction && std::isfinite(prediction->decrease()) ? prediction : std::nullopt;
 }
 
-void LevenbergMarquardt::judge(const Prediction& prediction, Iteration& iteration) {
+void LevenbergMarquardt::judge(const ModelCostChange& prediction, Iteration& iteration) {
   const Stopwatch watch;
   search_.move(Search::kTrial, 1);
   Cost trial = search_.cost(Search::kTrial);
-  report_.effort.evaluation += watch.seconds();
+  report_.timings.evaluation += watch.seconds();
 
   iterate_inside(prediction, trial);
 
@@ -195,23 +195,23 @@ void LevenbergMarquardt::judge(const Prediction& prediction, Iteration& iteratio
 
 // Residuals that stay large add curvature that JᵀJ lacks, as tension does in a mesh. Steps then overshoot but point the
 // right way, and the parabola through both costs and the slope says how far to go.
-void LevenbergMarquardt::shorten(const Prediction& prediction, Cost& trial) {
+void LevenbergMarquardt::shorten(const ModelCostChange& prediction, Cost& trial) {
   const Stopwatch watch;
   search_.move(Search::kSpare, std::max(0.1, prediction.slope / (2 * (cost_ + prediction.slope - trial.value))));
-  report_.effort.evaluation += watch.seconds();
+  report_.timings.evaluation += watch.seconds();
   prefer_spare(trial);
 }
 
 // Much of what a step misses lies with the eliminated variables, which are cheap to solve for again where it ends
 // (Jeong et al., "Pushing the Envelope of Modern Methods for Bundle Adjustment").
-void LevenbergMarquardt::iterate_inside(const Prediction& prediction, Cost& trial) {
+void LevenbergMarquardt::iterate_inside(const ModelCostChange& prediction, Cost& trial) {
   const double promised = cost_ - prediction.decrease();
   for (size_t round = 0; !eliminated_.empty() && round < static_cast<size_t>(options_.inner_iterations); ++round) {
     const double tolerable = std::min(kTolerableMissOfCost * trial.value, kTolerableMissOfGain * prediction.decrease());
     if (!(trial.value - promised > tolerable) || trial.value <= options_.target_cost) return;
     Stopwatch watch;
     if (!search_.move_eliminated(eliminated_, damping_)) return;
-    report_.effort.substitution += watch.lap();
+    report_.timings.substitution += watch.lap();
     if (!prefer_spare(trial)) return;
   }
 }
@@ -219,7 +219,7 @@ void LevenbergMarquardt::iterate_inside(const Prediction& prediction, Cost& tria
 bool LevenbergMarquardt::prefer_spare(Cost& trial) {
   const Stopwatch watch;
   const Cost spare = search_.cost(Search::kSpare);
-  report_.effort.evaluation += watch.seconds();
+  report_.timings.evaluation += watch.seconds();
   if (!(spare.value < trial.value)) return false;
   search_.swap(Search::kTrial, Search::kSpare);
   trial = spare;

@@ -8,13 +8,13 @@
 #include <limits>
 #include <optional>
 
+#include "analysis/plan.hpp"
 #include "base/stopwatch.hpp"
+#include "linear/search.hpp"
 #include "solve/graduation.hpp"
 #include "solve/options.hpp"
 #include "solve/report.hpp"
 #include "solve/trust_radius.hpp"
-#include "step/plan.hpp"
-#include "step/search.hpp"
 
 namespace lsq {
 
@@ -29,10 +29,10 @@ class LevenbergMarquardt {
  private:
   void start();
   void iterate();
-  std::optional<Prediction> propose();
-  void judge(const Prediction& prediction, Iteration& iteration);
-  void shorten(const Prediction& prediction, Cost& trial);
-  void iterate_inside(const Prediction& prediction, Cost& trial);
+  std::optional<ModelCostChange> propose();
+  void judge(const ModelCostChange& prediction, Iteration& iteration);
+  void shorten(const ModelCostChange& prediction, Cost& trial);
+  void iterate_inside(const ModelCostChange& prediction, Cost& trial);
   bool prefer_spare(Cost& trial);
   void accept(const Cost& trial);
   void graduate();

@@ -118,8 +118,8 @@ Options::Options() {
 bool Options::was_set(std::string_view name) const { return given_[index_of(find(name))]; }
 
 Target Options::target() const {
-  const Evaluator chosen = evaluator == "native" ? Evaluator::native : Evaluator::interpreter;
-  return {choose_isa(cpu), evaluator == "auto" ? Evaluator::automatic : chosen};
+  const FormulaBackend chosen = evaluator == "native" ? FormulaBackend::native : FormulaBackend::interpreter;
+  return {choose_isa(cpu), evaluator == "auto" ? FormulaBackend::automatic : chosen};
 }
 
 void Options::set(std::string_view name, std::string_view value) {

@@ -9,9 +9,9 @@
 #include <string_view>
 #include <variant>
 
+#include "analysis/plan_choices.hpp"
+#include "linear/step.hpp"
 #include "model/model.hpp"
-#include "step/plan_choices.hpp"
-#include "step/step.hpp"
 
 namespace lsq {
 

@@ -21,8 +21,8 @@ double number_at(const Of& of) {
 }
 
 template <auto Member>
-double effort_at(const Report& report) {
-  return static_cast<double>(report.effort.*Member);
+double timings_at(const Report& report) {
+  return static_cast<double>(report.timings.*Member);
 }
 
 template <auto Member>
@@ -49,7 +49,7 @@ constexpr std::array kNumbers = std::to_array<Field<Report, double>>({
      [](const Report& report) {
        return static_cast<double>(std::ranges::count(report.history, true, &Iteration::accepted) - 1);
      }},
-    {"cg_iterations", effort_at<&Effort::cg_iterations>},
+    {"cg_iterations", timings_at<&Timings::cg_iterations>},
     {"threads", number_at<&Report::threads>},
     {"ranks", number_at<&Report::ranks>},
     {"exchanged_bytes", number_at<&Report::exchanged_bytes>},
@@ -62,11 +62,11 @@ constexpr std::array kNumbers = std::to_array<Field<Report, double>>({
     {"warning_count", [](const Report& report) { return static_cast<double>(report.warnings.size()); }},
     {"analysis_reused", number_at<&Report::analysis_reused>},
     {"solve_seconds", number_at<&Report::seconds>},
-    {"analysis_seconds", effort_at<&Effort::analysis>},
-    {"evaluation_seconds", effort_at<&Effort::evaluation>},
-    {"system_seconds", effort_at<&Effort::system>},
-    {"factorization_seconds", effort_at<&Effort::factorization>},
-    {"substitution_seconds", effort_at<&Effort::substitution>},
+    {"analysis_seconds", timings_at<&Timings::analysis>},
+    {"evaluation_seconds", timings_at<&Timings::evaluation>},
+    {"system_seconds", timings_at<&Timings::system>},
+    {"factorization_seconds", timings_at<&Timings::factorization>},
+    {"substitution_seconds", timings_at<&Timings::substitution>},
 });
 
 constexpr std::array kTexts = std::to_array<Field<Report, const char*>>({

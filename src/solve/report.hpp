@@ -6,8 +6,8 @@
 #include <string_view>
 #include <vector>
 
-#include "step/plan_choices.hpp"
-#include "step/step.hpp"
+#include "analysis/plan_choices.hpp"
+#include "linear/step.hpp"
 
 namespace lsq {
 
@@ -35,7 +35,7 @@ struct Report {
   size_t residuals = 0, unknowns = 0, reduced_unknowns = 0;
   size_t degenerate_factors = 0, undetermined_variables = 0;
   bool analysis_reused = false;
-  Effort effort;
+  Timings timings;
   double seconds = 0;
 
   // For the next solve, which writes all else anew. The texts keep their memory.
@@ -45,7 +45,7 @@ struct Report {
     history.clear();
     warnings.clear();
     undetermined_variables = exchanged_bytes = device_bytes = 0;
-    effort = {};
+    timings = {};
   }
 
   size_t iterations() const { return history.size() - 1; }

@@ -35,7 +35,7 @@ const Report& Solver::solve(const Options& options, Report* copy) {
     if (problem_.is_distributed()) require_agreement(problem_, options);
     report_.restart();
     analyse(options);
-    report_.effort.analysis = clock.seconds();
+    report_.timings.analysis = clock.seconds();
     engine_->solve(options, clock, problem_.ranks().any(copy != nullptr), report_);
     if (copy != nullptr) *copy = report_;
   });

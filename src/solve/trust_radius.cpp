@@ -8,7 +8,8 @@
 namespace lsq {
 
 // 1 / ‖D δ‖ is nearly linear in λ, so the secant method is quick on it.
-std::optional<Prediction> TrustRadius::fit(Search& search, Damping<double>& damping, double least, Effort& effort) {
+std::optional<ModelCostChange> TrustRadius::fit(Search& search, Damping<double>& damping, double least,
+                                                Timings& timings) {
   double& lambda = damping.lambda;
   constexpr int kMostSolves = 8;
   constexpr double kLargestChange = 1e3;
@@ -16,7 +17,7 @@ std::optional<Prediction> TrustRadius::fit(Search& search, Damping<double>& damp
   double high = std::numeric_limits<double>::infinity();
   double last_lambda = 0;
   for (int solves = 1;; ++solves) {
-    const std::optional<Prediction> prediction = search.solve(damping, effort);
+    const std::optional<ModelCostChange> prediction = search.solve(damping, timings);
     const double last_length = std::exchange(length_, 0);
     if (!prediction) return prediction;
     length_ = search.step_length(damping.scaling);

@@ -4,14 +4,14 @@
 
 #include <optional>
 
-#include "step/search.hpp"
+#include "linear/search.hpp"
 
 namespace lsq {
 
 class TrustRadius {
  public:
   // Varies the damping's λ, from its present value, and leaves the step for it in the search.
-  std::optional<Prediction> fit(Search& search, Damping<double>& damping, double least, Effort& effort);
+  std::optional<ModelCostChange> fit(Search& search, Damping<double>& damping, double least, Timings& timings);
 
   // Each sets the radius from the length of the last step. Without a radius, the next step keeps its λ.
   void accept(double gain_ratio) { radius_ = length_ * (gain_ratio < 0.25 ? 0.5 : gain_ratio > 0.75 ? 2 : 1); }

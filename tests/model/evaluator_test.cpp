@@ -1,11 +1,11 @@
 // Every way to run a formula, against finite differences and against each other.
 #include <dlfcn.h>
 
+#include "evaluate/host_evaluator.hpp"
 #include "model/builtin/builtin.hpp"
 #include "model/evaluator/formula_model.hpp"
 #include "model/evaluator/math_kernels.hpp"
 #include "model/formula/operation.hpp"
-#include "problem/objective.hpp"
 #include "support/files.hpp"
 #include "support/formulas.hpp"
 
@@ -90,12 +90,12 @@ Problem random_factors(const std::shared_ptr<const Model>& model, Random& random
 template <class T>
 Vector rows_of(const Problem& problem, Target target, bool numeric = false) {
   Threads threads(1);
-  Objective<T> objective(problem, {}, target, threads);
+  HostEvaluator<T> evaluator(problem, {}, target, threads);
   State<T> state, moved;
-  objective.load(state);
-  objective.linearize(state);
+  evaluator.load(state);
+  evaluator.linearize(state);
   const Signature& signature = problem.factor_sets()[0].signature();
-  const size_t length = signature.row_length(Want::jacobians);
+  const size_t length = signature.row_length(EvaluationMode::jacobians);
   Vector rows(kFactors * signature.residual_size * length);
   const auto add_column = [&](size_t column, double weight, size_t from) {
     return [&, column, weight, from](const FactorRows<T>& out) {
@@ -106,24 +106,24 @@ Vector rows_of(const Problem& problem, Target target, bool numeric = false) {
     };
   };
   for (size_t column = 0; !numeric && column < length; ++column)
-    objective.for_each_jacobian(add_column(column, 1, column));
+    evaluator.for_each_jacobian(add_column(column, 1, column));
   if (!numeric) return rows;
-  objective.for_each_residual(state, add_column(length - 1, 1, 0));
+  evaluator.for_each_residual(state, add_column(length - 1, 1, 0));
   for (size_t k = 0; k < signature.arguments.size(); ++k) {
     const size_t tangent = signature.arguments[k].type.tangent_size();
     for (size_t c = 0; c < 2 * tangent; ++c) {
       const T width = c < tangent ? 1e-7 : -1e-7;
-      std::vector<T> step(objective.tangent_offsets().back());
-      for (size_t i = 0; i < kFactors; ++i) step[objective.tangent_offsets()[k] + i * tangent + c % tangent] = width;
-      objective.move(state, step.data(), moved);
-      objective.for_each_residual(moved, add_column(signature.column_of(k) + c % tangent, 0.5 / width, 0));
+      std::vector<T> step(evaluator.tangent_offsets().back());
+      for (size_t i = 0; i < kFactors; ++i) step[evaluator.tangent_offsets()[k] + i * tangent + c % tangent] = width;
+      evaluator.move(state, step.data(), moved);
+      evaluator.for_each_residual(moved, add_column(signature.column_of(k) + c % tangent, 0.5 / width, 0));
     }
   }
   return rows;
 }
 
 void check_evaluator(const Problem& problem, Target target, const Vector& reference) {
-  CAPTURE(name_of(target.isa), target.evaluator);
+  CAPTURE(name_of(target.isa), target.backend);
   const Vector rows = rows_of<double>(problem, target);
   CHECK(relative_error(rows, rows_of<double>(problem, target, true)) < 1e-6);
   CHECK(relative_error(rows, reference) < 1e-11);
@@ -145,9 +145,9 @@ TEST_CASE("interpreted and native derivatives agree with finite differences on r
     CAPTURE(seed, source);
     const Problem problem = random_factors(make_formula_model(source), random);
     const Vector reference = rows_of<double>(problem, {Isa::portable});
-    for (const Isa isa : supported_isas()) check_evaluator(problem, {isa, Evaluator::interpreter}, reference);
+    for (const Isa isa : supported_isas()) check_evaluator(problem, {isa, FormulaBackend::interpreter}, reference);
     if (seed < 6)
-      check_evaluator(problem, {supported_isas()[seed % supported_isas().size()], Evaluator::native}, reference);
+      check_evaluator(problem, {supported_isas()[seed % supported_isas().size()], FormulaBackend::native}, reference);
   }
 }
 
@@ -157,7 +157,7 @@ TEST_CASE("the built-in models agree with finite differences and with the interp
     CAPTURE(file.path().stem());
     Random random(1);
     const Problem problem = random_factors(builtin_model(file.path().stem().string()), random);
-    const Vector reference = rows_of<double>(problem, {Isa::portable, Evaluator::interpreter});
+    const Vector reference = rows_of<double>(problem, {Isa::portable, FormulaBackend::interpreter});
     for (const Isa isa : supported_isas()) check_evaluator(problem, {isa}, reference);
   }
 }

@@ -154,7 +154,7 @@ void DeviceProblem::build_kernels() {
   }
   for (DeviceFactors& set : factors) {
     const Signature& signature = problem.factor_sets()[set.set].signature();
-    build(factors_source(problem, layout, set.set), 2 * signature.outputs(Want::jacobians) + signature.data.size(),
+    build(factors_source(problem, layout, set.set), 2 * signature.outputs(EvaluationMode::jacobians) + signature.data.size(),
           {{&set.cost, "cost"}, {&set.linearize, "linearize"}, {&set.push_to_eliminated, "push_to_eliminated"},
            {&set.push_to_kept, "push_to_kept"}, {&set.square_columns, "square_columns"},
            {&set.block_column, "block_column"}, {&set.predict, "predict"}});

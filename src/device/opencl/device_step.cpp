@@ -124,15 +124,15 @@ DeviceProblem::Progress DeviceStep::run_cg(const Damping<double>& damping, const
 }
 
 // The queue runs behind the host, so the time of forming the blocks shows in that of CG.
-std::optional<Prediction> DeviceStep::solve(const Damping<double>& damping, const StepSettings& settings,
-                                            Effort& effort) {
+std::optional<ModelCostChange> DeviceStep::solve(const Damping<double>& damping, const StepSettings& settings,
+                                                 Timings& timings) {
   Stopwatch watch;
   for (const Role role : {Role::eliminated, Role::kept}) factor_blocks(role, damping);
   has_blocks_ = true;
   if (on_.layout.kept > 0) {
     const DeviceProblem::Progress progress = run_cg(damping, settings);
-    effort.cg_iterations += progress.iterations;
-    effort.factorization += watch.lap();
+    timings.cg_iterations += progress.iterations;
+    timings.factorization += watch.lap();
     if (progress.end == DeviceProblem::Progress::End::indefinite && progress.iterations == 0) return std::nullopt;
   }
   substitute(on_.x, nullptr);
@@ -142,8 +142,8 @@ std::optional<Prediction> DeviceStep::solve(const Damping<double>& damping, cons
                          on_.partials, groups);
   });
   const auto sums = on_.total(groups);
-  effort.substitution += watch.lap();
-  return Prediction{sums[0], sums[1]};
+  timings.substitution += watch.lap();
+  return ModelCostChange{sums[0], sums[1]};
 }
 
 }  // namespace lsq::device

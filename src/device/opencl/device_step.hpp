@@ -22,7 +22,7 @@ class DeviceStep {
   void find_gradient();
 
   // Leaves the step in x.
-  std::optional<Prediction> solve(const Damping<double>& damping, const StepSettings& settings, Effort& effort);
+  std::optional<ModelCostChange> solve(const Damping<double>& damping, const StepSettings& settings, Timings& timings);
 
  private:
   // `progress` is that of CG, or null outside it, where the residuals take part.

@@ -25,7 +25,7 @@ void require_formulas(const Problem& problem, const Device& device) {
       if (placeholder.kind == Placeholder::Kind::function)
         refuse("factor", set, fmt::format("a callback as its function '{}'", placeholder.name));
     }
-    size_t numbers = factors.signature().outputs(Want::jacobians) + factors.signature().data.size();
+    size_t numbers = factors.signature().outputs(EvaluationMode::jacobians) + factors.signature().data.size();
     for (const Argument& argument : factors.signature().arguments) numbers += argument.type.size();
     if (numbers > most_numbers) {
       fail(Fault::unsupported,

@@ -4,9 +4,9 @@
 // which are the unknowns of CG, and then those of the eliminated ones.
 #pragma once
 
+#include "analysis/plan.hpp"
 #include "base/lists.hpp"
 #include "device/device.hpp"
-#include "step/plan.hpp"
 
 namespace lsq::device {
 

@@ -2,7 +2,7 @@
 
 #include "base/stopwatch.hpp"
 #include "device/opencl/device_step.hpp"
-#include "problem/objective.hpp"
+#include "evaluate/host_evaluator.hpp"
 
 namespace lsq::device {
 namespace {
@@ -11,19 +11,19 @@ constexpr double kUnbounded = std::numeric_limits<double>::infinity();
 
 // A device only knows that something is not finite. The host then evaluates the same point, to name it.
 template <class T>
-std::optional<std::string> find_fault(const Problem& problem, const std::vector<double>& values, Want want) {
+std::optional<std::string> find_fault(const Problem& problem, const std::vector<double>& values, EvaluationMode mode) {
   Threads threads(1);
-  Objective<T> objective(problem, {}, {choose_isa("auto")}, threads);
+  HostEvaluator<T> evaluator(problem, {}, {choose_isa("auto")}, threads);
   State<T> state;
-  objective.load(state);
+  evaluator.load(state);
   auto next = values.begin();
   for (Buffer<T>& set : state.values) {
     for (T& value : set) value = static_cast<T>(*next++);
   }
-  objective.hoist(state);
-  if (want == Want::residuals) return objective.find_bad_residual(state);
-  objective.linearize(state);
-  return objective.find_bad_derivative();
+  evaluator.hoist(state);
+  if (mode == EvaluationMode::residuals) return evaluator.find_bad_residual(state);
+  evaluator.linearize(state);
+  return evaluator.find_bad_derivative();
 }
 
 class OpenClSearch final : public DeviceSearch {
@@ -63,22 +63,22 @@ class OpenClSearch final : public DeviceSearch {
     return cost_sums(kCurrent)[2] / static_cast<double>(std::max<size_t>(count, 1));
   }
 
-  void linearize(Effort& effort) override {
+  void linearize(Timings& timings) override {
     const Stopwatch watch;
     linearize_unpinned();
     if (layout_.bounded) {
       step_.find_gradient();
       pin(on_.q, -1);
     }
-    effort.evaluation += watch.seconds();
+    timings.evaluation += watch.seconds();
   }
 
-  std::optional<Prediction> solve(const Damping<double>& damping, Effort& effort) override {
-    return step_.solve(damping, settings_, effort);
+  std::optional<ModelCostChange> solve(const Damping<double>& damping, Timings& timings) override {
+    return step_.solve(damping, settings_, timings);
   }
 
   double step_length(Scaling scaling) override { return std::sqrt(weigh()[scaling == Scaling::identity ? 0 : 1]); }
-  bool pin_against_step(Effort& /*effort*/) override { return layout_.bounded && pin(on_.x, 1); }
+  bool pin_against_step(Timings& /*timings*/) override { return layout_.bounded && pin(on_.x, 1); }
 
   void move(Point point, double length) override {
     for (const DeviceVariables& set : on_.variables) {
@@ -97,9 +97,11 @@ class OpenClSearch final : public DeviceSearch {
                                 on_.points[kTrial], on_.lower, on_.upper, tolerance, epsilon(), on_.partials))[0] == 0;
   }
 
-  std::optional<std::string> find_bad_residual(Point point) override { return diagnose(point, Want::residuals); }
+  std::optional<std::string> find_bad_residual(Point point) override {
+    return diagnose(point, EvaluationMode::residuals);
+  }
   std::optional<std::string> find_bad_derivative() override {
-    return weigh()[2] > 0 ? diagnose(kCurrent, Want::jacobians) : std::nullopt;
+    return weigh()[2] > 0 ? diagnose(kCurrent, EvaluationMode::jacobians) : std::nullopt;
   }
 
   double epsilon() const override { return queue_.epsilon(Number::real); }
@@ -178,8 +180,8 @@ class OpenClSearch final : public DeviceSearch {
     return on_.total(queue_.run(on_.weigh, layout_.components, layout_.components, on_.x, on_.squares, on_.partials));
   }
 
-  std::optional<std::string> diagnose(Point point, Want want) {
-    return (queue_.is_double(Number::real) ? find_fault<double> : find_fault<float>)(problem_, values(point), want);
+  std::optional<std::string> diagnose(Point point, EvaluationMode mode) {
+    return (queue_.is_double(Number::real) ? find_fault<double> : find_fault<float>)(problem_, values(point), mode);
   }
 
   const Problem& problem_;

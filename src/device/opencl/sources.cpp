@@ -74,8 +74,8 @@ std::string factors_source(const Problem& problem, const Layout& layout, size_t 
          define("ARGUMENTS", join(arguments, ", ")) + define("DATA", signature.data.size()) +
          define("INPUTS", inputs + signature.data.size()) + define("WEIGHTS", factors.weights().width()) +
          define("ROWS", signature.residual_size) + define("LENGTH", own.row_length) +
-         define("MODEL_LENGTH", signature.row_length(Want::jacobians)) + unrolling(signature.outputs(Want::jacobians)) +
-         kernels::factors;
+         define("MODEL_LENGTH", signature.row_length(EvaluationMode::jacobians)) +
+         unrolling(signature.outputs(EvaluationMode::jacobians)) + kernels::factors;
 }
 
 }  // namespace lsq::device

@@ -47,7 +47,7 @@ std::string c_source(std::string_view source) {
   const Compiled compiled = compile(source, Hoisting::never);
   const Signature& signature = compiled.signature;
   const size_t rows = signature.residual_size;
-  const size_t length = signature.row_length(Want::jacobians);
+  const size_t length = signature.row_length(EvaluationMode::jacobians);
   std::string types, copies;
   for (size_t k = 0; k < signature.arguments.size(); ++k) {
     const Manifold& type = signature.arguments[k].type;

@@ -18,7 +18,7 @@ class FormulaModel final : public ModelOf<FormulaModel> {
   template <class T>
   std::unique_ptr<ModelKernel<T>> kernel_for(Target target) const {
     using namespace formula;
-    if (target.evaluator != Evaluator::native) return make_interpreter<T>(compiled_, target.isa);
+    if (target.backend != FormulaBackend::native) return make_interpreter<T>(compiled_, target.isa);
     constexpr const char* kSymbol = "lsq_programs";
     NativeCode code = load_native(lane_prelude() + lane_source(compiled_, target.isa, sizeof(T), kSymbol), kSymbol);
     return std::make_unique<MachineKernel<T>>(signature(), static_cast<const LaneFunction<T>*>(code.symbol), target.isa,

@@ -106,7 +106,7 @@ class Interpreter final : public ModelKernel<T> {
         std::max(traits.batch_slots, kCachedLines / std::accumulate(widths.begin(), widths.end(), size_t{0}));
   }
 
-  void evaluate(Want want, const Batch<T>& batch) const override { run(static_cast<size_t>(want), batch); }
+  void evaluate(EvaluationMode mode, const Batch<T>& batch) const override { run(static_cast<size_t>(mode), batch); }
   void hoist(size_t argument, const Batch<T>& batch) const override { run(kFirstHoist + argument, batch); }
 
  private:

@@ -20,7 +20,7 @@ class MachineKernel final : public ModelKernel<T> {
     this->traits_ = traits_of(signature);
   }
 
-  void evaluate(Want want, const Batch<T>& batch) const override { run(static_cast<size_t>(want), batch); }
+  void evaluate(EvaluationMode mode, const Batch<T>& batch) const override { run(static_cast<size_t>(mode), batch); }
   void hoist(size_t argument, const Batch<T>& batch) const override { run(kFirstHoist + argument, batch); }
 
  private:

@@ -41,7 +41,7 @@ class Compiler {
   Compiled finish() {
     Compiled compiled{formula_.signature, std::vector<Program>(kFirstHoist + hoisted_.size())};
     const std::vector<NodeId> rows = jacobian_rows();
-    std::map<NodeId, uint32_t> given[2];  // per Want
+    std::map<NodeId, uint32_t> given[2];  // per EvaluationMode
     for (Owner k = 0; k < hoisted_.size(); ++k) {
       if (!hoisted_[k]) continue;
       Argument& argument = compiled.signature.arguments[k];
@@ -56,13 +56,13 @@ class Compiler {
       Program& hoist = compiled.programs[kFirstHoist + k] = schedule(graph_, terms, {}, {argument.type.size(), 0});
       for (Node& step : hoist.steps) step.which = step.op == Op::input ? 0 : step.which;
     }
-    for (const Want want : {Want::residuals, Want::jacobians}) {
+    for (const EvaluationMode mode : {EvaluationMode::residuals, EvaluationMode::jacobians}) {
       std::vector<size_t> widths;
-      for (const Argument& argument : compiled.signature.arguments) widths.push_back(argument.inputs(want));
+      for (const Argument& argument : compiled.signature.arguments) widths.push_back(argument.inputs(mode));
       widths.push_back(compiled.signature.data.size());
-      const auto index = static_cast<size_t>(want);
+      const auto index = static_cast<size_t>(mode);
       compiled.programs[index] =
-          schedule(graph_, want == Want::residuals ? residuals_ : rows, given[index], std::move(widths));
+          schedule(graph_, mode == EvaluationMode::residuals ? residuals_ : rows, given[index], std::move(widths));
     }
     return compiled;
   }
@@ -71,7 +71,7 @@ class Compiler {
   // Each row is differentiated in reverse as far as the slopes of a hoisted argument. Those are expanded on their own,
   // so that their weights depend on that argument alone and are hoisted too.
   std::vector<NodeId> jacobian_rows() {
-    const size_t length = formula_.signature.row_length(Want::jacobians);
+    const size_t length = formula_.signature.row_length(EvaluationMode::jacobians);
     const auto is_hoisted = [&](SlopeId slope) {
       return graph_.slope_owner(slope) < hoisted_.size() && hoisted_[graph_.slope_owner(slope)];
     };

@@ -12,7 +12,7 @@ namespace lsq::formula {
 struct Compiled {
   Signature signature;
 
-  // One for each Want; then one for each argument, from its values to its hoisted terms, which may be none.
+  // One for each EvaluationMode; then one for each argument, from its values to its hoisted terms, which may be none.
   std::vector<Program> programs;
 };
 

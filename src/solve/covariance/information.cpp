@@ -1,7 +1,7 @@
 #include "solve/covariance/information.hpp"
 
 #include "base/memory_limit.hpp"
-#include "step/make_step.hpp"
+#include "linear/make_step.hpp"
 
 namespace lsq {
 namespace {
@@ -49,27 +49,27 @@ Information::Information(const Problem& problem, const Options& options, Threads
   own_entries_ = Buffer<double>(entries, 0);
 
   auto [packs, orders] = lay_out_factors(problem, plan_, kLanes<double>, threads);
-  Objective<double> objective(problem, std::move(orders), options.target(), threads);
+  HostEvaluator<double> evaluator(problem, std::move(orders), options.target(), threads);
   State<double> state;
-  objective.load(state);
-  objective.use_first_estimates(options.linearization != "current");
-  objective.linearize(state);
-  read_blocks(objective);
+  evaluator.load(state);
+  evaluator.use_first_estimates(options.linearization != "current");
+  evaluator.linearize(state);
+  read_blocks(evaluator);
   if (!std::ranges::all_of(own_entries_, [](double entry) { return std::isfinite(entry); }))
-    fail(Fault::numeric, "{}", objective.find_bad_derivative().value_or("the information overflows"));
+    fail(Fault::numeric, "{}", evaluator.find_bad_derivative().value_or("the information overflows"));
   if (blocks().count() == 0) return;
 
   // Far above the rounding of a column that depends on others, and far below kNullEigenvalue.
   constexpr double kTinyDamping = 1e-20;
-  const auto equations = make_equations(objective, plan_, std::move(packs));
+  const auto equations = make_equations(evaluator, plan_, std::move(packs));
   equations->linearize();
   equations->damp({kTinyDamping, Scaling::marquardt});
-  reduced_.emplace(plan_.pattern, objective.isa());
+  reduced_.emplace(plan_.pattern, evaluator.isa());
   std::copy_n(equations->matrix().values(), plan_.pattern->scalars(), reduced_->values());
 }
 
-void Information::read_blocks(Objective<double>& objective) {
-  const Problem& problem = objective.problem();
+void Information::read_blocks(HostEvaluator<double>& evaluator) {
+  const Problem& problem = evaluator.problem();
   const std::vector<Roles>& roles = plan_.elimination.roles;
   size_t entries = 0;
   for (size_t set = 0; set < roles.size(); ++set) {
@@ -82,7 +82,7 @@ void Information::read_blocks(Objective<double>& objective) {
 
   std::vector<std::pair<size_t, Coupling>> found;
   size_t next = 0;
-  objective.for_each_jacobian([&](const FactorRows<double>& rows) {
+  evaluator.for_each_jacobian([&](const FactorRows<double>& rows) {
     const auto member = [&](size_t k) { return rows.lanes.factors().member(rows.factor, k); };
     const auto by = [&](size_t k) {
       return Derivatives{rows.entries + rows.lanes.column_of(k) * kLanes<double>, sets_[member(k).set].size};
@@ -104,7 +104,7 @@ void Information::read_blocks(Objective<double>& objective) {
     for (const auto& [variable, coupling] : found) put(variable, coupling);
   });
 
-  const PriorTerm<double>& prior = objective.prior();
+  const PriorTerm<double>& prior = evaluator.prior();
   prior.for_each_column([&](const auto& block, size_t component, size_t column, size_t /*index*/) {
     double* out = &own_entries_[first_entry(block.variable) + component * block.size];
     for (size_t i = 0; i < block.size; ++i) out[i] += prior.hessian_row(column)[block.column + i];

@@ -7,9 +7,9 @@
 #include <Eigen/Core>
 #include <optional>
 
-#include "problem/objective.hpp"
+#include "analysis/plan.hpp"
+#include "evaluate/host_evaluator.hpp"
 #include "solve/options.hpp"
-#include "step/plan.hpp"
 
 namespace lsq {
 
@@ -56,7 +56,7 @@ class Information {
 
  private:
   size_t first_entry(Member variable) const;
-  void read_blocks(Objective<double>& objective);
+  void read_blocks(HostEvaluator<double>& evaluator);
 
   std::vector<Set> sets_;
   std::vector<bool> constant_;  // per component

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "problem/lane_factors.hpp"
+#include "evaluate/lane_factors.hpp"
 
 namespace lsq {
 

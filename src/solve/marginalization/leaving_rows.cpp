@@ -5,16 +5,16 @@
 namespace lsq {
 
 template <class T>
-void LeavingRows<T>::read(Objective<T>& objective, const Blanket& blanket) {
-  const Problem& problem = objective.problem();
+void LeavingRows<T>::read(HostEvaluator<T>& evaluator, const Blanket& blanket) {
+  const Problem& problem = evaluator.problem();
   records_.clear();
   hessian_ = {};
   spans_.clear();
   entries_.resize(0);
   differences_.assign(blanket.column_count(), 0);
   squares_.assign(blanket.column_count(), 0);
-  if (!problem.prior().empty()) read_prior(problem, objective.prior(), blanket);
-  objective.for_each_jacobian([&](const FactorRows<T>& rows) { read_factor(rows, problem, blanket); });
+  if (!problem.prior().empty()) read_prior(problem, evaluator.prior(), blanket);
+  evaluator.for_each_jacobian([&](const FactorRows<T>& rows) { read_factor(rows, problem, blanket); });
   for (const Record& record : records_) add_squares(record);
   std::ranges::sort(records_, {}, [](const Record& record) { return std::pair(record.landmark, record.first_entry); });
 }

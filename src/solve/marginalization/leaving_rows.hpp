@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "problem/objective.hpp"
+#include "evaluate/host_evaluator.hpp"
 #include "solve/marginalization/blanket.hpp"
 
 namespace lsq {
@@ -25,7 +25,7 @@ class LeavingRows {
   };
 
   // The objective has the blanket's orders, and is linearized at the first estimates. Keeps its memory.
-  void read(Objective<T>& objective, const Blanket& blanket);
+  void read(HostEvaluator<T>& evaluator, const Blanket& blanket);
 
   std::span<const Record> records() const { return records_; }
   std::span<const Span> spans(const Record& record) const { return {spans_.data() + record.first_span, record.spans}; }

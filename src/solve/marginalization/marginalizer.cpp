@@ -54,9 +54,9 @@ class MarginalizerFor final : public Marginalizer::Implementation {
   MarginalizerFor(const Problem& problem, const Options& options)
       : Implementation(marginalization_key(problem, options)),
         problem_(problem),
-        objective_(problem, std::vector<LaneOrder>(problem.factor_sets().size()), options.target(), threads_),
-        elimination_(objective_.isa()) {
-    objective_.use_first_estimates(true);
+        evaluator_(problem, std::vector<LaneOrder>(problem.factor_sets().size()), options.target(), threads_),
+        elimination_(evaluator_.isa()) {
+    evaluator_.use_first_estimates(true);
   }
 
   Prior& make_prior(std::span<const Member> leaving, Prior::Form form) override {
@@ -93,13 +93,13 @@ class MarginalizerFor final : public Marginalizer::Implementation {
 
   void linearize(std::span<const Member> leaving) {
     blanket_.find(problem_, leaving, kLanes<T>);
-    objective_.rearrange(blanket_.orders());
-    objective_.load(state_);
-    objective_.linearize(state_);
-    rows_.read(objective_, blanket_);
+    evaluator_.rearrange(blanket_.orders());
+    evaluator_.load(state_);
+    evaluator_.linearize(state_);
+    rows_.read(evaluator_, blanket_);
     if (rows_.is_finite()) return;
-    std::optional<std::string> fault = objective_.find_bad_residual(state_);
-    if (!fault) fault = objective_.find_bad_derivative();
+    std::optional<std::string> fault = evaluator_.find_bad_residual(state_);
+    if (!fault) fault = evaluator_.find_bad_derivative();
     fail(Fault::numeric, "{}", fault.value_or("the prior overflows"));
   }
 
@@ -184,7 +184,7 @@ class MarginalizerFor final : public Marginalizer::Implementation {
   }
 
   void write_prior(size_t first_row) {
-    objective_.prior().write_origin(state_);
+    evaluator_.prior().write_origin(state_);
     prior_.form = hessian_ ? Prior::Form::hessian : Prior::Form::root;
     prior_.variables.clear();
     prior_.origin.clear();
@@ -217,7 +217,7 @@ class MarginalizerFor final : public Marginalizer::Implementation {
 
   const Problem& problem_;
   Threads threads_{1};
-  Objective<T> objective_;
+  HostEvaluator<T> evaluator_;
   State<T> state_;
   Blanket blanket_;
   LeavingRows<T> rows_;

@@ -187,7 +187,7 @@ __kernel void block_column(STRUCTURE, __global const uint* slots, __global const
   }
 }
 
-// Sums the slope and the curvature of a Prediction.
+// Sums the slope and the curvature of a ModelCostChange.
 __kernel void predict(STRUCTURE, __global const scalar* jacobian, __global const scalar* step, __global real4* partials,
                       uint first_partial) {
   __local real4 sums[GROUP];

@@ -1,0 +1,245 @@
+#include "linear/qr/reduced_rows.hpp"
+
+#include "base/memory_limit.hpp"
+
+namespace lsq {
+
+template <class T>
+ReducedRows<T>::ReducedRows(HostEvaluator<T>& evaluator, const Plan& plan, const Packs& packs)
+    : evaluator_(evaluator),
+      columns_(plan.elimination.columns),
+      vectors_(vector_kernels<T>(evaluator.isa())),
+      column_norms_(columns_.size()) {
+  const Problem& problem = evaluator.problem();
+  for (const FactorSet& factors : problem.factor_sets()) {
+    const Roles& roles = plan.elimination.roles[sets_.size()];
+    const auto size_of = [&](size_t k) { return problem.type_of(factors, k).tangent_size(); };
+    const size_t eliminated = roles.eliminated ? size_of(*roles.eliminated) : 0;
+    SetLayout& layout =
+        sets_.emplace_back(SetLayout{factors.signature().residual_size, eliminated, 2 * eliminated + 1});
+    for (const size_t k : roles.kept)
+      layout.length +=
+          layout.kept.emplace_back(typename SetLayout::Kept{k, factors.signature().column_of(k), size_of(k)}).size;
+  }
+  for (size_t set = 0; set < problem.factor_sets().size(); ++set) {
+    SetLayout shared = sets_[set];
+    shared.rows *= kLanes<T>;
+    shared.length -= 2 * std::exchange(shared.eliminated_size, 0);
+    sets_.push_back(std::move(shared));
+  }
+  for (size_t pack = 0; pack < packs.count(); ++pack) {
+    first_groups_.push_back(groups_.count());
+    if (is_shared(packs.segments_of(pack))) {
+      add_shared_group(packs.segments_of(pack)[0]);
+      continue;
+    }
+    for (size_t lane = 0; lane < kLanes<T>; ++lane) add_group(packs.segments_of(pack), lane);
+  }
+  for (const Member variable : problem.prior().variables) {
+    if (columns_.of(variable) != kNone) groups_.blocks.items.push_back(columns_.of(variable));
+  }
+  groups_.close(problem.prior().residuals());
+  require_memory(static_cast<double>(first_scalars_.back()) * sizeof(T), "the Jacobian");
+  records_ = Buffer<T>(first_scalars_.back());
+}
+
+template <class T>
+void ReducedRows<T>::add_group(std::span<const Segment> segments, size_t lane) {
+  size_t height = 0;
+  size_t scalars = 0;
+  for (const auto [set, first_slot, slots] : segments) {
+    const LaneFactors<T>& lanes = evaluator_.lanes(set);
+    for (size_t slot = first_slot; slot < first_slot + slots && lanes.factor(slot, lane) != kNone; ++slot) {
+      factors_.items.push_back(set);
+      for (const auto& kept : sets_[set].kept) {
+        const uint32_t block =
+            columns_.of_set(lanes.factors().variable_set(kept.argument))[lanes.variables(kept.argument, slot)[lane]];
+        factors_.items.push_back(block);
+        if (block != kNone) groups_.blocks.items.push_back(block);
+      }
+      height += sets_[set].rows;
+      scalars += sets_[set].rows * sets_[set].length;
+    }
+  }
+  factors_.close();
+  groups_.close(height);
+  first_scalars_.push_back(first_scalars_.back() + scalars);
+}
+
+template <class T>
+bool ReducedRows<T>::is_shared(std::span<const Segment> segments) const {
+  if (segments.size() != 1 || segments[0].slots != 1) return false;
+  return std::ranges::all_of(sets_[segments[0].factor_set].kept, [&](const auto& kept) {
+    const uint32_t* variables =
+        evaluator_.lanes(segments[0].factor_set).variables(kept.argument, segments[0].first_slot);
+    return std::count(variables, variables + kLanes<T>, variables[0]) == kLanes<T>;
+  });
+}
+
+// Idle lanes give rows of zeros. One more row holds the squared norms of F's columns.
+template <class T>
+void ReducedRows<T>::add_shared_group(const Segment& segment) {
+  const size_t first = factors_.items.size();
+  add_group({&segment, 1}, 0);
+  const SetLayout& layout = sets_[factors_.items[first] += static_cast<uint32_t>(sets_.size() / 2)];
+  groups_.first_rows.back() = groups_.first_rows.end()[-2] + layout.rows;
+  first_scalars_.back() = first_scalars_.end()[-2] + (layout.rows + 1) * layout.length;
+}
+
+template <class T>
+void ReducedRows<T>::store_shared(size_t group, const SetLayout& layout, const PackSlot<T>& slot) {
+  constexpr size_t kLine = kLanes<T>;
+  const size_t size = layout.eliminated_size;
+  const size_t length = layout.length - 2 * size;
+  const size_t pitch = (size + 1) * kLine;
+  T* out = records_.data() + first_scalars_[group];
+  for (size_t i = 0; i < layout.rows * kLine; ++i)
+    out[i * length] = -slot.reflected[i / kLine * pitch + size * kLine + i % kLine];
+  for (const auto& kept : layout.kept) {
+    for (size_t column = kept.column; column < kept.column + kept.size; ++column) {
+      ++out;
+      const auto f = [&](size_t row) { return slot.jacobian + (row * slot.row_length + column) * kLine; };
+      T squares[kLine] = {};
+      for (size_t row = 0; row < layout.rows; ++row) {
+        T entries[kLine];
+        std::copy_n(f(row), kLine, entries);
+        for (size_t lane = 0; lane < kLine; ++lane) squares[lane] += entries[lane] * entries[lane];
+        for (size_t other = 0; other < layout.rows; ++other) {
+          for (size_t i = 0; i < size; ++i) {
+            const T* v = slot.reflected + row * pitch + i * kLine;
+            const T* q = slot.derived + other * pitch + i * kLine;
+            for (size_t lane = 0; lane < kLine; ++lane) entries[lane] += v[lane] * q[lane] * f(other)[lane];
+          }
+        }
+        for (size_t lane = 0; lane < kLine; ++lane) out[(row * kLine + lane) * length] = entries[lane];
+      }
+      out[layout.rows * kLine * length] = std::accumulate(squares, squares + kLine, T{0});
+    }
+  }
+}
+
+template <class T>
+void ReducedRows<T>::store(size_t group, std::span<const Segment> segments, std::span<const PackSlot<T>> slots,
+                           size_t lane) {
+  T* out = records_.data() + first_scalars_[group];
+  const auto copy = [&](const T* lines, size_t count) {
+    for (size_t i = 0; i < count; ++i) *out++ = lines[i * kLanes<T> + lane];
+  };
+  for (const Segment& segment : segments) {
+    const SetLayout& layout = sets_[segment.factor_set];
+    const size_t size = layout.eliminated_size;
+    for (size_t s = 0;
+         s < segment.slots && evaluator_.lanes(segment.factor_set).factor(segment.first_slot + s, lane) != kNone; ++s) {
+      for (size_t row = 0; row < layout.rows; ++row) {
+        const T* reflected = slots[s].reflected + row * (size + 1) * kLanes<T>;
+        copy(reflected, size);
+        copy(slots[s].derived + row * (size + 1) * kLanes<T>, size);
+        *out++ = -reflected[size * kLanes<T> + lane];
+        for (const auto& kept : layout.kept)
+          copy(slots[s].jacobian + (row * slots[s].row_length + kept.column) * kLanes<T>, kept.size);
+      }
+    }
+    slots = slots.subspan(segment.slots);
+  }
+}
+
+template <class T>
+template <class Body>
+void ReducedRows<T>::for_each_row(size_t group, const Body& body) const {
+  const T* record = records_.data() + first_scalars_[group];
+  size_t row = 0;
+  for (std::span<const uint32_t> rest = factors_[group]; !rest.empty();) {
+    const SetLayout& layout = sets_[rest[0]];
+    for (size_t i = 0; i < layout.rows; ++i, record += layout.length) body(row++, layout, record, rest.data() + 1);
+    rest = rest.subspan(1 + layout.kept.size());
+  }
+}
+
+template <class T>
+template <class Body>
+void ReducedRows<T>::SetLayout::for_each_block(const T* record, const uint32_t* blocks, const Body& body) const {
+  const T* f = record + 2 * eliminated_size + 1;
+  for (const Kept& one : kept) {
+    if (*blocks != kNone) body(*blocks, f, one.size);
+    ++blocks;
+    f += one.size;
+  }
+}
+
+template <class T>
+void ReducedRows<T>::update(SchurEliminator<T>& eliminator, const Damping<T>& damping) {
+  eliminator.project(damping, [&](size_t pack, std::span<const PackSlot<T>> slots) {
+    const std::span<const Segment> segments = eliminator.packs().segments_of(pack);
+    if (is_shared(segments)) return store_shared(first_groups_[pack], sets_[segments[0].factor_set], slots[0]);
+    for (size_t lane = 0; lane < kLanes<T>; ++lane) store(first_groups_[pack] + lane, segments, slots, lane);
+  });
+  column_norms_.fill(0);
+  evaluator_.with_prior([&](const auto& prior) {
+    prior.for_each_column([&](const auto& block, size_t c, size_t column, size_t /*index*/) {
+      if (const uint32_t kept = columns_.of(block.variable); kept != kNone)
+        column_norms_[columns_.blocks().start(kept) + c] = static_cast<T>(prior.hessian_row(column)[column]);
+    });
+  });
+  for (size_t group = 0; group < factors_.count(); ++group) {
+    if (const std::span<const uint32_t> factor = std::as_const(factors_)[group];
+        !factor.empty() && factor[0] >= sets_.size() / 2) {
+      const SetLayout& layout = sets_[factor[0]];
+      layout.for_each_block(&records_[first_scalars_[group + 1] - layout.length], factor.data() + 1,
+                            [&](uint32_t block, const T* squares, size_t size) {
+                              for (size_t c = 0; c < size; ++c)
+                                column_norms_[columns_.blocks().start(block) + c] += squares[c];
+                            });
+      continue;
+    }
+    for_each_row(group, [&](size_t /*row*/, const SetLayout& layout, const T* record, const uint32_t* blocks) {
+      layout.for_each_block(record, blocks, [&](uint32_t block, const T* f, size_t size) {
+        T* norms = &column_norms_[columns_.blocks().start(block)];
+        for (size_t c = 0; c < size; ++c) norms[c] += f[c] * f[c];
+      });
+    });
+  }
+}
+
+template <class T>
+void ReducedRows<T>::write_prior(const RowTarget<T>& target) const {
+  evaluator_.with_prior([&](const auto& prior) {
+    for (size_t row = 0; row < prior.rows(); ++row) {
+      T* out = target.rows + row * target.pitch;
+      out[target.right_side] = static_cast<T>(-prior.residual(row));
+      prior.for_each_column([&](const auto& block, size_t c, size_t /*column*/, size_t /*index*/) {
+        if (const uint32_t kept = columns_.of(block.variable); kept != kNone)
+          out[target.places[kept] + c] = static_cast<T>(prior.derivative(row, block, c));
+      });
+    }
+  });
+}
+
+template <class T>
+void ReducedRows<T>::write(size_t group, const RowTarget<T>& target) const {
+  if (group == factors_.count()) return write_prior(target);
+  const size_t size = sets_[factors_[group][0]].eliminated_size;
+  const size_t pitch = target.pitch;
+  target.scratch.ensure(size * pitch);
+  T* along = target.scratch.data();  // Qᵀ F
+  std::fill_n(along, size * pitch, T{0});
+  for_each_row(group, [&](size_t row, const SetLayout& layout, const T* record, const uint32_t* blocks) {
+    T* out = target.rows + row * pitch;
+    out[target.right_side] = record[2 * size];
+    layout.for_each_block(record, blocks, [&](uint32_t block, const T* f, size_t columns) {
+      const size_t place = target.places[block];
+      for (size_t c = 0; c < columns; ++c) out[place + c] += f[c];
+      for (size_t i = 0; i < size; ++i) {
+        for (size_t c = 0; c < columns; ++c) along[i * pitch + place + c] += record[size + i] * f[c];
+      }
+    });
+  });
+  if (size == 0) return;
+  for_each_row(group, [&](size_t row, const SetLayout& /*layout*/, const T* record, const uint32_t* /*blocks*/) {
+    vectors_.add_rows(record, along, size, pitch, target.rows + row * pitch);
+  });
+}
+
+template class ReducedRows<float>;
+template class ReducedRows<double>;
+
+}  // namespace lsq
