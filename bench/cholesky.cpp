@@ -33,7 +33,7 @@ struct Ours {
         tree(elimination_tree(pattern, ordering)),
         factorization(choose_factorization(tree, kind)),
         cholesky(Cholesky<double>::make(pattern, tree, factorization, matrix.isa())),
-        shift(pattern.rows().scalars()) {
+        shift(pattern.rows().dimension()) {
     for_each_entry(pattern, [&](size_t row, size_t column, size_t offset) {
       matrix.values()[offset] =
           row == column ? 100 : 1 / (1 + std::abs(static_cast<double>(row) - static_cast<double>(column)));
@@ -57,8 +57,8 @@ class Cholmod {
     common_.nmethods = 1;
     common_.method[0].ordering = CHOLMOD_GIVEN;
     const BlockPattern& pattern = ours.matrix.pattern();
-    const size_t size = pattern.rows().scalars();
-    matrix_ = cholmod_allocate_sparse(size, size, pattern.scalars(), 1, 1, -1, CHOLMOD_REAL, &common_);
+    const size_t size = pattern.rows().dimension();
+    matrix_ = cholmod_allocate_sparse(size, size, pattern.nonzeros(), 1, 1, -1, CHOLMOD_REAL, &common_);
     int count = 0;
     for_each_entry(pattern, [&](size_t row, size_t column, size_t offset) {
       if (column < row) return;
@@ -67,7 +67,7 @@ class Cholmod {
       static_cast<int*>(matrix_->p)[row + 1] = ++count;
     });
     std::vector<int> order;
-    for (const uint32_t block : ours.tree.order) {
+    for (const uint32_t block : ours.tree.permutation) {
       for (size_t i = 0; i < pattern.rows().size(block); ++i)
         order.push_back(static_cast<int>(pattern.rows().start(block) + i));
     }

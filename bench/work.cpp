@@ -24,8 +24,8 @@ double operations_of(const Model& model) {
 
 void print_work(const Problem& problem) {
   const Plan plan = make_plan(problem, type_graph(problem), Options(), sizeof(double));
-  double flops = plan.tree.flops + 4 * plan.tree.scalars;
-  double scalars = 2 * static_cast<double>(plan.pattern->scalars()) + 3 * plan.tree.scalars;
+  double flops = plan.tree.flops + 4 * plan.tree.nonzeros;
+  double scalars = 2 * static_cast<double>(plan.pattern->nonzeros()) + 3 * plan.tree.nonzeros;
   size_t rows = 0;
   for (const FactorSet& factors : problem.factor_sets()) {
     if (factors.count() == 0) continue;

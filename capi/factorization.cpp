@@ -77,8 +77,8 @@ lsq_status lsq_factorization_copy_r(const lsq_factorization* factorization, lsq_
 
 lsq_status lsq_factorization_get_permutations(const lsq_factorization* factorization, int64_t* rows, int64_t* columns) {
   return guard(__func__, [&] {
-    const std::vector<uint32_t> row_order = qr_of(factorization).row_order();
-    const std::vector<uint32_t> column_order = qr_of(factorization).column_order();
+    const std::vector<uint32_t> row_order = qr_of(factorization).row_permutation();
+    const std::vector<uint32_t> column_order = qr_of(factorization).column_permutation();
     if (rows != nullptr) std::ranges::copy(row_order, rows);
     if (columns != nullptr) std::ranges::copy(column_order, columns);
   });

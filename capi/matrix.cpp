@@ -58,7 +58,7 @@ lsq_status get_csr(const char* function, const lsq_matrix* handle, int64_t rows,
                    int64_t* indices, S* values) {
   return guard(function, [&] {
     const Matrix& matrix = read(handle);
-    const size_t stored = matrix.pattern().scalars();
+    const size_t stored = matrix.pattern().nonzeros();
     require(rows == static_cast<int64_t>(matrix.rows()) && entries == static_cast<int64_t>(stored),
             "the matrix has {} rows and {} entries, not {} and {}", matrix.rows(), stored, rows, entries);
     given(indices, stored, "indices");
@@ -148,9 +148,9 @@ lsq_status lsq_matrix_set_values_f32(lsq_matrix* matrix, int64_t count, const fl
 lsq_status lsq_matrix_get_size(const lsq_matrix* matrix, int64_t* rows, int64_t* columns, int64_t* entries) {
   return guard(__func__, [&] {
     const BlockPattern& pattern = read(matrix).pattern();
-    if (rows != nullptr) *rows = static_cast<int64_t>(pattern.rows().scalars());
-    if (columns != nullptr) *columns = static_cast<int64_t>(pattern.columns().scalars());
-    if (entries != nullptr) *entries = static_cast<int64_t>(pattern.scalars());
+    if (rows != nullptr) *rows = static_cast<int64_t>(pattern.rows().dimension());
+    if (columns != nullptr) *columns = static_cast<int64_t>(pattern.columns().dimension());
+    if (entries != nullptr) *entries = static_cast<int64_t>(pattern.nonzeros());
   });
 }
 

@@ -119,7 +119,8 @@ lsq_status lsq_problem_set_manifold(lsq_problem* problem, lsq_variables variable
                                     lsq_plus_callback plus, lsq_plus_jacobian_callback jacobian, void* user) {
   return guard(__func__, [&] {
     const auto size = static_cast<int64_t>(read(problem).variables(variables).type().size());
-    const Chart chart{in_range(tangent_size, 1, size, "tangent_size"), given(plus, "plus"), jacobian, user};
-    edit(problem).set_chart(variables, chart);
+    const CustomRetraction retraction{in_range(tangent_size, 1, size, "tangent_size"), given(plus, "plus"), jacobian,
+                                      user};
+    edit(problem).set_custom_retraction(variables, retraction);
   });
 }

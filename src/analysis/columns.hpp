@@ -39,7 +39,7 @@ class Columns {
     }
   }
 
-  size_t size() const { return blocks_.scalars(); }
+  size_t size() const { return blocks_.dimension(); }
   const Blocking& blocks() const { return blocks_; }
 
   // The block of each variable of a set, or kNone.

@@ -164,8 +164,8 @@ std::optional<BlockPattern> Elimination::pattern(const Problem& problem, double 
   std::optional<BlockPattern> own = own_pattern(problem, most_scalars);
   if (!problem.is_distributed()) return own;
   if (problem.ranks().any(!own)) return std::nullopt;
-  BlockPattern all(Form::symmetric, columns.blocks(), columns.blocks(), united(problem.ranks(), own->cells()));
-  return static_cast<double>(all.scalars()) <= most_scalars ? std::optional(std::move(all)) : std::nullopt;
+  BlockPattern all(Form::symmetric, columns.blocks(), columns.blocks(), united(problem.ranks(), own->blocks()));
+  return static_cast<double>(all.nonzeros()) <= most_scalars ? std::optional(std::move(all)) : std::nullopt;
 }
 
 }  // namespace lsq

@@ -40,7 +40,7 @@ class SystemPlanner {
         plan_{.elimination = std::move(elimination), .seconds = kInfinity} {}
 
   Plan plan() && {
-    const auto size = static_cast<double>(blocks().scalars());
+    const auto size = static_cast<double>(blocks().dimension());
     const bool cholesky = choices_.solver != "cg";
     if (choices_.solver == "qr") return choose_qr();
     const bool negligible = kPerFlop * size * size * size / 3 < 0.25 * forming_ && size * size < most_scalars_;
@@ -74,8 +74,8 @@ class SystemPlanner {
     find_pattern();
     plan_.solver = LinearSolver::qr;
     const EliminationTree& tree = order_pattern();
-    weigh("sparse QR", kQrOverCholesky * seconds_by_cholesky(tree), tree.scalars,
-          fmt::format("{} entries in R, in the order of {}", tree.scalars, name_of(tree.ordering)));
+    weigh("sparse QR", kQrOverCholesky * seconds_by_cholesky(tree), tree.nonzeros,
+          fmt::format("{} entries in R, in the order of {}", tree.nonzeros, name_of(tree.ordering)));
     return std::move(plan_);
   }
 
@@ -92,12 +92,12 @@ class SystemPlanner {
     if (std::optional<BlockPattern> pattern = plan_.elimination.pattern(problem_, most_scalars_)) {
       plan_.pattern = std::make_shared<BlockPattern>(std::move(*pattern));
       plan_.explanation +=
-          fmt::format("  the system has {} blocks in its upper triangle\n", plan_.pattern->cell_count());
+          fmt::format("  the system has {} blocks in its upper triangle\n", plan_.pattern->block_count());
     } else if (choices_.solver == "cholesky" || choices_.solver == "qr" || choices_.system == "explicit") {
       fail(Fault::memory,
            "the normal equations of {} unknowns would need more than {:.1f} GiB of memory; system=implicit does "
            "without them",
-           blocks().scalars(), most_scalars_ * scalar_bytes_ / (1 << 30));
+           blocks().dimension(), most_scalars_ * scalar_bytes_ / (1 << 30));
     }
   }
 
@@ -107,20 +107,20 @@ class SystemPlanner {
   }
 
   double seconds_by_cholesky(const EliminationTree& tree) const {
-    return forming_ + kPerFlop * tree.flops + kPerFactorScalar * tree.scalars;
+    return forming_ + kPerFlop * tree.flops + kPerFactorScalar * tree.nonzeros;
   }
 
   void consider_cholesky() {
     const EliminationTree& tree = order_pattern();
     plan_.factorization = choose_factorization(tree, choices_.factorization);
     weigh(fmt::format("{} Cholesky", name_of(plan_.factorization)), seconds_by_cholesky(tree),
-          tree.scalars + static_cast<double>(plan_.pattern->scalars()),
+          tree.nonzeros + static_cast<double>(plan_.pattern->nonzeros()),
           fmt::format("{:.3g} Mflop in the order of {}", tree.flops / 1e6, name_of(tree.ordering)));
   }
 
   void consider_cg() {
     const double pass = kPerJacobianScalar * plan_.elimination.jacobian_scalars;
-    const double stored = plan_.pattern ? static_cast<double>(plan_.pattern->scalars()) : kInfinity;
+    const double stored = plan_.pattern ? static_cast<double>(plan_.pattern->nonzeros()) : kInfinity;
     const auto by_matrix = [&](double iterations) {
       return kInexactSteps * (forming_ + iterations * kPerProductScalar * stored);
     };
@@ -135,7 +135,7 @@ class SystemPlanner {
       plan_.solver = LinearSolver::cg;
     if (choices_.system == "explicit") return;
     BlockPattern diagonal = BlockPattern::diagonal(blocks());
-    if (weigh("CG on the Jacobian", by_passes(iterations), static_cast<double>(diagonal.scalars()), detail)) {
+    if (weigh("CG on the Jacobian", by_passes(iterations), static_cast<double>(diagonal.nonzeros()), detail)) {
       plan_.solver = LinearSolver::cg;
       plan_.pattern = std::make_shared<BlockPattern>(std::move(diagonal));
     }

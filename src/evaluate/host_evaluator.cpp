@@ -151,10 +151,11 @@ bool HostEvaluator<T>::move(const State<T>& state, const T* step, State<T>& move
       continue;
     }
     const Manifold& type = variables.type();
-    const size_t share = type.has_chart() ? variables.count() : kVariablesPerMove;  // a chart runs on this thread
+    const size_t share =
+        type.has_custom_retraction() ? variables.count() : kVariablesPerMove;  // a callback runs on this thread
     threads_.run_ranges(variables.count(), share, [&](size_t first, size_t end, size_t /*worker*/) {
-      type.plus(&state.values[set][first * type.size()], step + tangent_offsets()[set] + first * type.tangent_size(),
-                end - first, &moved.values[set][first * type.size()]);
+      type.retract(&state.values[set][first * type.size()], step + tangent_offsets()[set] + first * type.tangent_size(),
+                   end - first, &moved.values[set][first * type.size()]);
     });
     inside &= variables.clamp(moved.values[set].data());
   }
@@ -187,9 +188,10 @@ void HostEvaluator<T>::linearize(const State<T>& state) {
   const State<T>& point = first() != nullptr ? first_ : state;
   for (size_t set = 0; set < tangents_.size(); ++set) {
     const VariableSet& variables = problem_.variable_sets()[set];
-    if (!variables.type().has_chart() || variables.count() == 0) continue;
-    tangents_[set].charts.ensure(variables.values().size() * variables.type().tangent_size());
-    variables.type().chart_jacobians(point.values[set].data(), variables.count(), tangents_[set].charts.data());
+    if (!variables.type().has_custom_retraction() || variables.count() == 0) continue;
+    tangents_[set].retraction_jacobians.ensure(variables.values().size() * variables.type().tangent_size());
+    variables.type().retraction_jacobians(point.values[set].data(), variables.count(),
+                                          tangents_[set].retraction_jacobians.data());
   }
   bool any_stored = false;
   for (size_t set = 0; set < factors_.size(); ++set) {

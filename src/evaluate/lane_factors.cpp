@@ -78,7 +78,7 @@ LaneFactors<T>::LaneFactors(const Problem& problem, size_t set, LaneOrder order,
                        {argument.inputs(EvaluationMode::residuals), argument.inputs(EvaluationMode::jacobians)},
                        argument.hoisted > 0,
                        factors().is_held(k)});
-    has_charts_ |= type_of(k).has_chart();
+    has_custom_retractions_ |= type_of(k).has_custom_retraction();
     input_lines_ += signature.arguments[k].hoisted + signature.arguments[k].type.size();
   }
   arrange();
@@ -180,16 +180,18 @@ Batch<T> LaneFactors<T>::batch(Range slots, T* out, LaneWorkspace<T>& workspace)
 
 // Turns derivatives by the stored numbers into derivatives by the step, in the first columns of their place.
 template <class T>
-void LaneFactors<T>::apply_chart(size_t argument, const SlotRows<T>& view, size_t first_slot, T* scratch) const {
+void LaneFactors<T>::apply_retraction_jacobian(size_t argument, const SlotRows<T>& view, size_t first_slot,
+                                               T* scratch) const {
   const size_t size = type_of(argument).size();
   const size_t tangent = type_of(argument).tangent_size();
   for (size_t i = 0; i < view.slots * kLanes<T>; ++i) {
-    const T* chart =
-        &tangents_[factors().variable_set(argument)].charts[variables(argument, first_slot)[i] * size * tangent];
+    const T* jacobian = &tangents_[factors().variable_set(argument)]
+                             .retraction_jacobians[variables(argument, first_slot)[i] * size * tangent];
     for (size_t row = 0; row < view.rows; ++row) {
       T* entries = view.at(i / kLanes<T>, row, columns_[argument]) + i % kLanes<T>;
       std::fill_n(scratch, tangent, T{0});
-      for (size_t j = 0; j < size * tangent; ++j) scratch[j % tangent] += entries[j / tangent * kLanes<T>] * chart[j];
+      for (size_t j = 0; j < size * tangent; ++j)
+        scratch[j % tangent] += entries[j / tangent * kLanes<T>] * jacobian[j];
       for (size_t c = 0; c < tangent; ++c) entries[c * kLanes<T>] = scratch[c];
     }
   }
@@ -288,8 +290,9 @@ void LaneFactors<T>::evaluate_batch(EvaluationMode mode, const State<T>& state, 
   }
 
   const SlotRows<T> view = rows(mode, out, slots.count);
-  for (size_t k = 0; has_charts_ && mode == EvaluationMode::jacobians && k < indices_.size(); ++k) {
-    if (varied(k) && type_of(k).has_chart()) apply_chart(k, view, slots.first, workspace.inputs.data());
+  for (size_t k = 0; has_custom_retractions_ && mode == EvaluationMode::jacobians && k < indices_.size(); ++k) {
+    if (varied(k) && type_of(k).has_custom_retraction())
+      apply_retraction_jacobian(k, view, slots.first, workspace.inputs.data());
   }
   if (mode == EvaluationMode::jacobians && !repeats_.empty()) merge_repeats(view, slots);
   const size_t weight_width = set.weights().width();

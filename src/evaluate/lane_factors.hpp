@@ -34,8 +34,8 @@ struct LaneWorkspace {
 // How the derivatives by the variables of one set are finished. Either may be empty.
 template <class T>
 struct Tangents {
-  Buffer<T> charts;  // Manifold::chart_jacobians() at the point of linearization
-  Buffer<T> free;    // per tangent component, 1 if it is free and 0 if not
+  Buffer<T> retraction_jacobians;  // Manifold::retraction_jacobians() at the point of linearization
+  Buffer<T> free;                  // per tangent component, 1 if it is free and 0 if not
 };
 
 template <class T>
@@ -100,7 +100,7 @@ class LaneFactors {
   const Manifold& type_of(size_t argument) const { return problem_.type_of(factors(), argument); }
   void arrange();
   Batch<T> batch(Range slots, T* out, LaneWorkspace<T>& workspace) const;
-  void apply_chart(size_t argument, const SlotRows<T>& view, size_t first_slot, T* scratch) const;
+  void apply_retraction_jacobian(size_t argument, const SlotRows<T>& view, size_t first_slot, T* scratch) const;
   void hoist_slot(size_t k, const T* values, size_t count, T* records, LaneWorkspace<T>& workspace) const;
   void find_repeats();
   void merge_repeats(const SlotRows<T>& view, Range slots) const;
@@ -121,7 +121,7 @@ class LaneFactors {
   SlotRows<T> shapes_[2];
   size_t input_lines_ = 0;  // per slot
   std::vector<Input> inputs_;
-  bool has_charts_ = false;
+  bool has_custom_retractions_ = false;
   std::vector<size_t> columns_;
   std::vector<uint8_t> varied_;
   LaneOrder order_;

@@ -57,7 +57,7 @@ double PriorTerm<T>::cost(const State<T>& state) {
     double* values = scratch_.data();
     double* step = values + type.size();
     std::copy_n(&state.values[block.variable.set][block.variable.index * type.size()], type.size(), values);
-    type.minus(values, &prior.origin[block.origin], step);
+    type.local_coordinates(values, &prior.origin[block.origin], step);
     std::copy_n(step, block.size, &difference_[block.column]);
   }
   const DenseRows<T>& matrix = prior.is_hessian() ? plain_hessian_ : jacobian_;
@@ -80,7 +80,7 @@ void PriorTerm<T>::find_slopes(const Block& block, const T* values, bool identit
   std::copy_n(values, type.size(), point);
   for (size_t c = 0; c < block.size; ++c) {
     T* column = &slopes_[block.slopes + c * block.size];
-    if (identity || type.value_moved_by(c)) {
+    if (identity || type.additive_coordinate(c)) {
       std::fill_n(column, block.size, T{0});
       column[c] = 1;
       continue;
@@ -89,8 +89,8 @@ void PriorTerm<T>::find_slopes(const Block& block, const T* values, bool identit
     std::fill_n(step, block.size, 0.0);
     for (double* side : {ahead, behind}) {
       step[c] = side == ahead ? length : -length;
-      type.plus(point, step, 1, moved);
-      type.minus(moved, &problem_.prior().origin[block.origin], side);
+      type.retract(point, step, 1, moved);
+      type.local_coordinates(moved, &problem_.prior().origin[block.origin], side);
     }
     for (size_t i = 0; i < block.size; ++i) column[i] = static_cast<T>((ahead[i] - behind[i]) / (2 * length));
   }

@@ -167,7 +167,7 @@ Matrix Matrix::transposed() const {
 Matrix Matrix::in_double() const {
   const auto& single = std::get<BlockMatrix<float>>(blocks_);
   BlockMatrix<double> twice(single.shared_pattern(), single.isa());
-  std::copy_n(single.values(), pattern().scalars(), twice.values());
+  std::copy_n(single.values(), pattern().nonzeros(), twice.values());
   return Matrix(std::move(twice));
 }
 

@@ -14,8 +14,8 @@ void for_each_entry(const BlockPattern& pattern, const Body& body) {
   for (size_t block = 0; block < pattern.rows().count(); ++block) {
     const size_t height = pattern.rows().size(block);
     for (size_t i = 0; i < height; ++i) {
-      for (size_t cell = pattern.cells().starts[block]; cell < pattern.cells().starts[block + 1]; ++cell) {
-        const size_t column = pattern.cells().items[cell];
+      for (size_t cell = pattern.blocks().starts[block]; cell < pattern.blocks().starts[block + 1]; ++cell) {
+        const size_t column = pattern.blocks().items[cell];
         for (size_t j = 0; j < pattern.columns().size(column); ++j) {
           body(pattern.rows().start(block) + i, pattern.columns().start(column) + j,
                pattern.offset(cell) + j * height + i);
@@ -44,8 +44,8 @@ class Matrix {
 
   const BlockPattern& pattern() const { return *shared_pattern(); }
   const std::shared_ptr<const BlockPattern>& shared_pattern() const;
-  size_t rows() const { return pattern().rows().scalars(); }
-  size_t columns() const { return pattern().columns().scalars(); }
+  size_t rows() const { return pattern().rows().dimension(); }
+  size_t columns() const { return pattern().columns().dimension(); }
   bool is_single() const { return blocks_.index() == 0; }
 
   // Calls body(BlockMatrix) in the matrix's own precision.

@@ -16,8 +16,8 @@ std::pair<bool, bool> split_triangles(const BlockMatrix<S>& matrix, const BlockP
   bool any_above = false;
   bool any_below = false;
   for (size_t row = 0; row < pattern.rows().count(); ++row) {
-    for (size_t cell = pattern.cells().starts[row]; cell < pattern.cells().starts[row + 1]; ++cell) {
-      const size_t column = pattern.cells().items[cell];
+    for (size_t cell = pattern.blocks().starts[row]; cell < pattern.blocks().starts[row + 1]; ++cell) {
+      const size_t column = pattern.blocks().items[cell];
       const size_t height = pattern.rows().size(row);
       const size_t width = pattern.rows().size(column);
       const size_t offset = symmetric.offset(symmetric.find(std::min(row, column), std::max(row, column)).value());
@@ -41,7 +41,7 @@ template <class T>
 std::optional<std::string> find_asymmetry(const BlockMatrix<T>& upper, const T* lower, bool single) {
   const double noise = std::sqrt(single ? std::numeric_limits<float>::epsilon() : std::numeric_limits<T>::epsilon());
   const Blocking& blocks = upper.pattern().rows();
-  std::vector<double> units(blocks.scalars());
+  std::vector<double> units(blocks.dimension());
   for (size_t block = 0; block < blocks.count(); ++block) {
     for (size_t i = 0; i < blocks.size(block); ++i) {
       units[blocks.start(block) + i] = std::sqrt(std::abs(upper.diagonal_block(block)[i * (blocks.size(block) + 1)]));
@@ -59,14 +59,14 @@ std::optional<std::string> find_asymmetry(const BlockMatrix<T>& upper, const T* 
 }  // namespace
 
 BlockPattern symmetric_pattern(const BlockPattern& pattern) {
-  const Lists<> mirrored = transposed(pattern.cells(), pattern.rows().count());
+  const Lists<> mirrored = transposed(pattern.blocks(), pattern.rows().count());
   Lists<> cells;
   for (uint32_t row = 0; row < mirrored.count(); ++row) {
     const auto beyond = [&](std::span<const uint32_t> columns) {
       return std::span(std::ranges::upper_bound(columns, row), columns.end());
     };
     cells.items.push_back(row);
-    std::ranges::set_union(beyond(pattern.cells()[row]), beyond(mirrored[row]), std::back_inserter(cells.items));
+    std::ranges::set_union(beyond(pattern.blocks()[row]), beyond(mirrored[row]), std::back_inserter(cells.items));
     cells.close();
   }
   return {Form::symmetric, pattern.rows(), pattern.rows(), std::move(cells)};
@@ -77,7 +77,7 @@ bool is_symmetric(const Matrix& matrix) {
   if (matrix.pattern().rows() != matrix.pattern().columns()) return is_symmetric(matrix.in_scalar_blocks());
   BlockMatrix<double> upper(std::make_shared<BlockPattern>(symmetric_pattern(matrix.pattern())), Isa::portable);
   upper.set_zero();
-  Buffer<double> lower(upper.pattern().scalars(), 0);
+  Buffer<double> lower(upper.pattern().nonzeros(), 0);
   matrix.visit(
       [&](const auto& given) { return split_triangles(given, upper.pattern(), upper.values(), lower.data()); });
   return !find_asymmetry(upper, lower.data(), matrix.is_single());
@@ -87,7 +87,7 @@ template <class T>
 void copy_symmetric(const Matrix& matrix, BlockMatrix<T>& symmetric) {
   const BlockPattern& pattern = symmetric.pattern();
   symmetric.set_zero();
-  Buffer<T> lower(pattern.scalars(), 0);
+  Buffer<T> lower(pattern.nonzeros(), 0);
   const auto [any_above, any_below] = matrix.visit(
       [&](const auto& given) { return split_triangles(given, pattern, symmetric.values(), lower.data()); });
   if (const auto fault =

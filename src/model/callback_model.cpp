@@ -81,13 +81,13 @@ class Call {
     S* width = take(1);
     variables_[argument] = moved;
     for (size_t c = 0; c < tangent; ++c) {
-      const std::optional<size_t> entry = type.value_moved_by(c);
+      const std::optional<size_t> entry = type.additive_coordinate(c);
       std::fill_n(steps, count_ * tangent, S{0});
       std::fill_n(width, count_, S{0});
       for (const S sign : {S{1}, S{-1}}) {
         for (size_t f = 0; f < count_; ++f)
           steps[f * tangent + c] = sign * difference_step(entry ? centre[f * size + *entry] : S{1});
-        type.plus(centre, steps, count_, moved);
+        type.retract(centre, steps, count_, moved);
         // As rounded where that can be seen, not as intended.
         for (size_t f = 0; f < count_; ++f)
           width[f] += sign * (entry ? moved[f * size + *entry] : steps[f * tangent + c]);

@@ -8,9 +8,9 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
-#include "model/differences.hpp"
 #include "model/finite_difference.hpp"
-#include "model/moves.hpp"
+#include "model/local_coordinates.hpp"
+#include "model/retraction.hpp"
 
 namespace lsq {
 namespace {
@@ -48,10 +48,11 @@ void move_part(const Part& part, const T* x, const T* step, T* moved) {
   }
 }
 
-std::vector<double> chart_plus(const Chart& chart, size_t count, const std::vector<double>& values,
-                               const std::vector<double>& steps) {
+std::vector<double> retract_by_callback(const CustomRetraction& retraction, size_t count,
+                                        const std::vector<double>& values, const std::vector<double>& steps) {
   std::vector<double> moved(values.size(), std::numeric_limits<double>::quiet_NaN());
-  const int32_t code = chart.plus(chart.user, static_cast<int64_t>(count), values.data(), steps.data(), moved.data());
+  const int32_t code =
+      retraction.plus(retraction.user, static_cast<int64_t>(count), values.data(), steps.data(), moved.data());
   if (code != 0) fail(Fault::callback, "a manifold's plus returned {}", code);
   return moved;
 }
@@ -121,12 +122,12 @@ Manifold Manifold::parse(std::string_view text) {
   return Manifold(parts);
 }
 
-Manifold Manifold::with_chart(const Chart& chart) const {
+Manifold Manifold::with_custom_retraction(const CustomRetraction& retraction) const {
   require(parts_.size() == 1 && parts_[0].space == Space::vector, "your own manifold needs a set of vectors, not of {}",
           name());
-  Manifold charted = *this;
-  charted.chart_ = chart;
-  return charted;
+  Manifold result = *this;
+  result.custom_ = retraction;
+  return result;
 }
 
 std::string Manifold::name() const {
@@ -135,11 +136,11 @@ std::string Manifold::name() const {
   return join(names, " * ");
 }
 
-std::optional<size_t> Manifold::value_moved_by(size_t component) const {
+std::optional<size_t> Manifold::additive_coordinate(size_t component) const {
   size_t first = 0;
   for (const Part& part : parts_) {
     if (component < part.tangent_size()) {
-      return part.space == Space::vector && !chart_ ? std::optional(first + component) : std::nullopt;
+      return part.space == Space::vector && !custom_ ? std::optional(first + component) : std::nullopt;
     }
     component -= part.tangent_size();
     first += part.size;
@@ -148,10 +149,11 @@ std::optional<size_t> Manifold::value_moved_by(size_t component) const {
 }
 
 template <class T>
-void Manifold::plus(const T* values, const T* steps, size_t count, T* moved) const {
-  if (chart_) {
+void Manifold::retract(const T* values, const T* steps, size_t count, T* moved) const {
+  if (custom_) {
     std::ranges::copy(
-        chart_plus(*chart_, count, {values, values + count * size_}, {steps, steps + count * tangent_size()}), moved);
+        retract_by_callback(*custom_, count, {values, values + count * size_}, {steps, steps + count * tangent_size()}),
+        moved);
     for (size_t i = 0; i < count; ++i, steps += tangent_size()) {
       const bool still = std::all_of(steps, steps + tangent_size(), [](T component) { return component == 0; });
       if (still) std::copy_n(values + i * size_, size_, moved + i * size_);
@@ -170,10 +172,10 @@ void Manifold::plus(const T* values, const T* steps, size_t count, T* moved) con
   }
 }
 
-void Manifold::minus(const double* values, const double* origin, double* step) const {
-  if (chart_) {
+void Manifold::local_coordinates(const double* values, const double* origin, double* step) const {
+  if (custom_) {
     std::vector<double> jacobian(size_ * tangent_size()), difference(size_);
-    chart_jacobians(origin, 1, jacobian.data());
+    retraction_jacobians(origin, 1, jacobian.data());
     std::transform(values, values + size_, origin, difference.begin(), std::minus());
     return project_on_chart(std::move(jacobian), tangent_size(), std::move(difference), step);
   }
@@ -186,21 +188,22 @@ void Manifold::minus(const double* values, const double* origin, double* step) c
 }
 
 template <class T>
-void Manifold::chart_jacobians(const T* values, size_t count, T* jacobians) const {
-  const Chart& chart = chart_.value();
+void Manifold::retraction_jacobians(const T* values, size_t count, T* jacobians) const {
+  const CustomRetraction& retraction = custom_.value();
   const std::vector<double> points(values, values + count * size_);
-  std::vector<double> entries(points.size() * chart.tangent_size);
-  if (chart.jacobian != nullptr) {
-    const int32_t code = chart.jacobian(chart.user, static_cast<int64_t>(count), points.data(), entries.data());
+  std::vector<double> entries(points.size() * retraction.tangent_size);
+  if (retraction.jacobian != nullptr) {
+    const int32_t code =
+        retraction.jacobian(retraction.user, static_cast<int64_t>(count), points.data(), entries.data());
     if (code != 0) fail(Fault::callback, "a manifold's jacobian returned {}", code);
   }
-  for (size_t c = 0; chart.jacobian == nullptr && c < chart.tangent_size; ++c) {
+  for (size_t c = 0; retraction.jacobian == nullptr && c < retraction.tangent_size; ++c) {
     for (const double step : {difference_step(1.0), -difference_step(1.0)}) {
-      std::vector<double> steps(count * chart.tangent_size);
-      for (size_t i = c; i < steps.size(); i += chart.tangent_size) steps[i] = step;
-      const std::vector<double> moved = chart_plus(chart, count, points, steps);
+      std::vector<double> steps(count * retraction.tangent_size);
+      for (size_t i = c; i < steps.size(); i += retraction.tangent_size) steps[i] = step;
+      const std::vector<double> moved = retract_by_callback(retraction, count, points, steps);
       for (size_t i = 0; i < moved.size(); ++i)
-        entries[i * chart.tangent_size + c] += (moved[i] - points[i]) / (2 * step);
+        entries[i * retraction.tangent_size + c] += (moved[i] - points[i]) / (2 * step);
     }
   }
   std::ranges::copy(entries, jacobians);
@@ -217,9 +220,9 @@ const char* Manifold::normalize(double* values) const noexcept {
   return nullptr;
 }
 
-template void Manifold::plus(const float*, const float*, size_t, float*) const;
-template void Manifold::plus(const double*, const double*, size_t, double*) const;
-template void Manifold::chart_jacobians(const float*, size_t, float*) const;
-template void Manifold::chart_jacobians(const double*, size_t, double*) const;
+template void Manifold::retract(const float*, const float*, size_t, float*) const;
+template void Manifold::retract(const double*, const double*, size_t, double*) const;
+template void Manifold::retraction_jacobians(const float*, size_t, float*) const;
+template void Manifold::retraction_jacobians(const double*, size_t, double*) const;
 
 }  // namespace lsq

@@ -28,7 +28,7 @@ struct Part {
 };
 
 // The caller's own manifold within a vector space. include/lsqkit/problem.h describes the arrays.
-struct Chart {
+struct CustomRetraction {
   size_t tangent_size;
   int32_t (*plus)(void* user, int64_t count, const double* values, const double* steps, double* moved);
   int32_t (*jacobian)(void* user, int64_t count, const double* values, double* jacobians);  // may be null
@@ -41,28 +41,28 @@ class Manifold {
   explicit Manifold(std::span<const Part> parts);
   static Manifold vector(size_t size);
   static Manifold parse(std::string_view text);
-  Manifold with_chart(const Chart& chart) const;
+  Manifold with_custom_retraction(const CustomRetraction& retraction) const;
 
   std::string name() const;
   std::span<const Part> parts() const { return parts_; }
   size_t size() const { return size_; }
-  size_t tangent_size() const { return chart_ ? chart_->tangent_size : tangent_size_; }
-  bool has_chart() const { return chart_.has_value(); }
+  size_t tangent_size() const { return custom_ ? custom_->tangent_size : tangent_size_; }
+  bool has_custom_retraction() const { return custom_.has_value(); }
   bool is_constrained() const { return constrained_; }  // whether normalize() has work
 
   // The stored number to which a component of the step is simply added, if there is one.
-  std::optional<size_t> value_moved_by(size_t component) const;
+  std::optional<size_t> additive_coordinate(size_t component) const;
 
   // moved = values ⊞ steps, for `count` variables stored end to end. A part whose step is zero keeps its bits.
   template <class T>
-  void plus(const T* values, const T* steps, size_t count, T* moved) const;
+  void retract(const T* values, const T* steps, size_t count, T* moved) const;
 
   // The step that takes `origin` to `values`, for one variable. On a chart it is right to first order.
-  void minus(const double* values, const double* origin, double* step) const;
+  void local_coordinates(const double* values, const double* origin, double* step) const;
 
-  // ∂(values ⊞ δ)/∂δ at zero, size × tangent size for each variable, of a manifold with a chart.
+  // ∂(values ⊞ δ)/∂δ at zero, size × tangent size for each variable, of a manifold with a retraction.
   template <class T>
-  void chart_jacobians(const T* values, size_t count, T* jacobians) const;
+  void retraction_jacobians(const T* values, size_t count, T* jacobians) const;
 
   // Scales the quaternions and unit vectors of one variable to length 1. Returns what keeps it off the manifold, if
   // anything does.
@@ -75,7 +75,7 @@ class Manifold {
   std::vector<Part> parts_;
   size_t size_ = 0, tangent_size_ = 0;
   bool constrained_ = false;
-  std::optional<Chart> chart_;
+  std::optional<CustomRetraction> custom_;
 };
 
 }  // namespace lsq

@@ -32,10 +32,10 @@ VariableSet& Problem::reshape_variables(int64_t id) {
   return variables;
 }
 
-void Problem::set_chart(int64_t id, const Chart& chart) {
+void Problem::set_custom_retraction(int64_t id, const CustomRetraction& retraction) {
   require(std::ranges::count(prior_.variables, id, &Member::set) == 0,
           "variable set {}: a manifold cannot be set while the prior covers some of its variables", id);
-  edit_values(id).set_chart(chart);
+  edit_values(id).set_custom_retraction(retraction);
   note_new_shape();
 }
 

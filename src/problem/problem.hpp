@@ -65,7 +65,7 @@ class Problem {
     note_new_members();
   }
 
-  void set_chart(int64_t id, const Chart& chart);
+  void set_custom_retraction(int64_t id, const CustomRetraction& retraction);
   void remove_factors(int64_t id, std::span<const int32_t> indices);
 
   // With all their factors. None may be under the prior, unless `replacement` is swapped in for it.

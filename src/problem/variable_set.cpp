@@ -57,10 +57,10 @@ bool VariableSet::set_constant(Range range, Range components, bool constant) {
   return changed != 0;
 }
 
-void VariableSet::set_chart(const Chart& chart) {
+void VariableSet::set_custom_retraction(const CustomRetraction& retraction) {
   require(constant_components_ == 0 && !is_bounded(),
           "variable set {}: a manifold must be set before any constants, and does not go with bounds", id_);
-  type_ = type_.with_chart(chart);
+  type_ = type_.with_custom_retraction(retraction);
   constant_.clear();
 }
 
@@ -69,7 +69,7 @@ void VariableSet::set_bounds(Range range, const S* lower, const S* upper) {
   const size_t size = type_.size();
   std::vector<bool> boundable(size);
   for (size_t c = 0; c < type_.tangent_size(); ++c) {
-    if (const std::optional<size_t> entry = type_.value_moved_by(c)) boundable[*entry] = true;
+    if (const std::optional<size_t> entry = type_.additive_coordinate(c)) boundable[*entry] = true;
   }
   const auto bounds_at = [&](size_t i) {
     return std::pair<double, double>(lower != nullptr ? lower[i] : -kInfinity, upper != nullptr ? upper[i] : kInfinity);

@@ -54,7 +54,7 @@ class VariableSet {
   void reserve(size_t added);
   void remove(size_t variable);
 
-  void set_chart(const Chart& chart);
+  void set_custom_retraction(const CustomRetraction& retraction);
 
   // Either array may be null, for no bound on that side.
   template <class S>

@@ -14,7 +14,7 @@ void ActiveBounds<T>::find_contacts(const State<T>& state) {
   for (size_t set = 0; set < sets.size(); ++set) {
     const Manifold& type = sets[set].type();
     for (size_t c = 0; sets[set].is_bounded() && c < type.tangent_size(); ++c) {
-      const std::optional<size_t> entry = type.value_moved_by(c);
+      const std::optional<size_t> entry = type.additive_coordinate(c);
       for (size_t variable = 0; entry && variable < sets[set].count(); ++variable) {
         const size_t i = variable * type.size() + *entry;
         const bool low = state.values[set][i] <= static_cast<T>(sets[set].lower()[i]);

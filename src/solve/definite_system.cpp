@@ -50,7 +50,7 @@ class DefiniteSystem final : public LinearSystem {
     texts_["factorization"] = dense ? "dense" : name_of(kind);
     texts_["ordering"] = name_of(tree.ordering);
     numbers_["flops"] = tree.flops;
-    numbers_["factor_entries"] = tree.scalars;
+    numbers_["factor_entries"] = tree.nonzeros;
   }
 
   std::vector<double> solve(size_t count, std::span<const double> b) override {
@@ -58,7 +58,7 @@ class DefiniteSystem final : public LinearSystem {
     if (!prepared_) prepare(*matrix_);
     std::vector<Buffer<T>> scratch(threads_.count());
     std::vector<size_t> iterations(count);
-    const size_t per_task = 1 + kLeastScalarsPerTask / (pattern_->scalars() + 1);
+    const size_t per_task = 1 + kLeastScalarsPerTask / (pattern_->nonzeros() + 1);
     threads_.run(ceil_div(count, per_task), [&](size_t task, size_t worker) {
       for (size_t k = task * per_task; k < std::min((task + 1) * per_task, count); ++k) {
         if (cholesky_) {

@@ -43,8 +43,8 @@ class QrSystem final : public LeastSquaresSystem {
     return {Layout::compressed({qr().rank(), 1}, {columns(), 1}, false, starts.data(), indices.data()),
             r.values.data()};
   }
-  std::vector<uint32_t> row_order() const override { return qr().row_order(); }
-  std::vector<uint32_t> column_order() const override { return qr().column_order(); }
+  std::vector<uint32_t> row_permutation() const override { return qr().row_permutation(); }
+  std::vector<uint32_t> column_permutation() const override { return qr().column_permutation(); }
 
  private:
   // Zeros are left out, so the analysis holds for as long as they stay zeros.
@@ -61,7 +61,7 @@ class QrSystem final : public LeastSquaresSystem {
     texts_["ordering"] = name_of(qr_->ordering());
     numbers_["rank"] = static_cast<double>(qr_->rank());
     numbers_["flops"] = qr_->tree().flops;
-    numbers_["factor_entries"] = qr_->tree().scalars;
+    numbers_["factor_entries"] = qr_->tree().nonzeros;
   }
 
   std::unique_ptr<MatrixQr<T>> analyze(const CompressedRows<T>& matrix) const {
@@ -82,7 +82,8 @@ class QrSystem final : public LeastSquaresSystem {
       const BlockPattern& pattern = blocks.pattern();
       if (pattern.rows().count() != matrix.rows() || pattern.columns().count() != matrix.columns())
         return compress(matrix.in_scalar_blocks());
-      CompressedRows<T> rows{matrix.columns(), pattern.cells(), {blocks.values(), blocks.values() + pattern.scalars()}};
+      CompressedRows<T> rows{
+          matrix.columns(), pattern.blocks(), {blocks.values(), blocks.values() + pattern.nonzeros()}};
       if (std::ranges::all_of(rows.values, [](T value) { return value != 0 && std::isfinite(value); })) return rows;
       size_t kept = 0;
       for (size_t row = 0, k = 0; row < matrix.rows(); ++row) {

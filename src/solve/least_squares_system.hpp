@@ -14,8 +14,8 @@ class LeastSquaresSystem : public LinearSystem {
 
   virtual std::vector<double> apply_q(bool transpose, size_t count, std::span<const double> x) const = 0;
   virtual Matrix r() const = 0;
-  virtual std::vector<uint32_t> row_order() const = 0;
-  virtual std::vector<uint32_t> column_order() const = 0;
+  virtual std::vector<uint32_t> row_permutation() const = 0;
+  virtual std::vector<uint32_t> column_permutation() const = 0;
 
  protected:
   using LinearSystem::LinearSystem;

@@ -16,8 +16,8 @@ class LinearSystem {
                                             std::optional<std::string_view> qr_structure);
   virtual ~LinearSystem() = default;
 
-  size_t rows() const { return pattern_->rows().scalars(); }
-  size_t columns() const { return pattern_->columns().scalars(); }
+  size_t rows() const { return pattern_->rows().dimension(); }
+  size_t columns() const { return pattern_->columns().dimension(); }
 
   void refactor(const Matrix& matrix);
 

@@ -27,12 +27,12 @@ BlockPattern random_graph(size_t count, size_t size, size_t further, Random& ran
 
 template <class T>
 void check_against_lapack(const BlockPattern& pattern, std::string_view kind, Ordering ordering) {
-  const size_t size = pattern.rows().scalars();
+  const size_t size = pattern.rows().dimension();
   const std::vector<T> shift(size, static_cast<T>(4 * std::sqrt(size) + 4));
   Random random(size);
   Vector dense = normals(random, size * size), upper(size * size), expected = normals(random, size);
   const std::vector<T> b(expected.begin(), expected.end());
-  std::vector<T> values(pattern.scalars());
+  std::vector<T> values(pattern.nonzeros());
   for_each_entry(pattern, [&](size_t row, size_t column, size_t offset) {
     values[offset] = static_cast<T>(dense[std::min(row, column) * size + std::max(row, column)]);
     upper[row * size + column] = values[offset] + (row == column ? double{shift[0]} : 0);
@@ -91,15 +91,16 @@ TEST_CASE("the elimination tree predicts the fill of eliminating one node after 
     const Lists<> graph = adjacency(pattern);
     std::vector<std::set<uint32_t>> later(40);
     for (uint32_t node = 0; node < 40; ++node) {
-      for (const uint32_t neighbour : graph[tree.order[node]]) later[node].insert(tree.nodes[neighbour]);
+      for (const uint32_t neighbour : graph[tree.permutation[node]])
+        later[node].insert(tree.inverse_permutation[neighbour]);
       std::erase_if(later[node], [&](uint32_t other) { return other <= node; });
       size_t height = tree.blocks.size(node);
       for (const uint32_t other : later[node]) {
         height += tree.blocks.size(other);
         later[other].insert(later[node].begin(), later[node].end());
       }
-      CHECK(tree.columns[node].height == height);
-      CHECK(tree.columns[node].blocks == later[node].size() + 1);
+      CHECK(tree.column_counts[node].height == height);
+      CHECK(tree.column_counts[node].blocks == later[node].size() + 1);
       CHECK(tree.parents[node] == (later[node].empty() ? kNone : *later[node].begin()));
     }
   }
@@ -108,11 +109,11 @@ TEST_CASE("the elimination tree predicts the fill of eliminating one node after 
 TEST_CASE("METIS leaves the host's random numbers alone, and does not depend on them") {
   Random random(1);
   const BlockPattern pattern = random_graph(500, 1, 500, random);
-  const std::vector<uint32_t> order = elimination_tree(pattern, Ordering::metis).order;
+  const std::vector<uint32_t> order = elimination_tree(pattern, Ordering::metis).permutation;
   std::srand(7);
   const int expected = std::rand();
   std::srand(7);
-  CHECK(elimination_tree(pattern, Ordering::metis).order == order);
+  CHECK(elimination_tree(pattern, Ordering::metis).permutation == order);
   CHECK(std::rand() == expected);
 }
 

@@ -143,17 +143,17 @@ TEST_CASE("LDLT over nested elements solves the flattened system") {
   const std::vector<uint32_t> each_node{0, 1, 2, 3, 4, 5, 6, 7};
   const FactorStructure structure = factor_structure(pattern, tree, each_node, Rows::by_node);
   const BlockPattern filled(Form::symmetric, tree.blocks, tree.blocks, structure.rows);
-  Vector factor(filled.scalars()), no_shift(42), scratch(72);
+  Vector factor(filled.nonzeros()), no_shift(42), scratch(72);
   std::vector<size_t> places(7);
   const TreeSchedule serial;
-  const SimplicialJob<double> job{structure,     serial,          tree.order, pattern,
-                                  values.data(), no_shift.data(), filled,     factor.data()};
+  const SimplicialJob<double> job{structure,     serial,          tree.permutation, pattern,
+                                  values.data(), no_shift.data(), filled,           factor.data()};
   for (size_t row = 0; row < 7; ++row)
     REQUIRE(Ldlt<double, Element>::factor_column(job, row, places.data(), scratch.data()));
 
   const VectorXd x = VectorXd::LinSpaced(42, -1, 2);
   const auto in_order = [&](const VectorXd& vector) {
-    return VectorXd(vector.reshaped(6, 7)(Eigen::all, tree.order).reshaped());
+    return VectorXd(vector.reshaped(6, 7)(Eigen::all, tree.permutation).reshaped());
   };
   VectorXd b = in_order(flattened(shape, values) * x);
   Ldlt<double, Element>::solve(filled, factor.data(), b.data(), scratch.data());

@@ -54,7 +54,7 @@ TEST_CASE("on every manifold a prior undoes a step, has the right derivatives an
       const Vector mean = random_member(type, random);
       const Vector step = normals(random, type.tangent_size(), size);
       Vector moved(mean.size());
-      type.plus(mean.data(), step.data(), 1, moved.data());
+      type.retract(mean.data(), step.data(), 1, moved.data());
       const TestProblem problem = one_set(prior.get(), {moved}, mean);
       const Vector residuals = problem.residuals();
       for (size_t i = 0; i < step.size(); ++i) CHECK(std::abs(residuals[i] - step[i]) < 1e-14);

@@ -54,7 +54,7 @@ void DeviceProblem::send_variables() {
     target.factors = queue.allocate(Number::scalar, own.components() * (own.block + 1) / 2);
     const VariableSet& members = problem.variable_sets()[set];
     for (size_t c = 0; c < own.tangent; ++c) {
-      const std::optional<size_t> value = members.type().value_moved_by(c);
+      const std::optional<size_t> value = members.type().additive_coordinate(c);
       for (size_t v = 0; v < own.count; ++v) {
         const size_t component = own.first + v * own.tangent + c;
         free[component] = members.is_constant(v, c) ? 0 : 1;

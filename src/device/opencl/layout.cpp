@@ -15,7 +15,8 @@ void require_formulas(const Problem& problem, const Device& device) {
   };
   if (!problem.prior().empty()) fail(Fault::unsupported, "device=opencl cannot solve a problem that has a prior");
   for (size_t set = 0; set < problem.variable_sets().size(); ++set) {
-    if (problem.variable_sets()[set].type().has_chart()) refuse("variable", set, "a callback as its manifold");
+    if (problem.variable_sets()[set].type().has_custom_retraction())
+      refuse("variable", set, "a callback as its manifold");
   }
   for (size_t set = 0; set < problem.factor_sets().size(); ++set) {
     const FactorSet& factors = problem.factor_sets()[set];

@@ -41,7 +41,7 @@ std::string vectors_source() { return kernels::vectors; }
 std::string variables_source(const Manifold& type, const VariableLayout& layout) {
   return define("SIZE", type.size()) + define("TANGENT", layout.tangent) + define("BLOCK", layout.block) +
          unrolling(type.size() + layout.block * layout.block * layout.block / 6) +
-         formula::device_function("plus", formula::compile_plus(type), {}) + kernels::variables;
+         formula::device_function("plus", formula::compile_retraction(type), {}) + kernels::variables;
 }
 
 std::string factors_source(const Problem& problem, const Layout& layout, size_t set) {

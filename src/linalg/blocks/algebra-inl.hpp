@@ -139,7 +139,7 @@ HWY_INLINE void transpose_dense(const Shape& shape, const T* HWY_RESTRICT a, T* 
 // Writes Aᵀ for a sparse A of dense elements. `result` has the transposed pattern.
 template <class Shape, class Result, class T>
 void transpose_sparse(const Shape& shape, const T* a, const Result& result, T* out) {
-  LongVector<size_t> next = result.pattern->cells().starts;
+  LongVector<size_t> next = result.pattern->blocks().starts;
   for (size_t i = 0; i < shape.rows(); ++i) {
     for (size_t k = shape.begin(i); k < shape.end(i); ++k) {
       const auto cell = shape.cell(i, k);

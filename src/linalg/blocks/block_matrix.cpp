@@ -14,8 +14,8 @@ size_t square_size(const BlockPattern& pattern) {
 template <class T>
 BlockMatrix<T>::BlockMatrix(std::shared_ptr<const BlockPattern> pattern, Isa isa)
     : pattern_(std::move(pattern)), isa_(isa), kernels_(matrix_kernels<T>(isa, square_size(*pattern_))) {
-  require_memory(static_cast<double>(pattern_->scalars()) * sizeof(T), "a sparse matrix");
-  values_ = Buffer<T>(pattern_->scalars());
+  require_memory(static_cast<double>(pattern_->nonzeros()) * sizeof(T), "a sparse matrix");
+  values_ = Buffer<T>(pattern_->nonzeros());
 }
 
 template <class T>

@@ -38,8 +38,8 @@ class BlockMatrix {
   void set_zero() { values_.fill(0); }
 
   // The diagonal block of a row, in a symmetric or diagonal matrix.
-  T* diagonal_block(size_t row) { return values() + pattern_->offset(pattern_->cells().starts[row]); }
-  const T* diagonal_block(size_t row) const { return values() + pattern_->offset(pattern_->cells().starts[row]); }
+  T* diagonal_block(size_t row) { return values() + pattern_->offset(pattern_->blocks().starts[row]); }
+  const T* diagonal_block(size_t row) const { return values() + pattern_->offset(pattern_->blocks().starts[row]); }
 
   // y = A x, or Aᵀ x.
   void multiply(const T* x, T* y, bool transpose = false) const {

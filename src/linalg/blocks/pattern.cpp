@@ -45,19 +45,19 @@ void search_breadth_first(const Lists<>& graph, uint32_t start, std::vector<uint
 
 void Blocking::append(size_t count, size_t size) {
   if (count == 0) return;
-  if (count > (INT32_MAX - scalars()) / size) {
+  if (count > (INT32_MAX - dimension()) / size) {
     fail(Fault::unsupported, "a linear system has at most {} rows and columns", INT32_MAX);
   }
   ragged_ |= largest_ != 0 && largest_ != size;
   largest_ = std::max(largest_, size);
-  for (size_t i = 0; i < count; ++i) starts_.push_back(static_cast<uint32_t>(scalars() + size));
+  for (size_t i = 0; i < count; ++i) starts_.push_back(static_cast<uint32_t>(dimension() + size));
 }
 
 BlockPattern::BlockPattern(Form form, Blocking rows, Blocking columns, Lists<> cells)
     : form_(form), rows_(std::move(rows)), columns_(std::move(columns)), cells_(std::move(cells)) {
-  if (cell_count() >= kNone) fail(Fault::unsupported, "a sparse matrix has fewer than {} blocks", kNone);
+  if (block_count() >= kNone) fail(Fault::unsupported, "a sparse matrix has fewer than {} blocks", kNone);
   if (rows_.uniform() != kDynamic && columns_.uniform() != kDynamic) return;
-  offsets_.reserve(cell_count() + 1);
+  offsets_.reserve(block_count() + 1);
   offsets_.push_back(0);
   for (size_t row = 0; row < rows_.count(); ++row) {
     for (const uint32_t column : cells_[row])
@@ -121,7 +121,7 @@ std::optional<BlockPattern> pattern_of_cliques(const Blocking& blocks, const Lis
 }
 
 Lists<> adjacency(const BlockPattern& pattern) {
-  const Lists<>& upper = pattern.cells();
+  const Lists<>& upper = pattern.blocks();
   return Lists<>::gather(upper.count(), [&](const auto& put) {
     for (uint32_t row = 0; row < upper.count(); ++row) {
       for (const uint32_t column : upper[row].subspan(1)) {

@@ -17,7 +17,7 @@ class Blocking {
   void append(size_t count, size_t size);
 
   size_t count() const { return starts_.size() - 1; }
-  size_t scalars() const { return starts_.back(); }
+  size_t dimension() const { return starts_.back(); }
   size_t start(size_t block) const { return starts_[block]; }
   size_t size(size_t block) const { return starts_[block + 1] - starts_[block]; }
   size_t largest() const { return largest_; }
@@ -48,14 +48,14 @@ class BlockPattern {
   Form form() const { return form_; }
   const Blocking& rows() const { return rows_; }
   const Blocking& columns() const { return columns_; }
-  const Lists<>& cells() const { return cells_; }
-  size_t cell_count() const { return cells_.items.size(); }
+  const Lists<>& blocks() const { return cells_; }
+  size_t block_count() const { return cells_.items.size(); }
   bool is_ragged() const { return !offsets_.empty(); }
 
   size_t offset(size_t cell) const {
     return is_ragged() ? offsets_[cell] : cell * rows_.largest() * columns_.largest();
   }
-  size_t scalars() const { return offset(cell_count()); }
+  size_t nonzeros() const { return offset(block_count()); }
   std::optional<size_t> find(size_t row, size_t column) const;
 
   bool operator==(const BlockPattern&) const = default;

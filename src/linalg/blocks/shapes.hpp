@@ -65,8 +65,8 @@ struct Patterned {
   static constexpr bool kRagged = std::is_same_v<Element, Ragged>;
   const BlockPattern* pattern;
   [[no_unique_address]] Element element{};
-  const size_t* starts = pattern->cells().starts.data();  // copies, which stay in registers while values are stored
-  const uint32_t* columns = pattern->cells().items.data();
+  const size_t* starts = pattern->blocks().starts.data();  // copies, which stay in registers while values are stored
+  const uint32_t* columns = pattern->blocks().items.data();
 
   size_t rows() const { return pattern->rows().count(); }
   size_t height() const {
@@ -77,9 +77,9 @@ struct Patterned {
   }
   size_t size() const {
     if constexpr (kRagged) {
-      return pattern->scalars();
+      return pattern->nonzeros();
     } else {
-      return pattern->cell_count() * element.size();
+      return pattern->block_count() * element.size();
     }
   }
   size_t begin(size_t row) const { return Kind == Form::diagonal ? row : starts[row]; }
@@ -100,7 +100,7 @@ struct Patterned {
   template <class Measure>
   size_t scalars_in(const Blocking& blocks, const Measure& measure) const {
     if constexpr (kRagged) {
-      return blocks.scalars();
+      return blocks.dimension();
     } else {
       return blocks.count() * measure(element);
     }

@@ -8,7 +8,7 @@ template <class T>
 JacobiPreconditioner<T>::JacobiPreconditioner(const Blocking& blocks, bool by_blocks, Isa isa)
     : by_blocks_(by_blocks),
       inverse_(
-          std::make_shared<BlockPattern>(BlockPattern::diagonal(by_blocks ? blocks : Blocking(blocks.scalars(), 1))),
+          std::make_shared<BlockPattern>(BlockPattern::diagonal(by_blocks ? blocks : Blocking(blocks.dimension(), 1))),
           isa) {}
 
 template <class T>

@@ -18,22 +18,22 @@ Factorization choose_factorization(const EliminationTree& tree, std::string_view
   if (name != "auto") return name == "simplicial" ? Factorization::simplicial : Factorization::supernodal;
   const size_t size = tree.blocks.uniform();
   const double limit = size == kDynamic || size > kLargestSimplicialBlock ? 0 : size % 3 == 0 ? 90 : 40;
-  return tree.flops < limit * tree.scalars ? Factorization::simplicial : Factorization::supernodal;
+  return tree.flops < limit * tree.nonzeros ? Factorization::simplicial : Factorization::supernodal;
 }
 
 template <class T>
 std::unique_ptr<Cholesky<T>> Cholesky<T>::make(const BlockPattern& pattern, const EliminationTree& tree,
                                                Factorization kind, Isa isa) {
-  const double indices = kind == Factorization::simplicial ? 3 * sizeof(uint32_t) * tree.cells : 0;
-  require_memory(tree.scalars * sizeof(T) + indices,
-                 fmt::format("the Cholesky factor of {} unknowns", tree.blocks.scalars()));
+  const double indices = kind == Factorization::simplicial ? 3 * sizeof(uint32_t) * tree.nonzero_blocks : 0;
+  require_memory(tree.nonzeros * sizeof(T) + indices,
+                 fmt::format("the Cholesky factor of {} unknowns", tree.blocks.dimension()));
   if (kind == Factorization::simplicial) return std::make_unique<SimplicialCholesky<T>>(pattern, tree, isa);
   return std::make_unique<SupernodalCholesky<T>>(pattern, tree, isa);
 }
 
 template <class T>
 Cholesky<T>::Cholesky(const BlockPattern& pattern, const EliminationTree& tree)
-    : widest_(std::max(kWidestSupernode, tree.blocks.largest())), sources_(source_columns(pattern, tree)) {}
+    : widest_(std::max(kWidestSupernode, tree.blocks.largest())), sources_(scalar_permutation(pattern, tree)) {}
 
 template <class T>
 void Cholesky<T>::solve(T* b, Buffer<T>& scratch) const {

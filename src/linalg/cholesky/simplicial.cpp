@@ -4,17 +4,19 @@ namespace lsq {
 
 template <class T>
 SimplicialCholesky<T>::SimplicialCholesky(const BlockPattern& pattern, const EliminationTree& tree, Isa isa)
-    : Cholesky<T>(pattern, tree), kernels_(simplicial_kernels<T>(isa, tree.blocks.uniform())), order_(tree.order) {
+    : Cholesky<T>(pattern, tree),
+      kernels_(simplicial_kernels<T>(isa, tree.blocks.uniform())),
+      order_(tree.permutation) {
   std::vector<uint32_t> each_node(tree.count() + 1);
   std::iota(each_node.begin(), each_node.end(), 0);
   structure_ = factor_structure(pattern, tree, each_node, Rows::by_node);
   pattern_ = BlockPattern(Form::symmetric, tree.blocks, tree.blocks, std::move(structure_.rows));
-  values_ = Buffer<T>(pattern_.scalars());
+  values_ = Buffer<T>(pattern_.nonzeros());
 
   constexpr double kSlowerThanPanels = 6;
   std::vector<TreeSchedule::Node> nodes(tree.count());
   for (size_t node = 0; node < tree.count(); ++node) {
-    const double height = tree.columns[node].height;
+    const double height = tree.column_counts[node].height;
     nodes[node] = {tree.parents[node], 1,
                    kSlowerThanPanels * static_cast<double>(tree.blocks.size(node)) * height * height};
   }

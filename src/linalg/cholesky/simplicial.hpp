@@ -3,7 +3,7 @@
 #pragma once
 
 #include "linalg/cholesky/cholesky.hpp"
-#include "linalg/cholesky/structure.hpp"
+#include "linalg/cholesky/symbolic.hpp"
 #include "linalg/ordering/tree_schedule.hpp"
 
 namespace lsq {

@@ -29,11 +29,11 @@ template <class T>
 SupernodalCholesky<T>::SupernodalCholesky(const BlockPattern& pattern, const EliminationTree& tree, Isa isa)
     : Cholesky<T>(pattern, tree),
       kernels_(panel_kernels<T>(isa)),
-      order_(tree.order),
+      order_(tree.permutation),
       blocks_(tree.blocks),
       first_nodes_(find_supernodes(tree)),
       structure_(factor_structure(pattern, tree, first_nodes_, Rows::by_scalar)),
-      inverse_diagonal_(blocks_.scalars()) {
+      inverse_diagonal_(blocks_.dimension()) {
   std::vector<TreeSchedule::Node> nodes;
   size_t scalars = 0;
   for (size_t supernode = 0; supernode < structure_.rows.count(); ++supernode) {
@@ -105,7 +105,7 @@ template <class T>
 bool SupernodalCholesky<T>::factor(const BlockMatrix<T>& matrix, const T* shift, Threads& threads) {
   workspaces_.resize(threads.count());
   for (Workspace& workspace : workspaces_) {
-    workspace.places.ensure(blocks_.scalars());
+    workspace.places.ensure(blocks_.dimension());
     workspace.scratch.ensure(tallest_piece_ * kUpdateLinesPerRow * kLanes<T>);
   }
   return schedule_.run(threads, [&](size_t supernode, size_t index, size_t worker) {

@@ -1,12 +1,12 @@
-// A = L Lᵀ by supernodes: runs of columns with the same rows, each a dense matrix (linalg/cholesky/panels.hpp).
+// A = L Lᵀ by supernodes: runs of columns with the same rows, each a dense matrix (linalg/cholesky/supernode.hpp).
 //
 // It is left-looking. A supernode is loaded from A, takes the updates of all that reach it, and is factored, all while
 // it is in cache. A tall one does so a *piece* of rows at a time, and pieces may run on different threads.
 #pragma once
 
 #include "linalg/cholesky/cholesky.hpp"
-#include "linalg/cholesky/panels.hpp"
-#include "linalg/cholesky/structure.hpp"
+#include "linalg/cholesky/supernode.hpp"
+#include "linalg/cholesky/symbolic.hpp"
 #include "linalg/ordering/tree_schedule.hpp"
 
 namespace lsq {

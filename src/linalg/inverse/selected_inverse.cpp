@@ -46,8 +46,8 @@ MatrixXd SelectedInverse::gather(std::span<const uint32_t> rows) const {
 }
 
 bool SelectedInverse::read(size_t row, size_t column, Eigen::Ref<MatrixXd> out) const {
-  const size_t first_row = tree_.blocks.start(tree_.nodes[row]);
-  const size_t first_column = tree_.blocks.start(tree_.nodes[column]);
+  const size_t first_row = tree_.blocks.start(tree_.inverse_permutation[row]);
+  const size_t first_column = tree_.blocks.start(tree_.inverse_permutation[column]);
   const auto [earlier, later] = std::minmax(first_row, first_column);
   const std::span<const uint32_t> own = rows_[supernodes_[earlier]];
   const auto found = std::ranges::lower_bound(own, later);

@@ -49,12 +49,12 @@ std::vector<uint32_t> postorder_places(const std::vector<uint32_t>& parents) {
 // row, less one where the paths from two successive entries join and one above the root. The marks below a node then
 // add up to 1 if it is in the subtree, and to 0 if not. Sums wrap around on the way.
 void count_columns(const Lists<>& graph, EliminationTree& tree) {
-  tree.columns.assign(tree.count(), {0, 0});
+  tree.column_counts.assign(tree.count(), {0, 0});
   std::vector<uint32_t> last_entry(tree.count(), kNone), open_ancestor(tree.count());
   std::iota(open_ancestor.begin(), open_ancestor.end(), 0);
   const auto mark = [&](uint32_t node, uint32_t row, uint32_t sign) {
-    tree.columns[node].blocks += sign;
-    tree.columns[node].height += sign * static_cast<uint32_t>(tree.blocks.size(row));
+    tree.column_counts[node].blocks += sign;
+    tree.column_counts[node].height += sign * static_cast<uint32_t>(tree.blocks.size(row));
   };
   const auto enter = [&](uint32_t row, uint32_t node) {
     mark(node, row, 1);
@@ -65,15 +65,15 @@ void count_columns(const Lists<>& graph, EliminationTree& tree) {
   };
   for (uint32_t node = 0; node < tree.count(); ++node) {
     enter(node, node);
-    for (const uint32_t neighbour : graph[tree.order[node]]) {
-      if (tree.nodes[neighbour] > node) enter(tree.nodes[neighbour], node);
+    for (const uint32_t neighbour : graph[tree.permutation[node]]) {
+      if (tree.inverse_permutation[neighbour] > node) enter(tree.inverse_permutation[neighbour], node);
     }
     const uint32_t parent = tree.parents[node];
     if (parent == kNone) continue;
     open_ancestor[node] = parent;
     mark(parent, node, -1U);
-    tree.columns[parent].blocks += tree.columns[node].blocks;
-    tree.columns[parent].height += tree.columns[node].height;
+    tree.column_counts[parent].blocks += tree.column_counts[node].blocks;
+    tree.column_counts[parent].height += tree.column_counts[node].height;
   }
 }
 
@@ -81,34 +81,34 @@ EliminationTree tree_for(const Lists<>& graph, const Blocking& blocks, Ordering 
   const std::vector<uint32_t> order = order_graph(graph, blocks, ordering);
   const std::vector<uint32_t> parents = find_parents(graph, order);
   const std::vector<uint32_t> places = postorder_places(parents);
-  EliminationTree tree{.ordering = ordering, .order = order, .parents = parents};
+  EliminationTree tree{.ordering = ordering, .permutation = order, .parents = parents};
   for (size_t node = 0; node < order.size(); ++node) {
-    tree.order[places[node]] = order[node];
+    tree.permutation[places[node]] = order[node];
     tree.parents[places[node]] = parents[node] == kNone ? kNone : places[parents[node]];
   }
-  tree.nodes = inverse_of(tree.order);
+  tree.inverse_permutation = inverse_of(tree.permutation);
   if (blocks.uniform() != kDynamic) tree.blocks = blocks;
   for (size_t node = tree.blocks.count(); node < tree.count(); ++node)
-    tree.blocks.append(1, blocks.size(tree.order[node]));
+    tree.blocks.append(1, blocks.size(tree.permutation[node]));
 
   count_columns(graph, tree);
   for (size_t node = 0; node < tree.count(); ++node) {
     const auto width = static_cast<double>(tree.blocks.size(node));
-    const double mean_height = tree.columns[node].height - (width - 1) / 2;
+    const double mean_height = tree.column_counts[node].height - (width - 1) / 2;
     tree.flops += width * (mean_height * mean_height + (width * width - 1) / 12);
-    tree.scalars += width * mean_height;
-    tree.cells += tree.columns[node].blocks;
+    tree.nonzeros += width * mean_height;
+    tree.nonzero_blocks += tree.column_counts[node].blocks;
   }
   return tree;
 }
 
 }  // namespace
 
-std::vector<uint32_t> source_columns(const BlockPattern& pattern, const EliminationTree& tree) {
-  std::vector<uint32_t> sources(tree.blocks.scalars());
+std::vector<uint32_t> scalar_permutation(const BlockPattern& pattern, const EliminationTree& tree) {
+  std::vector<uint32_t> sources(tree.blocks.dimension());
   for (size_t node = 0; node < tree.count(); ++node) {
     uint32_t* first = &sources[tree.blocks.start(node)];
-    std::iota(first, first + tree.blocks.size(node), pattern.rows().start(tree.order[node]));
+    std::iota(first, first + tree.blocks.size(node), pattern.rows().start(tree.permutation[node]));
   }
   return sources;
 }
@@ -116,7 +116,7 @@ std::vector<uint32_t> source_columns(const BlockPattern& pattern, const Eliminat
 EliminationTree elimination_tree(const BlockPattern& pattern, std::optional<Ordering> ordering) {
   const Lists<> graph = adjacency(pattern);
   EliminationTree tree = tree_for(graph, pattern.rows(), ordering.value_or(Ordering::amd));
-  const bool fills_in = tree.cells > 1.2 * static_cast<double>(pattern.cell_count());
+  const bool fills_in = tree.nonzero_blocks > 1.2 * static_cast<double>(pattern.block_count());
   if (ordering || !fills_in ||
       tree.flops < std::max(kLeastFlopsForMetis, kMetisFlopsPerNeighbour * static_cast<double>(graph.items.size())))
     return tree;

@@ -10,26 +10,26 @@ namespace lsq {
 
 struct EliminationTree {
   Ordering ordering = Ordering::natural;
-  std::vector<uint32_t> order;    // the block of each node
-  std::vector<uint32_t> nodes;    // the node of each block
-  Blocking blocks;                // by node
-  std::vector<uint32_t> parents;  // kNone for a root
+  std::vector<uint32_t> permutation;          // the block of each node
+  std::vector<uint32_t> inverse_permutation;  // the node of each block
+  Blocking blocks;                            // by node
+  std::vector<uint32_t> parents;              // kNone for a root
 
   // The column of each node in the Cholesky factor, with its diagonal block.
   struct Column {
     uint32_t blocks, height;
   };
-  std::vector<Column> columns;
+  std::vector<Column> column_counts;
 
-  double flops = 0;    // of the factorization
-  double scalars = 0;  // in the factor
-  double cells = 0;
+  double flops = 0;     // of the factorization
+  double nonzeros = 0;  // in the factor
+  double nonzero_blocks = 0;
 
-  size_t count() const { return order.size(); }
+  size_t count() const { return permutation.size(); }
 };
 
 // The column of the pattern for each scalar column in the order of the tree.
-std::vector<uint32_t> source_columns(const BlockPattern& pattern, const EliminationTree& tree);
+std::vector<uint32_t> scalar_permutation(const BlockPattern& pattern, const EliminationTree& tree);
 
 // Without an ordering: AMD, and then METIS where the factorization is dear enough to pay for it and it does better.
 EliminationTree elimination_tree(const BlockPattern& pattern, std::optional<Ordering> ordering);

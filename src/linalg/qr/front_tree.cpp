@@ -3,7 +3,7 @@
 #include <bit>
 
 #include "base/lanes.hpp"
-#include "linalg/cholesky/structure.hpp"
+#include "linalg/cholesky/symbolic.hpp"
 
 namespace lsq {
 namespace {
@@ -16,7 +16,7 @@ class TreeBuilder {
  public:
   TreeBuilder(FrontTree& fronts, const EliminationTree& tree) : fronts_(fronts), tree_(tree), marks_(tree.count(), 0) {
     group_nodes_ = fronts.groups.blocks;
-    for (uint32_t& item : group_nodes_.items) item = tree.nodes[item];
+    for (uint32_t& item : group_nodes_.items) item = tree.inverse_permutation[item];
     for (size_t group = 0; group < group_nodes_.count(); ++group) std::ranges::sort(group_nodes_[group]);
   }
 
@@ -149,10 +149,10 @@ class TreeBuilder {
 
 FrontTree::FrontTree(RowGroups row_groups, const BlockPattern& pattern, const EliminationTree& tree)
     : groups(std::move(row_groups)),
-      order(tree.order),
+      permutation(tree.permutation),
       blocks(tree.blocks),
-      sources(source_columns(pattern, tree)),
-      scalars(tree.scalars) {
+      scalar_permutation(lsq::scalar_permutation(pattern, tree)),
+      nonzeros(tree.nonzeros) {
   TreeBuilder(*this, tree).build(pattern);
 }
 

@@ -47,13 +47,13 @@ struct FrontTree {
   size_t count() const { return sizes.size(); }
 
   RowGroups groups;
-  std::vector<uint32_t> order;    // the block of each node
-  Blocking blocks;                // by node
-  std::vector<uint32_t> sources;  // the column of A for each column of R
-  Lists<> nodes;                  // per front, ascending
-  Lists<Input> inputs;            // per front; children have lower numbers
+  std::vector<uint32_t> permutation;         // the block of each node
+  Blocking blocks;                           // by node
+  std::vector<uint32_t> scalar_permutation;  // the column of A for each column of R
+  Lists<> nodes;                             // per front, ascending
+  Lists<Input> inputs;                       // per front; children have lower numbers
   std::vector<Size> sizes;
-  double flops = 0, scalars = 0;  // of the factorization, and in R
+  double flops = 0, nonzeros = 0;  // of the factorization, and in R
 };
 
 // A pattern for the natural order. It joins each group's first block to its others, and not all of them to each other.

@@ -49,7 +49,7 @@ std::string name_of(const EliminationTree& tree) {
     branches += tree.parents[node] != kNone && tree.parents[node] != node + 1 ? 1 : 0;
   if (roots > 1) return "block_diagonal";
   if (branches > 0) return "horzcat(block_diagonal, dense)";
-  return 2 * tree.scalars >= std::pow(tree.blocks.scalars(), 2) ? "dense" : "banded";
+  return 2 * tree.nonzeros >= std::pow(tree.blocks.dimension(), 2) ? "dense" : "banded";
 }
 
 template <class T>
@@ -62,7 +62,7 @@ class ScalarRows final : public RowSource<T> {
     const T* value = &matrix_.values[matrix_.indices.starts[groups_.first_rows[group]]];
     for (size_t row = 0; row < groups_.height(group); ++row) {
       for (const uint32_t block : groups_.blocks[group]) {
-        T* out = target.rows + row * target.pitch + target.places[block];
+        T* out = target.rows + row * target.pitch + target.first_columns[block];
         for (size_t c = 0; c < blocks_.size(block); ++c) out[c] = *value++;
       }
     }
@@ -128,7 +128,7 @@ void MatrixQr<T>::analyze(const Lists<>& indices, bool reorder, std::optional<Or
   BlockPattern pattern = pattern_in_natural_order(blocks, groups);
   EliminationTree tree = elimination_tree(pattern, Ordering::natural);
   const bool fits =
-      structure_ == "auto" && !ordering && tree.scalars <= 1.5 * static_cast<double>(indices.items.size() + columns_);
+      structure_ == "auto" && !ordering && tree.nonzeros <= 1.5 * static_cast<double>(indices.items.size() + columns_);
   if (structure_ == "auto") structure_ = fits ? name_of(tree) : "sparse";
   if (reorder && !fits) {
     std::optional<BlockPattern> cliques = pattern_of_cliques(blocks, groups.blocks, memory_limit() / sizeof(T));
@@ -150,7 +150,7 @@ void MatrixQr<T>::factor_scaled(const CompressedRows<T>& matrix, Threads& thread
       std::min(20 * kEpsilon * static_cast<double>(matrix.indices.count() + columns_), std::pow(kEpsilon, 0.7));
   qr_->factor(ScalarRows<T>(matrix, tree().groups, blocking_), nullptr, static_cast<T>(keeps_all_ ? 0 : negligible),
               threads);
-  row_order_ = qr_->row_order();
+  row_order_ = qr_->row_permutation();
   pivots_.clear();
   least_pivot_ = 1;
   qr_->for_each_row([&](size_t front, size_t lead, const T* entries) {
@@ -192,7 +192,7 @@ void MatrixQr<T>::factor(CompressedRows<T>& matrix, Threads& threads) {
 }
 
 template <class T>
-std::vector<uint32_t> MatrixQr<T>::column_order() const {
+std::vector<uint32_t> MatrixQr<T>::column_permutation() const {
   std::vector<uint32_t> order = pivots_;
   for (uint32_t column = 0, next = 0; column < columns_; ++column) {
     if (next < rank() && pivots_[next] == column) {
@@ -207,7 +207,7 @@ std::vector<uint32_t> MatrixQr<T>::column_order() const {
 
 template <class T>
 CompressedRows<T> MatrixQr<T>::r() const {
-  const std::vector<uint32_t> order = column_order();
+  const std::vector<uint32_t> order = column_permutation();
   std::vector<uint32_t> places(columns_);
   for (uint32_t place = 0; place < columns_; ++place) places[order[place]] = place;
   CompressedRows<T> r{columns_};
@@ -244,7 +244,7 @@ void MatrixQr<T>::apply_q(bool transpose, T* b) const {
 template <class T>
 void MatrixQr<T>::solve_transposed(const T* c, T* x) const {
   const CompressedRows<T> triangle = r();
-  const std::vector<uint32_t> order = column_order();
+  const std::vector<uint32_t> order = column_permutation();
   std::vector<double> rest(columns_);
   for (size_t i = 0; i < columns_; ++i) rest[i] = c[order[i]];
   std::fill_n(x, row_order_.size(), T{0});
@@ -261,7 +261,7 @@ void MatrixQr<T>::solve_transposed(const T* c, T* x) const {
 template <class T>
 void MatrixQr<T>::solve(T* b, T* x, Threads& threads) {
   qr_->reflect(true, b);
-  const std::vector<uint32_t> order = column_order();
+  const std::vector<uint32_t> order = column_permutation();
   std::vector<T> top(rank()), ordered(columns_);
   for (size_t i = 0; i < rank(); ++i) ordered[pivots_[i]] = top[i] = b[row_order_[i]];
   if (rank() == columns_) {

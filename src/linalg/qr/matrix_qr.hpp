@@ -29,8 +29,8 @@ class MatrixQr {
   Ordering ordering() const { return ordering_; }
   const FrontTree& tree() const { return qr_->tree(); }
   size_t rank() const { return pivots_.size(); }
-  const std::vector<uint32_t>& row_order() const { return row_order_; }
-  std::vector<uint32_t> column_order() const;  // those that depend on others come last
+  const std::vector<uint32_t>& row_permutation() const { return row_order_; }
+  std::vector<uint32_t> column_permutation() const;  // those that depend on others come last
   CompressedRows<T> r() const;
 
   // b ← Q b or Qᵀ b.
@@ -47,7 +47,7 @@ class MatrixQr {
 
   // The column of A for one in the tree's order.
   uint32_t source_of(size_t column) const {
-    return pivoted_.empty() ? tree().sources[column] : pivoted_[tree().sources[column]];
+    return pivoted_.empty() ? tree().scalar_permutation[column] : pivoted_[tree().scalar_permutation[column]];
   }
 
   size_t columns_;

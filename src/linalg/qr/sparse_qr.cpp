@@ -44,7 +44,7 @@ class SparseQr<T>::Assembly {
         pitch_(round_up(qr.width_of(index), kLanes<T>)) {
     uint32_t column = 0;
     for (const uint32_t node : tree_.nodes[index])
-      places_[tree_.order[node]] = std::exchange(column, column + tree_.blocks.size(node));
+      places_[tree_.permutation[node]] = std::exchange(column, column + tree_.blocks.size(node));
   }
 
   Front<T> run(const RowSource<T>& source, T negligible) {
@@ -62,7 +62,7 @@ class SparseQr<T>::Assembly {
       }
     }
     for (size_t column = 0; diagonal_ != nullptr && column < size_.pivots; ++column) {
-      rows_[next_[column]++ * pitch_ + column] = diagonal_[tree_.sources[qr_.first_column(index_) + column]];
+      rows_[next_[column]++ * pitch_ + column] = diagonal_[tree_.scalar_permutation[qr_.first_column(index_) + column]];
     }
     return {rows_, pitch_, size_.columns, next_, size_.pivots, negligible * negligible};
   }
@@ -78,7 +78,7 @@ class SparseQr<T>::Assembly {
   const uint32_t* map_columns(size_t child) {
     uint32_t* map = workspace_.map.data();
     for (const uint32_t node : tree_.nodes[child]) {
-      for (uint32_t c = 0; c < tree_.blocks.size(node); ++c) *map++ = places_[tree_.order[node]] + c;
+      for (uint32_t c = 0; c < tree_.blocks.size(node); ++c) *map++ = places_[tree_.permutation[node]] + c;
     }
     *map = size_.columns;
     return workspace_.map.data();
@@ -144,8 +144,8 @@ SparseQr<T>::SparseQr(std::shared_ptr<const FrontTree> tree, Keep keep, Isa isa)
       vectors_(vector_kernels<T>(isa)),
       results_(tree_->count()) {
   constexpr double kFrontsPerR = 4;  // roughly, for the fronts and the reflectors
-  require_memory(kFrontsPerR * tree_->scalars * sizeof(T),
-                 fmt::format("a sparse QR factorization of {} unknowns", tree_->blocks.scalars()));
+  require_memory(kFrontsPerR * tree_->nonzeros * sizeof(T),
+                 fmt::format("a sparse QR factorization of {} unknowns", tree_->blocks.dimension()));
   std::vector<TreeSchedule::Node> nodes;
   nodes.reserve(tree_->count());
   for (const FrontTree::Size& size : tree_->sizes) {
@@ -210,7 +210,8 @@ template <class T>
 void SparseQr<T>::factor(const RowSource<T>& source, const T* diagonal, T negligible, Threads& threads) {
   workspaces_.resize(threads.count());
   for (Workspace& workspace : workspaces_) {
-    if (workspace.places.size() < tree_->order.size()) workspace.places = Buffer<uint32_t>(tree_->order.size(), 0);
+    if (workspace.places.size() < tree_->permutation.size())
+      workspace.places = Buffer<uint32_t>(tree_->permutation.size(), 0);
     for (Buffer<uint32_t>* buffer : {&workspace.map, &workspace.stairs, &workspace.leads}) buffer->ensure(widest_);
     workspace.entries.clear();
     workspace.lines.clear();
@@ -255,12 +256,12 @@ void SparseQr<T>::back_substitute(T* x) const {
 
 template <class T>
 void SparseQr<T>::solve(T* x) const {
-  std::vector<T> ordered(tree_->sources.size());
+  std::vector<T> ordered(tree_->scalar_permutation.size());
   for_each_row([&](size_t front, size_t lead, const T* entries) {
     ordered[first_column(front) + lead] = entries[tree_->sizes[front].columns - lead];
   });
   back_substitute(ordered.data());
-  for (size_t i = 0; i < ordered.size(); ++i) x[tree_->sources[i]] = ordered[i];
+  for (size_t i = 0; i < ordered.size(); ++i) x[tree_->scalar_permutation[i]] = ordered[i];
 }
 
 template <class T>
@@ -280,7 +281,7 @@ void SparseQr<T>::reflect(bool transpose, T* b) const {
 }
 
 template <class T>
-std::vector<uint32_t> SparseQr<T>::row_order() const {
+std::vector<uint32_t> SparseQr<T>::row_permutation() const {
   std::vector<uint32_t> order;
   std::vector<bool> in_r(tree_->groups.first_rows.back());
   for (const Result& result : results_) {

@@ -15,8 +15,8 @@ template <class T>
 struct RowTarget {
   T* rows;
   size_t pitch;
-  const uint32_t* places;  // the first column of each block of A
-  size_t right_side;       // the column of b
+  const uint32_t* first_columns;  // the first column of each block of A
+  size_t right_side;              // the column of b
   Buffer<T>& scratch;
 };
 
@@ -60,9 +60,9 @@ class SparseQr {
   // With Keep::right_side: the x that minimizes ‖A x − b‖, in the order of A's columns.
   void solve(T* x) const;
 
-  // With Keep::reflectors. Q works in place: row i of R ends up where row row_order()[i] of A was.
+  // With Keep::reflectors. Q works in place: row i of R ends up where row row_permutation()[i] of A was.
   void reflect(bool transpose, T* b) const;
-  std::vector<uint32_t> row_order() const;
+  std::vector<uint32_t> row_permutation() const;
 
  private:
   struct Result {

@@ -57,7 +57,7 @@ typename Hessian<T>::Pair Hessian<T>::make_pair(size_t set, size_t first, size_t
     if (a == kNone || b == kNone) continue;
     // A variable that is named twice has all its derivatives in its first place.
     if (first == second) {
-      target = {static_cast<uint32_t>(pattern.cells().starts[a]), static_cast<uint32_t>(pattern.rows().start(a))};
+      target = {static_cast<uint32_t>(pattern.blocks().starts[a]), static_cast<uint32_t>(pattern.rows().start(a))};
     } else if (a != b) {
       target = {static_cast<uint32_t>(pattern.find(std::min(a, b), std::max(a, b)).value()), a > b ? 1U : 0U};
     }
@@ -77,7 +77,7 @@ void Hessian<T>::sum(const Chunk& chunk, const T* records, size_t band) {
   const BlockPattern& pattern = this->matrix_.pattern();
   const size_t bands = evaluator_.threads().count();
   const size_t first = chunk.slots.first * kLanes<T>;
-  const HessianBand<T> sums{pattern, band * pattern.cell_count() / bands, (band + 1) * pattern.cell_count() / bands,
+  const HessianBand<T> sums{pattern, band * pattern.block_count() / bands, (band + 1) * pattern.block_count() / bands,
                             this->matrix_.values(), this->gradient_.data()};
   for (const Pair& pair : pairs_[chunk.set]) {
     const size_t count = std::min(chunk.slots.count * kLanes<T>, pair.targets.size() - first);

@@ -208,7 +208,7 @@ void ReducedRows<T>::write_prior(const RowTarget<T>& target) const {
       out[target.right_side] = static_cast<T>(-prior.residual(row));
       prior.for_each_column([&](const auto& block, size_t c, size_t /*column*/, size_t /*index*/) {
         if (const uint32_t kept = columns_.of(block.variable); kept != kNone)
-          out[target.places[kept] + c] = static_cast<T>(prior.derivative(row, block, c));
+          out[target.first_columns[kept] + c] = static_cast<T>(prior.derivative(row, block, c));
       });
     }
   });
@@ -226,7 +226,7 @@ void ReducedRows<T>::write(size_t group, const RowTarget<T>& target) const {
     T* out = target.rows + row * pitch;
     out[target.right_side] = record[2 * size];
     layout.for_each_block(record, blocks, [&](uint32_t block, const T* f, size_t columns) {
-      const size_t place = target.places[block];
+      const size_t place = target.first_columns[block];
       for (size_t c = 0; c < columns; ++c) out[place + c] += f[c];
       for (size_t i = 0; i < size; ++i) {
         for (size_t c = 0; c < columns; ++c) along[i * pitch + place + c] += record[size + i] * f[c];

@@ -8,7 +8,7 @@ namespace lsq {
 template <class T>
 class TriangleRows final : public RowSource<T> {
  public:
-  explicit TriangleRows(const SparseQr<T>& qr) : qr_(qr), tree_(qr.tree()), rows_(tree_.blocks.scalars()) {
+  explicit TriangleRows(const SparseQr<T>& qr) : qr_(qr), tree_(qr.tree()), rows_(tree_.blocks.dimension()) {
     for (size_t front = 0; front < tree_.count(); ++front) {
       const size_t end = qr.first_column(front) + tree_.sizes[front].pivots;
       for (auto rest = tree_.nodes[front]; !rest.empty() && tree_.blocks.start(rest[0]) < end; rest = rest.subspan(1))
@@ -19,7 +19,7 @@ class TriangleRows final : public RowSource<T> {
   RowGroups groups() const {
     RowGroups groups;
     for (const std::span<const uint32_t> nodes : nodes_) {
-      for (const uint32_t node : nodes) groups.blocks.items.push_back(tree_.order[node]);
+      for (const uint32_t node : nodes) groups.blocks.items.push_back(tree_.permutation[node]);
       groups.close(tree_.blocks.size(nodes[0]));
     }
     return groups;
@@ -40,7 +40,7 @@ class TriangleRows final : public RowSource<T> {
       T* out = target.rows + i * target.pitch;
       for (const uint32_t node : nodes_[group]) {
         for (size_t c = node == own ? i : 0; c < tree_.blocks.size(node); ++c)
-          out[target.places[tree_.order[node]] + c] = *entry++;
+          out[target.first_columns[tree_.permutation[node]] + c] = *entry++;
       }
       out[target.right_side] = *entry;
     }

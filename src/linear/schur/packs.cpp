@@ -123,7 +123,7 @@ class Packer {
         scratch_(scratch),
         roles_(plan.elimination.roles),
         slots_(scratch.slots),
-        blocks_(static_cast<double>(plan.pattern->cell_count())),
+        blocks_(static_cast<double>(plan.pattern->block_count())),
         packs_(out.packs),
         orders_(out.orders) {
     for (size_t set = 0; set < problem.variable_sets().size(); ++set) {

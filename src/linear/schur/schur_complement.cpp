@@ -69,7 +69,7 @@ void SchurComplement<T>::damp(const Damping<T>& damping) {
     for_each_block(shares, [&](const SummedBlock& block, const T* entries) { fold(block, entries); });
   });
   this->add_prior(evaluator_);
-  ranks().sum(this->matrix_.values(), this->matrix_.pattern().scalars());
+  ranks().sum(this->matrix_.values(), this->matrix_.pattern().nonzeros());
   for (Buffer<T>* sums : {&this->gradient_, &this->column_norms_}) ranks().sum(sums->data(), sums->size());
 }
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "model/formula/parser.hpp"
-#include "model/moves.hpp"
+#include "model/retraction.hpp"
 
 namespace lsq::formula {
 namespace {
@@ -126,7 +126,7 @@ Compiled compile(std::string_view source, Hoisting hoisting) {
   return compiler.finish();
 }
 
-Program compile_plus(const Manifold& type) {
+Program compile_retraction(const Manifold& type) {
   Graph graph;
   std::vector<NodeId> outputs;
   uint32_t lines[2] = {};

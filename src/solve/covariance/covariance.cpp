@@ -24,7 +24,7 @@ class EliminatedCovariance final : public Covariance {
     std::optional<BlockMatrix<double>> reduced = information_.take_reduced();
     if (!reduced) return;
     const VectorXd squares = fill_own_freedoms(*reduced);
-    require_memory(2 * information_.tree().scalars * sizeof(double), "the covariance");
+    require_memory(2 * information_.tree().nonzeros * sizeof(double), "the covariance");
     factor_.emplace(reduced->pattern(), information_.tree(), reduced->isa());
     const std::vector<uint32_t> pins = factor_with_pins(*factor_, *reduced, squares, threads_);
     if (!pins.empty()) find_gauge(pins);
@@ -77,7 +77,7 @@ class EliminatedCovariance final : public Covariance {
   Index size_of(Member variable) const { return static_cast<Index>(information_.sets()[variable.set].size); }
   Index start_of(uint32_t block) const { return static_cast<Index>(information_.blocks().start(block)); }
   Index width_of(uint32_t block) const { return static_cast<Index>(information_.blocks().size(block)); }
-  Index kept_size() const { return static_cast<Index>(information_.blocks().scalars()); }
+  Index kept_size() const { return static_cast<Index>(information_.blocks().dimension()); }
 
   MatrixXd part_of(const MatrixXd& vectors, Member variable) const {
     return vectors.middleRows(static_cast<Index>(information_.first_component(variable)), size_of(variable));

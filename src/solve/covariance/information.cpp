@@ -65,7 +65,7 @@ Information::Information(const Problem& problem, const Options& options, Threads
   equations->linearize();
   equations->damp({kTinyDamping, Scaling::marquardt});
   reduced_.emplace(plan_.pattern, evaluator.isa());
-  std::copy_n(equations->matrix().values(), plan_.pattern->scalars(), reduced_->values());
+  std::copy_n(equations->matrix().values(), plan_.pattern->nonzeros(), reduced_->values());
 }
 
 void Information::read_blocks(HostEvaluator<double>& evaluator) {

@@ -1,4 +1,4 @@
-#include "linalg/cholesky/panels.hpp"
+#include "linalg/cholesky/supernode.hpp"
 
 #include <cmath>
 #include <utility>
@@ -6,7 +6,7 @@
 #include "base/dispatch.hpp"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "linalg/cholesky/panel_kernels.cpp"
+#define HWY_TARGET_INCLUDE "linalg/cholesky/supernode_kernels.cpp"
 #include <hwy/foreach_target.h>
 
 #include "base/simd-inl.hpp"

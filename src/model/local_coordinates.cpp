@@ -1,10 +1,10 @@
-#include "model/differences.hpp"
+#include "model/local_coordinates.hpp"
 
 #include <algorithm>
 #include <functional>
 #include <numeric>
 
-#include "model/moves.hpp"
+#include "model/retraction.hpp"
 
 namespace lsq {
 namespace {

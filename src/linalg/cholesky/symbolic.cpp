@@ -1,4 +1,4 @@
-#include "linalg/cholesky/structure.hpp"
+#include "linalg/cholesky/symbolic.hpp"
 
 #include "base/lanes.hpp"
 
@@ -6,12 +6,12 @@ namespace lsq {
 namespace {
 
 Lists<Source> find_sources(const BlockPattern& pattern, const EliminationTree& tree) {
-  const Lists<>& cells = pattern.cells();
+  const Lists<>& cells = pattern.blocks();
   return Lists<Source>::gather(tree.count(), [&](const auto& put) {
     for (size_t block = 0; block < cells.count(); ++block) {
       for (size_t cell = cells.starts[block]; cell < cells.starts[block + 1]; ++cell) {
-        const uint32_t row = tree.nodes[block];
-        const uint32_t column = tree.nodes[cells.items[cell]];
+        const uint32_t row = tree.inverse_permutation[block];
+        const uint32_t column = tree.inverse_permutation[cells.items[cell]];
         put(std::min(row, column), Source{std::max(row, column), static_cast<uint32_t>(cell), row > column});
       }
     }
@@ -53,7 +53,7 @@ FactorStructure factor_structure(const BlockPattern& pattern, const EliminationT
   Lists<>& rows = structure.rows;
   for (size_t group = 0; group < count; ++group) {
     const uint32_t last = first_nodes[group + 1] - 1;
-    const uint32_t height = unit == Rows::by_node ? tree.columns[last].blocks : tree.columns[last].height;
+    const uint32_t height = unit == Rows::by_node ? tree.column_counts[last].blocks : tree.column_counts[last].height;
     rows.starts.push_back(rows.starts.back() + index(last) - index(first_nodes[group]) + height);
     structure.parents.push_back(tree.parents[last] == kNone ? kNone : groups[tree.parents[last]]);
   }
@@ -87,8 +87,8 @@ std::vector<uint32_t> find_supernodes(const EliminationTree& tree) {
   std::vector<uint32_t> first_nodes{0};
   for (uint32_t node = 1; node <= tree.count(); ++node) {
     const auto width = static_cast<double>(tree.blocks.start(node) - tree.blocks.start(first_nodes.back()));
-    const auto below = static_cast<double>(tree.columns[node - 1].height - tree.blocks.size(node - 1));
-    if (tree.parents[node - 1] == node && is_worth_joining(width, below, tree.columns[node].height)) continue;
+    const auto below = static_cast<double>(tree.column_counts[node - 1].height - tree.blocks.size(node - 1));
+    if (tree.parents[node - 1] == node && is_worth_joining(width, below, tree.column_counts[node].height)) continue;
     while (first_nodes.back() < node) first_nodes.push_back(slice_end(tree.blocks, first_nodes.back(), node));
   }
   return first_nodes;
