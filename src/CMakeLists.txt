@@ -6,7 +6,7 @@ endfunction()
 
 # The formula language comes first, since the build uses it to write the built-in models.
 lsqkit_sources(language_sources model/formula model/codegen)
-foreach(name manifold differences bindings)
+foreach(name manifold local_coordinates bindings)
   list(APPEND language_sources ${CMAKE_CURRENT_SOURCE_DIR}/model/${name}.cpp)
 endforeach()
 add_library(lsqkit_language STATIC ${language_sources})
