@@ -24,15 +24,6 @@ lsq_status lsq_report_get_iteration(const lsq_report* report, int64_t iteration,
   });
 }
 
-lsq_status lsq_report_get_warning(const lsq_report* report, int64_t index, const char** text) {
-  return guard(__func__, [&] {
-    const std::vector<std::string>& warnings = contents(report).warnings;
-    require(index >= 0 && static_cast<size_t>(index) < warnings.size(), "index is {}, but there are {} warnings", index,
-            warnings.size());
-    *given(text, "text") = warnings[static_cast<size_t>(index)].c_str();
-  });
-}
-
 lsq_status lsq_report_get_json(const lsq_report* report, const char** json) {
   return guard(__func__, [&] {
     if (given(report, "report")->json.empty()) report->json = contents(report).to_json();

@@ -51,7 +51,8 @@ LSQ_API lsq_status lsq_factorization_get_permutations(const lsq_factorization* f
 
 /* rows, columns, rank
  * flops, factor_entries    of a factorization; 0 for CG
- * cg_iterations            in the last solve, over all its vectors */
+ * cg_iterations            in the last solve, over all its vectors
+ * warning_count */
 LSQ_API lsq_status lsq_factorization_get_number(const lsq_factorization* factorization, const char* name,
                                                 double* number);
 
@@ -59,6 +60,14 @@ LSQ_API lsq_status lsq_factorization_get_number(const lsq_factorization* factori
  * "structure" of a QR. The text lasts until the handle is refactored or freed. */
 LSQ_API lsq_status lsq_factorization_get_text(const lsq_factorization* factorization, const char* name,
                                               const char** text);
+
+/* A warning in a sentence, for `index` from 0 to "warning_count" - 1, and its "kind", "text" or "option" as in
+ * report.h. A factorization warns of options that were set and have no effect. The texts last until the handle is
+ * refactored or freed. */
+LSQ_API lsq_status lsq_factorization_get_warning(const lsq_factorization* factorization, int64_t index,
+                                                 const char** text);
+LSQ_API lsq_status lsq_factorization_get_warning_text(const lsq_factorization* factorization, int64_t index,
+                                                      const char* name, const char** text);
 
 #ifdef __cplusplus
 }

@@ -56,10 +56,36 @@ LSQ_API lsq_status lsq_report_get_text(const lsq_report* report, const char* nam
 LSQ_API lsq_status lsq_report_get_iteration(const lsq_report* report, int64_t iteration, const char* name,
                                             double* number);
 
-/* For `index` from 0 to "warning_count" - 1. */
+/* A warning in a sentence, for `index` from 0 to "warning_count" - 1. The next four calls give its fields. */
 LSQ_API lsq_status lsq_report_get_warning(const lsq_report* report, int64_t index, const char** text);
 
-/* One object with every number and text, "warnings" as an array, and the iterations as the array "history". */
+/* kind     "undetermined_variables"   their factors cannot fix them
+ *          "clamped_information"      factors' information matrices had negative eigenvalues
+ *          "unused_option"            an option was set and has no effect
+ *          Later versions may add kinds.
+ * text     the sentence
+ * option   the name of an unused option, or "" */
+LSQ_API lsq_status lsq_report_get_warning_text(const lsq_report* report, int64_t index, const char* name,
+                                               const char** text);
+
+/* set            the variable set or factor set concerned, as the kind says, or -1
+ * member_count   the members of that set that are concerned; of a distributed problem, those that this rank holds
+ * count          the same, but undetermined variables are counted over all ranks */
+LSQ_API lsq_status lsq_report_get_warning_number(const lsq_report* report, int64_t index, const char* name,
+                                                 double* number);
+
+/* The indices of all those members, in ascending order. `count` is the warning's "member_count". */
+LSQ_API lsq_status lsq_report_get_warning_members(const lsq_report* report, int64_t index, int64_t count,
+                                                  int32_t* members);
+
+/* For the kind "undetermined_variables", per member: the number of residuals that depend on it, and its first component
+ * that has no effect on them, or -1 if they are fewer than its free components. Either array may be NULL. */
+LSQ_API lsq_status lsq_report_get_warning_causes(const lsq_report* report, int64_t index, int64_t count,
+                                                 int32_t* residual_counts, int32_t* components);
+
+/* One object with every number and text, the iterations as the array "history", the warnings' sentences as the array
+ * "warnings", and their fields as the array "warning_details". Each object there has kind, text, option, set, count,
+ * members, residual_counts and components, with null in place of "" and -1. */
 LSQ_API lsq_status lsq_report_get_json(const lsq_report* report, const char** json);
 
 LSQ_API void lsq_report_free(lsq_report* report);

@@ -84,6 +84,12 @@ struct LstsqCommand {
     const auto text = [&](const char* name) {
       return std::string(get<const char*>(lsq_factorization_get_text, factorization, name));
     };
+    std::vector<std::string> quoted_warnings;
+    for (int64_t i = 0; i < static_cast<int64_t>(number("warning_count")); ++i) {
+      const char* warning = get<const char*>(lsq_factorization_get_warning, factorization, i);
+      warn(warning);
+      quoted_warnings.push_back(json::text(warning));
+    }
     if (number("rank") < number("columns")) {
       warn(fmt::format("the rank is {} of {} columns, so x is the shortest of many solutions", number("rank"),
                        number("columns")));
@@ -108,6 +114,7 @@ struct LstsqCommand {
                                       {"seconds", seconds}}) {
       members.push_back(json::member(name, json::number(value)));
     }
+    members.push_back(json::member("warnings", json::array(quoted_warnings)));
     fmt::print("{}\n", json::object(members));
   }
 };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <lsqkit/cpp/core.hpp>
 #include <map>
 #include <string>
 
@@ -12,11 +13,11 @@ namespace lsq::cli {
 // What a command has to say beyond the report of its last solve.
 struct Result {
   double seconds;
-  std::map<std::string, double> numbers;                  // in place of those of the report
-  std::map<std::string, std::string> members;             // further ones of the JSON object
-  std::string summary;                                    // further lines
-  bool stdout_taken = false;                              // by a file, so that the summary goes to standard error
-  std::function<std::string(const std::string&)> reword;  // puts a warning in the terms of the file
+  std::map<std::string, double> numbers;                      // in place of those of the report
+  std::map<std::string, std::string> members;                 // further ones of the JSON object
+  std::string summary;                                        // further lines
+  bool stdout_taken = false;                                  // by a file, so that the summary goes to standard error
+  std::function<std::string(const lsqkit::Warning&)> reword;  // puts a warning in the terms of the file
 };
 
 void print_json(const lsq_report* report, const Result& result);

@@ -41,15 +41,14 @@ Owned<lsq_report> adjust_in_two_stages(BalScene& scene, const BundleSettings& se
 
 // Without a FIX line the first anchor is the format's own rule, and needs no word.
 void anchor_and_warn(PoseGraph& graph) {
-  constexpr size_t kMostNamed = 8;
   const bool had_fixed =
       std::ranges::any_of(graph.vertices, [](const auto& set) { return std::ranges::count(set.fixed, true) > 0; });
   std::vector<int64_t> ids = anchor_components(graph);
   if (!had_fixed) ids.erase(ids.begin());
   if (ids.empty()) return;
   std::vector<std::string> named;
-  for (size_t i = 0; i < std::min(ids.size(), kMostNamed + 1); ++i)
-    named.push_back(i < kMostNamed ? std::to_string(ids[i]) : "...");
+  for (size_t i = 0; i < std::min(ids.size(), kMostNamedIds + 1); ++i)
+    named.push_back(i < kMostNamedIds ? std::to_string(ids[i]) : "...");
   warn(
       fmt::format("{} part(s) of the graph are tied to no fixed vertex, so their place is undetermined; each is held "
                   "at its first vertex: {}",
@@ -139,7 +138,7 @@ struct SolveCommand {
     const View before = view();
     const auto report = with_progress(options, [&] { return adjustment.solve(inspection_of(page)); });
     const Result result{.seconds = watch.seconds(),
-                        .reword = [&](const std::string& warning) { return in_terms_of(model, warning); }};
+                        .reword = [&](const lsqkit::Warning& warning) { return in_terms_of(model, warning); }};
     if (page) page->views = before_and_after(before, view());
     if (!output.empty()) {
       adjustment.write_to(model);
@@ -179,7 +178,7 @@ struct SolveCommand {
     const Result result{.seconds = watch.seconds(),
                         .members = {{"skipped_records", std::to_string(graph.skipped)}},
                         .stdout_taken = output == "-",
-                        .reword = [&](const std::string& warning) { return in_terms_of(graph, warning); }};
+                        .reword = [&](const lsqkit::Warning& warning) { return in_terms_of(graph, warning); }};
     if (page) page->views = before_and_after(before, view_of(graph));
     if (!output.empty()) write_g2o(graph, output);
     return flags.print(report.get(), result, page.get());

@@ -71,9 +71,10 @@ void SolveFlags::check_output(const std::string& path, const std::vector<std::st
 
 ExitStatus SolveFlags::print(const lsq_report* report, Result result, const Page* page) const {
   std::string warnings;
-  for (int64_t i = 0; i < static_cast<int64_t>(number(report, "warning_count")); ++i) {
-    std::string warning = get<const char*>(lsq_report_get_warning, report, i);
-    warn(warning = result.reword ? result.reword(warning) : warning);
+  const lsqkit::Report borrowed({report, [](const lsq_report* /*report*/) {}});
+  for (const lsqkit::Warning& details : borrowed.warning_details()) {
+    const std::string warning = result.reword ? result.reword(details) : details.text;
+    warn(warning);
     warnings += fmt::format("warning      {}\n", warning);
   }
   if (page != nullptr) {

@@ -1,46 +1,44 @@
 #include "cli/warnings.hpp"
 
+#include <algorithm>
+
 #include "base/text.hpp"
 
 namespace lsq::cli {
 namespace {
 
-size_t number_after(const std::string& warning, std::string_view words) {
-  return std::stoul(warning.substr(warning.rfind(words) + words.size()));
-}
-
 // For a warning about undetermined variables.
 template <class IdOf>
-std::string with_ids(const std::string& warning, std::string_view kind, const IdOf& id_of) {
+std::string with_ids(const lsqkit::Warning& warning, std::string_view noun, const IdOf& id_of) {
   std::vector<std::string> named;
-  for (const std::string_view part : split(std::string_view(warning).substr(warning.rfind(':') + 1), ',')) {
-    const size_t why = part.find(" (");
-    named.push_back(why == std::string_view::npos
-                        ? "..."
-                        : fmt::format("{}{}", id_of(std::stoul(std::string(part))), part.substr(why)));
+  for (size_t i = 0; i < std::min(warning.members.size(), kMostNamedIds); ++i) {
+    const auto id = id_of(static_cast<size_t>(warning.members[i]));
+    named.push_back(warning.components[i] >= 0
+                        ? fmt::format("{} (component {} has no effect)", id, warning.components[i])
+                        : fmt::format("{} ({} residuals)", id, warning.residual_counts[i]));
   }
-  return fmt::format("these {} are undetermined: {}", kind, join(named, ", "));
+  if (warning.members.size() > kMostNamedIds) named.emplace_back("...");
+  return fmt::format("these {} are undetermined: {}", noun, join(named, ", "));
 }
 
 }  // namespace
 
-std::string in_terms_of(const PoseGraph& graph, const std::string& warning) {
-  if (warning.find("negative eigenvalues") != std::string::npos) {
-    return fmt::format(
-        "negative eigenvalues were clamped to zero in the information of {} edge(s), first in line {}",
-        number_after(warning, "information of "),
-        graph.edges[number_after(warning, "factor set ")].lines[number_after(warning, "first in factor ")]);
+std::string in_terms_of(const PoseGraph& graph, const lsqkit::Warning& warning) {
+  const auto set = static_cast<size_t>(warning.set);
+  if (warning.kind == "clamped_information") {
+    return fmt::format("negative eigenvalues were clamped to zero in the information of {} edge(s), first in line {}",
+                       warning.count, graph.edges[set].lines[warning.members.front()]);
   }
-  if (!warning.starts_with("variable set ")) return warning;
-  return with_ids(warning, "vertices",
-                  [&](size_t i) { return graph.vertices[number_after(warning, "variable set ")].ids[i]; });
+  if (warning.kind != "undetermined_variables") return warning.text;
+  return with_ids(warning, "vertices", [&](size_t i) { return graph.vertices[set].ids[i]; });
 }
 
-std::string in_terms_of(const colmap::Model& model, const std::string& warning) {
-  if (!warning.starts_with("variable set ")) return warning;
-  const size_t set = number_after(warning, "variable set ");
-  if (set == 0) return with_ids(warning, "images", [&](size_t i) { return model.images[i].id; });
-  if (set == 1) return with_ids(warning, "points", [&](size_t i) { return model.points[i].id; });
+std::string in_terms_of(const colmap::Model& model, const lsqkit::Warning& warning) {
+  // ColmapAdjustment adds its variable sets in this order, and then the intrinsics.
+  constexpr lsq_variables kImages = 0, kPoints = 1;
+  if (warning.kind != "undetermined_variables") return warning.text;
+  if (warning.set == kImages) return with_ids(warning, "images", [&](size_t i) { return model.images[i].id; });
+  if (warning.set == kPoints) return with_ids(warning, "points", [&](size_t i) { return model.points[i].id; });
   return "a camera has too few observations to determine its intrinsics";
 }
 

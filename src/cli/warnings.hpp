@@ -1,6 +1,7 @@
 // The library's warnings name sets and their members. These put them in the terms of a file: its lines and ids.
 #pragma once
 
+#include <lsqkit/cpp/core.hpp>
 #include <string>
 
 #include "formats/colmap/model.hpp"
@@ -8,7 +9,9 @@
 
 namespace lsq::cli {
 
-std::string in_terms_of(const PoseGraph& graph, const std::string& warning);
-std::string in_terms_of(const colmap::Model& model, const std::string& warning);
+inline constexpr size_t kMostNamedIds = 8;  // in one warning, which is to fit a few lines
+
+std::string in_terms_of(const PoseGraph& graph, const lsqkit::Warning& warning);
+std::string in_terms_of(const colmap::Model& model, const lsqkit::Warning& warning);
 
 }  // namespace lsq::cli

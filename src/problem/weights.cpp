@@ -103,13 +103,18 @@ void Weights::set_information(Range range, const S* information) {
   std::copy_n(clamped, range.count, clamped_.data() + range.first);
 }
 
-std::optional<std::string> Weights::warning() const {
-  const auto first = std::find(clamped_.begin(), clamped_.end(), 1);
-  if (first == clamped_.end()) return std::nullopt;
-  return fmt::format(
+std::optional<Warning> Weights::warning() const {
+  Warning warning{.kind = Warning::Kind::clamped_information, .set = set_};
+  for (uint32_t factor = 0; factor < clamped_.size(); ++factor) {
+    if (clamped_[factor] != 0) warning.members.push_back(factor);
+  }
+  if (warning.members.empty()) return std::nullopt;
+  warning.count = warning.members.size();
+  warning.text = fmt::format(
       "factor set {}: negative eigenvalues were clamped to zero in the information of {} factor(s), "
       "first in factor {}",
-      set_, std::count(first, clamped_.end(), 1), first - clamped_.begin());
+      set_, warning.count, warning.members.front());
+  return warning;
 }
 
 template void Weights::set_scalars(Range, const float*);

@@ -4,11 +4,11 @@
 #include <cstddef>
 #include <optional>
 #include <span>
-#include <string>
 #include <vector>
 
 #include "base/buffer.hpp"
 #include "problem/members.hpp"
+#include "problem/warning.hpp"
 
 namespace lsq {
 
@@ -33,7 +33,7 @@ class Weights {
   // Gives a factor the weight 1. It may be the one after the last.
   void reset(size_t factor);
 
-  std::optional<std::string> warning() const;
+  std::optional<Warning> warning() const;
 
  private:
   void widen(size_t width);

@@ -38,7 +38,7 @@ std::unique_ptr<LinearSystem> LinearSystem::make(const Matrix& matrix, const Opt
 
 LinearSystem::LinearSystem(const Matrix& matrix)
     : numbers_{{"rows", matrix.rows()}, {"columns", matrix.columns()}, {"rank", matrix.columns()}, {"flops", 0},
-               {"factor_entries", 0},   {"cg_iterations", 0}},
+               {"factor_entries", 0},   {"cg_iterations", 0},          {"warning_count", 0}},
       texts_{{"factorization", "none"}, {"ordering", "none"}, {"preconditioner", "none"}, {"structure", "none"}},
       pattern_(matrix.shared_pattern()) {}
 
@@ -48,7 +48,10 @@ void LinearSystem::refactor(const Matrix& matrix) {
   factor(matrix);
 }
 
-double LinearSystem::number(const std::string& name) const { return look_up(numbers_, name, "number"); }
+double LinearSystem::number(const std::string& name) const {
+  if (name == "warning_count") return static_cast<double>(warnings_.size());  // numbers_ has only its name
+  return look_up(numbers_, name, "number");
+}
 
 const std::string& LinearSystem::text(const std::string& name) const { return look_up(texts_, name, "text"); }
 

@@ -4,8 +4,10 @@
 #include <map>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "linalg/matrix.hpp"
+#include "problem/warning.hpp"
 #include "solve/options.hpp"
 
 namespace lsq {
@@ -27,6 +29,7 @@ class LinearSystem {
   // include/lsqkit/factorization.h lists the names.
   double number(const std::string& name) const;
   const std::string& text(const std::string& name) const;
+  const std::vector<Warning>& warnings() const { return warnings_; }
 
  protected:
   explicit LinearSystem(const Matrix& matrix);
@@ -34,6 +37,7 @@ class LinearSystem {
 
   std::map<std::string, double> numbers_;
   std::map<std::string, std::string> texts_;
+  std::vector<Warning> warnings_;  // of unused options
 
  private:
   std::shared_ptr<const BlockPattern> pattern_;

@@ -119,10 +119,13 @@ double Report::iteration_number(size_t iteration, std::string_view name) const {
 }
 
 std::string Report::to_json() const {
-  std::vector<std::string> members, rows, quoted_warnings;
+  std::vector<std::string> members, rows, quoted_warnings, warning_details;
   for (const auto& field : kTexts) members.push_back(json::member(field.name, json::text(field.read(*this))));
   for (const auto& field : kNumbers) members.push_back(json::member(field.name, json::number(field.read(*this))));
-  for (const std::string& warning : warnings) quoted_warnings.push_back(json::text(warning));
+  for (const Warning& warning : warnings) {
+    quoted_warnings.push_back(json::text(warning.text));
+    warning_details.push_back(warning.to_json());
+  }
   for (const Iteration& iteration : history) {
     std::vector<std::string> row;
     row.reserve(kIterationNumbers.size());
@@ -131,6 +134,7 @@ std::string Report::to_json() const {
     rows.push_back(json::object(row));
   }
   members.push_back(json::member("warnings", json::array(quoted_warnings)));
+  members.push_back(json::member("warning_details", json::array(warning_details)));
   members.push_back(json::member("history", json::array(rows)));
   return json::object(members);
 }

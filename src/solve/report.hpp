@@ -8,6 +8,7 @@
 
 #include "analysis/plan_choices.hpp"
 #include "linear/step.hpp"
+#include "problem/warning.hpp"
 
 namespace lsq {
 
@@ -26,7 +27,7 @@ struct Report {
   Termination termination = Termination::running;
   std::string message;
   std::vector<Iteration> history;  // entry 0 is the start
-  std::vector<std::string> warnings;
+  std::vector<Warning> warnings;
 
   PlanChoices chosen;
   std::string precision, device, cpu, plan, plan_reason, explanation, kernels;

@@ -3,40 +3,68 @@
 #include "base/text.hpp"
 
 namespace lsq {
+namespace {
+
+constexpr size_t kMostNamedVariables = 8;  // in a warning's text, which is to fit a few lines
+
+std::optional<Warning::Cause> why_undetermined(const Problem& problem, const TypeGraph& graph,
+                                               std::span<const double> column_squares, Member variable) {
+  const VariableSet& variables = problem.variable_sets()[variable.set];
+  const auto residuals = static_cast<uint32_t>(graph[variable.set].residuals[variable.index]);
+  if (residuals < variables.free_components(variable.index)) return Warning::Cause{residuals, std::nullopt};
+  if (column_squares.empty()) return std::nullopt;
+  for (uint32_t component = 0; component < variables.type().tangent_size(); ++component) {
+    const bool zero_column = column_squares[problem.tangent_offset(variable) + component] == 0;
+    if (zero_column && !variables.is_constant(variable.index, component)) return Warning::Cause{residuals, component};
+  }
+  return std::nullopt;
+}
+
+// The first members with their causes, or nothing if there are none.
+std::optional<std::string> name_first_members(const Warning& warning) {
+  if (warning.members.empty()) return std::nullopt;
+  std::vector<std::string> named;
+  for (size_t i = 0; i < std::min(warning.members.size(), kMostNamedVariables); ++i) {
+    const Warning::Cause& cause = warning.causes[i];
+    named.push_back(cause.component
+                        ? fmt::format("{} (component {} has no effect)", warning.members[i], *cause.component)
+                        : fmt::format("{} ({} residuals)", warning.members[i], cause.residuals));
+  }
+  return join(named, ", ");
+}
+
+}  // namespace
 
 void report_undetermined(const Problem& problem, const TypeGraph& graph, std::span<const double> column_squares,
                          Report& report) {
-  constexpr size_t kMostNamed = 8;
   for (uint32_t set = 0; set < graph.size(); ++set) {
     const VariableSet& variables = problem.variable_sets()[set];
-    std::vector<std::string> named;
-    size_t count = 0;
-    const auto note = [&](size_t variable, fmt::format_string<size_t> why, size_t number) {
-      if (count++ < kMostNamed) named.push_back(fmt::format("{} ({})", variable, fmt::format(why, size_t{number})));
-    };
+    Warning warning{.kind = Warning::Kind::undetermined_variables, .set = set};
     for (uint32_t variable = 0; variable < variables.count(); ++variable) {
       if (!variables.places().is_live(variable)) continue;
-      if (const size_t residuals = graph[set].residuals[variable]; residuals < variables.free_components(variable)) {
-        note(variable, "{} residuals", residuals);
-        continue;
-      }
-      for (size_t c = 0; !column_squares.empty() && c < variables.type().tangent_size(); ++c) {
-        if (column_squares[problem.tangent_offset({set, variable}) + c] != 0 || variables.is_constant(variable, c))
-          continue;
-        note(variable, "component {} has no effect", c);
-        break;
-      }
+      const std::optional<Warning::Cause> cause = why_undetermined(problem, graph, column_squares, {set, variable});
+      if (!cause) continue;
+      warning.members.push_back(variable);
+      warning.causes.push_back(*cause);
     }
-    std::optional<std::string> list = count > 0 ? std::optional(join(named, ", ")) : std::nullopt;
+
+    // The text is the same on all ranks: it names the members of the lowest rank that has any.
+    std::optional<std::string> list = name_first_members(warning);
+    std::vector<double> rank_counts{static_cast<double>(warning.members.size())};
     if (!problem.is_replicated(set)) {
       list = problem.ranks().first(list);
-      count = static_cast<size_t>(problem.ranks().sum(static_cast<double>(count)));
+      rank_counts = problem.ranks().gather(static_cast<double>(warning.members.size()));
     }
     if (!list) continue;
-    const auto listed = static_cast<size_t>(std::ranges::count(*list, '('));
-    report.undetermined_variables += count;
-    report.warnings.push_back(fmt::format("variable set {}: {} undetermined variable(s): {}{}", set, count, *list,
-                                          count > listed ? ", ..." : ""));
+    size_t named = 0;
+    for (const double rank_count : rank_counts) {
+      if (named == 0) named = std::min(static_cast<size_t>(rank_count), kMostNamedVariables);
+      warning.count += static_cast<size_t>(rank_count);
+    }
+    warning.text = fmt::format("variable set {}: {} undetermined variable(s): {}{}", set, warning.count, *list,
+                               warning.count > named ? ", ..." : "");
+    report.undetermined_variables += warning.count;
+    report.warnings.push_back(std::move(warning));
   }
 }
 

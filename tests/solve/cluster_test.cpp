@@ -84,6 +84,26 @@ struct Part {
 
 }  // namespace
 
+TEST_CASE("ranks share a warning's text and count, and each lists its own members") {
+  // Beside one determined variable, rank r has r that no factor uses.
+  std::vector<Owned<lsq_report>> reports(3);
+  const auto solve = [&](int rank, lsq_cluster* cluster) {
+    TestProblem problem;
+    problem.add(1, {0});
+    const lsq_variables local = problem.add(1, Vector(static_cast<size_t>(rank) + 1));
+    problem.add(parse("variable c\nvariable p\nresidual c + p - 1, c - p").get(), {0, local}, {0, 0});
+    check(lsq_problem_distribute(problem.get(), cluster, 1, &local));
+    reports[rank] = problem.solve();
+  };
+  REQUIRE(on_ranks(3, solve) == std::vector<std::string>(3));
+  for (int rank = 0; rank < 3; ++rank) {
+    const lsq_report* report = reports[rank].get();
+    CHECK(warnings_of(report) == "variable set 1: 3 undetermined variable(s): rank 1: 1 (0 residuals), ...\n");
+    CHECK(get<double>(lsq_report_get_warning_number, report, 0, "count") == 3);
+    CHECK(get<double>(lsq_report_get_warning_number, report, 0, "member_count") == rank);
+  }
+}
+
 TEST_CASE("ranks take the steps of one process, whatever the plan, even where one has nothing") {
   const std::vector<Settings> plans = {{{"factorization", "dense"}},
                                        {{"factorization", "supernodal"}, {"eliminate", "nullspace"}},

@@ -8,7 +8,7 @@ from ._members import Factors, Members, Variables
 from ._model import Model
 from ._odometry import Odometry, preintegrate
 from ._problem import Prior, Problem
-from ._report import Report
+from ._report import Report, WarningDetail
 from ._tracing import Term, TraceError, Transform, group_exp
 
 __version__ = info("version")
@@ -34,6 +34,7 @@ __all__ = [
     "Transform",
     "UnsupportedError",
     "Variables",
+    "WarningDetail",
     "curve_fit",
     "group_exp",
     "info",

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Array, numbers
 from ._library import ArgumentError, Handle, Options
+from ._report import WarningDetail
 
 if TYPE_CHECKING:
     import scipy.sparse
@@ -96,6 +97,22 @@ class Factorization(Handle):
     @property
     def rank(self) -> int:
         return self._count("rank")
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of options that were set and have no effect."""
+        return [warning.text for warning in self.warning_details]
+
+    @property
+    def warning_details(self) -> list[WarningDetail]:
+        def text(index: int, name: str) -> str:
+            return str(self._get(ctypes.c_char_p, "factorization_get_warning_text", index, name))
+
+        with self._lock:
+            return [
+                WarningDetail(text(index, "kind"), text(index, "text"), text(index, "option") or None)
+                for index in range(self._count("warning_count"))
+            ]
 
     def refactor(self, matrix: Any) -> None:
         """One with the same entries as the first, and other values."""

@@ -21,6 +21,7 @@ PROTOTYPES = {
     "factorization_copy_r": "pp",
     "factorization_get_permutations": "ppp",
     "factorization_get_number": "psp",
+    "factorization_get_warning_text": "plsp",
     "model_parse": "sp",
     "model_generate": "psp",
     "problem_set_shared": "pisip",

@@ -2,9 +2,24 @@
 
 import ctypes
 import json
+from dataclasses import dataclass, field
 from typing import Any
 
 from ._library import ArgumentError, Handle
+
+
+@dataclass(frozen=True)
+class WarningDetail:
+    """The fields of a warning, as include/lsqkit/report.h describes them. None stands for "" and -1."""
+
+    kind: str
+    text: str
+    option: str | None = None
+    set: int | None = None
+    count: int = 0
+    members: list[int] = field(default_factory=list)
+    residual_counts: list[int] = field(default_factory=list)
+    components: list[int | None] = field(default_factory=list)
 
 
 class Report(Handle):
@@ -19,11 +34,14 @@ class Report(Handle):
     explanation: str
     solve_seconds: float
     warnings: list[str]
+    warning_details: list[WarningDetail]
     history: list[dict[str, float | None]]
 
     def __getattr__(self, name: str) -> Any:
         if name in ("warnings", "history"):
             return self.to_dict()[name]
+        if name == "warning_details":
+            return [WarningDetail(**fields) for fields in self.to_dict()[name]]
         for kind, getter in ((ctypes.c_double, "report_get_number"), (ctypes.c_char_p, "report_get_text")):
             try:
                 value = None if name.startswith("_") else self._get(kind, getter, name)

@@ -90,6 +90,31 @@ class Options {
   std::vector<Setting> settings_;
 };
 
+// The fields of a warning, as lsqkit/report.h describes them.
+struct Warning {
+  std::string kind;  // "undetermined_variables", "clamped_information" or "unused_option"
+  std::string text;
+  std::string option;
+  int32_t set = -1;
+  int64_t count = 0;
+  std::vector<int32_t> members;
+  std::vector<int32_t> residual_counts, components;  // per member, for undetermined variables
+};
+
+namespace detail {
+
+// A warning with its texts, which function(handle, index, name, &text) gives.
+template <class Function, class Handle>
+Warning warning_texts(Function function, const Handle* handle, int64_t index) {
+  Warning warning;
+  warning.kind = get<const char*>(function, handle, index, "kind");
+  warning.text = get<const char*>(function, handle, index, "text");
+  warning.option = get<const char*>(function, handle, index, "option");
+  return warning;
+}
+
+}  // namespace detail
+
 // The names are those of lsqkit/report.h.
 class Report {
  public:
@@ -112,7 +137,31 @@ class Report {
     return all;
   }
 
+  std::vector<Warning> warning_details() const {
+    std::vector<Warning> all(static_cast<size_t>(number("warning_count")));
+    for (size_t i = 0; i < all.size(); ++i) all[i] = warning(static_cast<int64_t>(i));
+    return all;
+  }
+
  private:
+  Warning warning(int64_t index) const {
+    const auto field = [&](const char* name) {
+      return static_cast<int64_t>(detail::get<double>(lsq_report_get_warning_number, handle(), index, name));
+    };
+    Warning warning = detail::warning_texts(lsq_report_get_warning_text, handle(), index);
+    warning.set = static_cast<int32_t>(field("set"));
+    warning.count = field("count");
+    const int64_t members = field("member_count");
+    warning.members.resize(static_cast<size_t>(members));
+    check(lsq_report_get_warning_members(handle(), index, members, warning.members.data()));
+    if (warning.kind != "undetermined_variables") return warning;
+    warning.residual_counts.resize(warning.members.size());
+    warning.components.resize(warning.members.size());
+    check(lsq_report_get_warning_causes(handle(), index, members, warning.residual_counts.data(),
+                                        warning.components.data()));
+    return warning;
+  }
+
   std::shared_ptr<const lsq_report> handle_;
 };
 

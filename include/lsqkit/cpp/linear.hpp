@@ -62,6 +62,19 @@ class Factorization {
     return x;
   }
 
+  std::vector<std::string> warnings() const {
+    std::vector<std::string> all;
+    for (const Warning& warning : warning_details()) all.push_back(warning.text);
+    return all;
+  }
+
+  std::vector<Warning> warning_details() const {
+    std::vector<Warning> all(static_cast<size_t>(count("warning_count")));
+    for (size_t i = 0; i < all.size(); ++i)
+      all[i] = detail::warning_texts(lsq_factorization_get_warning_text, handle(), static_cast<int64_t>(i));
+    return all;
+  }
+
  private:
   int64_t count(const char* name) const {
     return static_cast<int64_t>(detail::get<double>(lsq_factorization_get_number, handle(), name));

@@ -66,6 +66,18 @@ def test_every_kind_of_model_finds_scipys_optimum(model):
     assert_allclose(lsqkit.Covariance(problem).marginals(p)[0], np.linalg.inv(expected.jac.T @ expected.jac), rtol=1e-5)
 
 
+def test_warnings_have_fields():
+    problem = lsqkit.Problem()
+    p = problem.add_variables("vector(2)", np.ones((3, 2)))
+    problem.add_factors("variable (a, b)\ndata d\nresidual a + d * b", [p], [0, 0, 2, 2], [1, -1, 0, 0])
+    report = problem.solve()
+    [text] = report.warnings
+    assert report.warning_details == [
+        lsqkit.WarningDetail("undetermined_variables", text, None, 0, 2, [1, 2], [0, 2], [None, 1])
+    ]
+    assert lsqkit.Factorization(np.eye(2)).warnings == []
+
+
 def test_traced_functions_give_numpys_values():
     def function(v, s):
         return [
