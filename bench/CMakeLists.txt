@@ -20,6 +20,10 @@ foreach(source ${kernels})
   set_target_properties(bench_${name} PROPERTIES UNITY_BUILD OFF)
 endforeach()
 
+# ./dev bench --against compiles this one itself, for each side. The target is for the linter.
+add_executable(bench_refit refit.c)
+target_link_libraries(bench_refit PRIVATE lsqkit m)
+
 find_library(CHOLMOD_LIBRARY cholmod REQUIRED)
 find_library(SPQR_LIBRARY spqr REQUIRED)
 foreach(target bench_cholesky bench_sparse_qr)

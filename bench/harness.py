@@ -5,7 +5,7 @@ import os
 import statistics
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,16 @@ ENVIRONMENT = os.environ | {
     "MKL_THREADING_LAYER": "sequential",
     "LSQKIT_CACHE": str(SCRATCH / "cache"),
 }
+
+
+def prepare(names: Iterable[str], suites: Collection[str]) -> None:
+    """Refuses an unknown suite or missing data, and makes the scratch folder."""
+    unknown = set(names) - set(suites)
+    if unknown:
+        sys.exit(f"unknown suite {', '.join(unknown)}; there are {', '.join(suites)}")
+    if not DATA.is_dir():
+        sys.exit(f"there is no data in {DATA}; docs/benchmarks.md says what LSQKIT_DATA must point to")
+    SCRATCH.mkdir(parents=True, exist_ok=True)
 
 
 @dataclass

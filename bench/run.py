@@ -16,7 +16,7 @@ import precision
 import versus_ceres
 import versus_colmap
 import windows
-from harness import DATA, SCRATCH
+from harness import prepare
 from tables import OUTPUT, ROOT
 
 SUITES = {
@@ -52,11 +52,7 @@ def main(arguments: list[str]) -> None:
     names = [word for word in arguments if word != "--write"]
     if "--write" in arguments:
         OUTPUT.manual = ROOT / "docs" / "benchmarks.md"
-    if unknown := set(names) - set(SUITES):
-        sys.exit(f"unknown suite {', '.join(unknown)}; there are {', '.join(SUITES)}")
-    if not DATA.is_dir():
-        sys.exit(f"there is no data in {DATA}; docs/benchmarks.md says what LSQKIT_DATA must point to")
-    SCRATCH.mkdir(parents=True, exist_ok=True)
+    prepare(names, SUITES)
     for name in names or SUITES:
         SUITES[name]()
 
