@@ -19,6 +19,10 @@ LSQ_API void lsq_options_free(lsq_options* options);
 LSQ_API lsq_status lsq_options_set_text(lsq_options* options, const char* name, const char* text);
 LSQ_API lsq_status lsq_options_set_number(lsq_options* options, const char* name, double number);
 
+/* For a wrapper with defaults of its own. It gives an option a value, as lsq_options_set_text does, but the option does
+ * not count as set: no report warns if it has no effect. An option that has been set keeps its value. */
+LSQ_API lsq_status lsq_options_set_default(lsq_options* options, const char* name, const char* text);
+
 /* For options of type "choice". The text lasts until the option is set again or the handle is freed. */
 LSQ_API lsq_status lsq_options_get_text(const lsq_options* options, const char* name, const char** text);
 

@@ -207,7 +207,8 @@ def curve_fit(
     problem = Problem()
     parameters = problem.add_variables(model.types[0], start[None])
     points = problem.add_factors(model, [parameters], np.zeros(len(data), np.int32), data)
-    settings = _DEFAULTS | {
+    defaults = dict(_DEFAULTS)
+    settings = {
         _RENAMED.get(name, name): value
         for name, value in options.items()
         if name not in _WITHOUT_EFFECT and value is not None
@@ -218,8 +219,9 @@ def curve_fit(
         points.set_loss(
             _model("variable s\nresidual atan(s)") if loss == "arctan" else _LOSSES.get(loss, loss), f_scale
         )
-        settings["acceleration"] = "none"
-    report = problem.solve(**settings)
+        defaults["acceleration"] = "none"
+    callback = settings.pop("callback", None)
+    report = problem._solve(callback, settings, defaults)
     if report.termination not in ("converged", "target_cost"):
         raise Error(f"Optimal parameters not found: {report.message}")
 

@@ -24,15 +24,20 @@ _Iteration = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p)
 _STOP_IF_INTERRUPTED = _Iteration(lambda _user, _report: _library.has_deferred())
 
 
-def _options(settings: tuple[tuple[str, Any], ...], hook: object) -> Options:
+_Settings = tuple[tuple[str, Any], ...]
+
+
+def _options(settings: _Settings, defaults: _Settings, hook: object) -> Options:
     options = Options(dict(settings))
+    for name, value in defaults:
+        options._call("options_set_default", name, str(value))
     options._call("options_set_callback", hook, None)
     return options
 
 
 @functools.lru_cache(maxsize=32)
-def _shared_options(settings: tuple[tuple[str, Any], ...], interruptible: bool) -> Options:
-    return _options(settings, _STOP_IF_INTERRUPTED if interruptible else None)
+def _shared_options(settings: _Settings, defaults: _Settings, interruptible: bool) -> Options:
+    return _options(settings, defaults, _STOP_IF_INTERRUPTED if interruptible else None)
 
 
 @dataclass
@@ -94,6 +99,12 @@ class Problem(Handle):
 
         callback(report) runs at the start and after each iteration, and stops the solve by a true result.
         """
+        return self._solve(callback, options, {})
+
+    def _solve(
+        self, callback: Callable[[Report], object] | None, options: dict[str, Any], defaults: dict[str, Any]
+    ) -> Report:
+        """`defaults` are those of a function such as curve_fit. The report does not warn if they have no effect."""
 
         def on_iteration(address: int) -> object:
             lent = Report("report", None)
@@ -105,8 +116,8 @@ class Problem(Handle):
 
         with self._lock, Interruptible() as interruptible:
             hook = _library.callback(_Iteration, on_iteration) if callback else None
-            settings = tuple(options.items())
-            handle = _options(settings, hook) if hook else _shared_options(settings, interruptible)
+            settings = tuple(options.items()), tuple(defaults.items())
+            handle = _options(*settings, hook) if hook else _shared_options(*settings, interruptible)
             return Report("report", "problem_solve", self, handle)
 
     def cost(self) -> float:

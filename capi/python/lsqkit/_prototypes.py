@@ -72,6 +72,7 @@ PROTOTYPES = {
     "report_get_json": "pp",
     "options_new": "p",
     "options_set_text": "pss",
+    "options_set_default": "pss",
     "options_set_number": "psd",
     "options_set_callback": "ppp",
     "problem_solve": "ppp",

@@ -104,3 +104,15 @@ def test_a_change_of_a_captured_value_is_seen():
     first = lsqkit.curve_fit(line, X, Y)[0]
     gain = 2.0
     assert_allclose(lsqkit.curve_fit(line, X, Y)[0], first / 2)
+
+
+def test_its_own_defaults_apply_and_give_no_warning():
+    def fit(**options):
+        return lsqkit.curve_fit(lambda x, a: np.exp(a) + 0 * x, X, np.ones_like(X), [300], full_output=True, **options)
+
+    assert fit()[2]["report"].iterations > 100  # which is the library's default limit
+    with pytest.raises(lsqkit.Error, match="not found"):
+        fit(maxfev=100)
+    for options in ({"solver": "cg"}, {"loss": "huber"}):
+        report = lsqkit.curve_fit(decay, X, Y, full_output=True, **options)[2]["report"]
+        assert report.warnings == []
