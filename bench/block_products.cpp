@@ -3,17 +3,18 @@
 #include <dlfcn.h>
 
 #include <Eigen/SparseCore>
+#include <lsqkit/cpp/linear.hpp>
 #include <optional>
 #include <set>
 
-#include "apps/client.hpp"
 #include "apps/random.hpp"
+#include "base/error.hpp"
 #include "timing.hpp"
 
 namespace lsq::bench {
 namespace {
 
-using namespace client;
+using lsqkit::check;
 using EigenMatrix = Eigen::SparseMatrix<double, Eigen::RowMajor>;
 
 constexpr int kBlockRows = 1000, kBlocksPerRow = 5, kProductsPerTurn = 20;
@@ -90,15 +91,15 @@ void compare(int size) {
   Bsr bsr(size);
   const std::vector<int64_t> starts(bsr.starts.begin(), bsr.starts.end()),
       indices(bsr.indices.begin(), bsr.indices.end());
-  const auto ours = make<lsq_matrix>(lsq_matrix_from_bsr, bsr.rows(), bsr.rows(), size, size, starts.data(),
-                                     indices.data(), bsr.values.data());
-  const EigenMatrix eigen = to_eigen(ours.get());
+  const auto ours = lsqkit::Matrix::bsr(bsr.rows(), bsr.rows(), size, size, starts, indices, bsr.values);
+  const EigenMatrix eigen = to_eigen(ours.handle());
   const Eigen::VectorXd x = Eigen::VectorXd::LinSpaced(bsr.rows(), -1, 1);
   Eigen::VectorXd y(x), eigen_y(x), mkl_y(x);
   EigenMatrix square;
-  std::vector<std::function<void()>> by_vector{[&] { check(lsq_matrix_apply(ours.get(), 0, 1, x.data(), y.data())); },
-                                               [&] { eigen_y.noalias() = eigen * x; }};
-  std::vector<std::function<void()>> by_itself{[&] { make<lsq_matrix>(lsq_matrix_multiply, ours.get(), ours.get()); },
+  std::vector<std::function<void()>> by_vector{
+      [&] { check(lsq_matrix_apply(ours.handle(), 0, 1, x.data(), y.data())); },
+      [&] { eigen_y.noalias() = eigen * x; }};
+  std::vector<std::function<void()>> by_itself{[&] { static_cast<void>(ours * ours); },
                                                [&] { square = eigen * eigen; }};
   std::optional<Mkl> mkl;
   if (Mkl::library() != nullptr) {
@@ -108,7 +109,7 @@ void compare(int size) {
   }
   const auto spmv = take_turns(by_vector, 5, kProductsPerTurn);
   const auto spmm = take_turns(by_itself, 5);
-  const EigenMatrix difference = square - to_eigen(make<lsq_matrix>(lsq_matrix_multiply, ours.get(), ours.get()).get());
+  const EigenMatrix difference = square - to_eigen((ours * ours).handle());
   require(y.isApprox(eigen_y) && (!mkl || y.isApprox(mkl_y)) && difference.norm() < 1e-12 * square.norm(),
           "the products differ");
   fmt::print("{{\"block\": {}, \"spmv\": [{}], \"spmm\": [{}]}}\n", size, fmt::join(spmv, ", "), fmt::join(spmm, ", "));

@@ -9,7 +9,6 @@
 namespace {
 
 using namespace lsq;
-using namespace lsq::client;
 
 double camera_error(const BalScene& scene, const BalScene& truth) {
   std::vector<double> centres;
@@ -19,13 +18,12 @@ double camera_error(const BalScene& scene, const BalScene& truth) {
       centres.insert(centres.end(), {centre.x, centre.y, centre.z});
     }
   }
-  const auto model = make<lsq_model>(lsq_model_parse, "variable s: sim3\ndata a, b: vector(3)\nresidual s * a - b");
-  const auto problem = make<lsq_problem>(lsq_problem_new);
-  add_factors(problem.get(), model.get(), {add_variables(problem.get(), "sim3", {0, 0, 0, 0, 0, 0, 1, 1}, 8)},
-              std::vector<int32_t>(scene.camera_count()), centres);
-  check(lsq_problem_solve(problem.get(), nullptr, nullptr));
-  std::vector<double> r(centres.size() / 2);
-  check(lsq_problem_evaluate_residuals(problem.get(), static_cast<int64_t>(r.size()), r.data()));
+  const auto model = lsqkit::Model::parse("variable s: sim3\ndata a, b: vector(3)\nresidual s * a - b");
+  lsqkit::Problem problem;
+  const lsqkit::Variables alignment = problem.add_variables("sim3", {0, 0, 0, 0, 0, 0, 1, 1});
+  problem.add_factors(model, {alignment}, std::vector<int32_t>(scene.camera_count()), centres);
+  problem.solve();
+  const std::vector<double> r = problem.residuals();
   double sum = 0;
   for (size_t i = 0; i < r.size(); i += 3) sum += std::hypot(r[i], r[i + 1], r[i + 2]);
   return sum / static_cast<double>(scene.camera_count());
@@ -45,11 +43,11 @@ int main() {
     for (int64_t seed = 1; seed <= 9; ++seed) {
       auto [scene, truth] = generate_cube({kCube.cameras, kCube.points, kCube.pixel_noise, noise, seed});
       BalScene other = scene;
-      adjust_bundle(scene, {.hold_intrinsics = true}, nullptr);
+      adjust_bundle(scene, {.hold_intrinsics = true}, {});
       plain.push_back(camera_error(scene, truth));
-      adjust_inverse_depths(other, {}, nullptr);
+      adjust_inverse_depths(other, {}, {});
       inverse.push_back(camera_error(other, truth));
-      adjust_bundle(other, {.hold_intrinsics = true}, nullptr);
+      adjust_bundle(other, {.hold_intrinsics = true}, {});
       polished.push_back(camera_error(other, truth));
     }
     fmt::print("{{\"noise\": {}, \"plain\": {}, \"inverse\": {}, \"polished\": {}}}\n", noise, summary(plain),

@@ -3,6 +3,8 @@
 // largest change of its cost over unit steps along the gauge directions. Both should be zero.
 #include <lapacke.h>
 
+#include <fmt/core.h>
+
 #include <Eigen/Geometry>
 
 #include "apps/odometry_run.hpp"
@@ -10,7 +12,7 @@
 namespace {
 
 using namespace lsq;
-using namespace lsq::client;
+using lsqkit::check;
 
 struct PriorState {
   explicit PriorState(const lsq_problem* window) {
@@ -70,13 +72,10 @@ struct PriorState {
 };
 
 void trace(const Sequence& sequence, const char* form, const char* precision) {
-  const auto options = make<lsq_options>(lsq_options_new);
-  check(lsq_options_set_text(options.get(), "prior", form));
-  check(lsq_options_set_text(options.get(), "precision", precision));
-  OdometryRun run(sequence, options.get());
+  OdometryRun run(sequence, {{"prior", form}, {"precision", precision}});
   while (run.next_frame()) {
     if (run.number("is_keyframe") == 0 || std::fmod(run.number("keyframe_count"), 5) != 0) continue;
-    const PriorState prior(get<const lsq_problem*>(lsq_odometry_get_problem, run.handle()));
+    const PriorState prior(run.estimator().problem().handle());
     if (prior.sets.empty()) continue;
     fmt::print(R"({{"prior": "{}", "precision": "{}", "seconds": {}, "eigenvalue": {}, "gauge_cost": {}}})"
                "\n",
@@ -94,8 +93,8 @@ int main(int argc, char** argv) {
     for (const char* precision : {"f64", "f32"}) {
       try {
         trace(sequence, form, precision);
-      } catch (const Error& error) {
-        fmt::print(stderr, "{} in {}: {}\n", form, precision, error.what());
+      } catch (const lsqkit::Error& error) {
+        fmt::print(stderr, "{} in {}: {}\n", form, precision, error.reason());
       }
     }
   }

@@ -5,6 +5,8 @@
 #include <Eigen/Core>
 #include <SuiteSparseQR.hpp>
 #include <filesystem>
+#include <lsqkit/cpp/linear.hpp>
+#include <optional>
 
 #include "apps/ellipse_fit.hpp"
 #include "apps/pose_graph.hpp"
@@ -14,7 +16,7 @@
 namespace lsq::bench {
 namespace {
 
-using namespace client;
+using lsqkit::check;
 using Vector = std::vector<double>;
 
 // Compressed lists, which are rows for us and columns for SPQR.
@@ -64,11 +66,7 @@ class Spqr {
   cholmod_common common_{};
 };
 
-Owned<lsq_options> one_thread() {
-  auto options = make<lsq_options>(lsq_options_new);
-  check(lsq_options_set_number(options.get(), "threads", 1));
-  return options;
-}
+lsqkit::Options one_thread() { return {{"threads", 1}}; }
 
 Eigen::Map<const Eigen::VectorXd> as_eigen(const Vector& x) { return {x.data(), std::ssize(x)}; }
 
@@ -79,20 +77,17 @@ void print(std::string_view name, const std::vector<std::string>& times) {
 
 // Each side starts from its own kind of matrix. SPQR gets the best of the orderings.
 void compare(std::string_view name, const Compressed& rows, const std::vector<int>& orderings) {
-  const auto matrix = make<lsq_matrix>(lsq_matrix_from_csr, rows.count(), rows.length, rows.starts.data(),
-                                       rows.indices.data(), rows.values.data());
+  const auto matrix = lsqkit::Matrix::bsr(rows.count(), rows.length, 1, 1, rows.starts, rows.indices, rows.values);
   Compressed columns = rows;
   columns.starts.resize(static_cast<size_t>(rows.length) + 1);
   int64_t entries = 0;
-  check(lsq_matrix_get_size(matrix.get(), nullptr, nullptr, &entries));
-  check(lsq_matrix_get_csr(make<lsq_matrix>(lsq_matrix_transpose, matrix.get()).get(), rows.length, entries,
-                           columns.starts.data(), columns.indices.data(), columns.values.data()));
+  check(lsq_matrix_get_size(matrix.handle(), nullptr, nullptr, &entries));
+  check(lsq_matrix_get_csr(matrix.transpose().handle(), rows.length, entries, columns.starts.data(),
+                           columns.indices.data(), columns.values.data()));
   Vector b(static_cast<size_t>(rows.count()), 1), ours(static_cast<size_t>(rows.length)), theirs;
   Spqr spqr;
-  std::vector<std::function<void()>> contenders{[&] {
-    const auto qr = make<lsq_factorization>(lsq_factorization_new, matrix.get(), "auto", one_thread().get());
-    check(lsq_factorization_solve(qr.get(), 1, b.data(), ours.data()));
-  }};
+  std::vector<std::function<void()>> contenders{
+      [&] { ours = lsqkit::Factorization(matrix, "auto", one_thread()).solve(b); }};
   for (const int ordering : orderings)
     contenders.emplace_back([&, ordering] { theirs = spqr.solve(columns, b, ordering); });
   const auto times = take_turns(contenders, 5);
@@ -116,17 +111,12 @@ Compressed band(int64_t count, int64_t height, int64_t width, int64_t step, int6
 Compressed jacobian_of(const std::string& path) {
   LineReader lines(path);
   const PoseGraph graph = read_g2o(lines, false);
-  const auto problem = graph_problem(graph, {});
-  int64_t count = 0;
-  int64_t entries = 0;
-  check(lsq_problem_get_jacobian_size(problem.get(), &count, nullptr, &entries));
-  Compressed all{std::vector<int64_t>(count + 1), std::vector<int64_t>(entries), Vector(entries)}, rows;
-  check(lsq_problem_evaluate_jacobian(problem.get(), count, entries, all.starts.data(), all.indices.data(),
-                                      all.values.data()));
+  const lsqkit::Jacobian<double> all = graph_problem(graph, {}).problem.jacobian();
+  Compressed rows;
   const int64_t held = graph.vertices[PoseGraph::se2].ids.empty() ? 6 : 3;
-  for (int64_t row = 0; row < count; ++row) {
-    for (int64_t k = all.starts[row]; k < all.starts[row + 1]; ++k) {
-      if (all.indices[k] >= held && all.values[k] != 0) rows.add(all.indices[k] - held, all.values[k]);
+  for (int64_t row = 0; row < all.rows; ++row) {
+    for (int64_t k = all.row_starts[row]; k < all.row_starts[row + 1]; ++k) {
+      if (all.column_indices[k] >= held && all.values[k] != 0) rows.add(all.column_indices[k] - held, all.values[k]);
     }
     rows.close();
   }
@@ -168,23 +158,26 @@ void step_on_spqr(EllipseFit& fit, double damping, Spqr& spqr) {
 // SPQR repeats our accepted steps with our dampings, so it is spared the costs of judging them.
 void compare_ellipse(int64_t points) {
   const EllipseFit start = generate_ellipse({.points = points});
-  const auto options = one_thread();
-  check(lsq_options_set_text(options.get(), "solver", "qr"));
-  check(lsq_options_set_number(options.get(), "inner_iterations", 0));  // so that both take the same steps
+  SolveSettings solver{one_thread()};
+  solver.options.set("solver", "qr");
+  solver.options.set("inner_iterations", 0);  // so that both take the same steps
   EllipseFit ours, theirs;
-  Owned<lsq_report> report;
+  std::optional<lsqkit::Report> report;
   Spqr spqr;
+  const auto on_lsqkit = [&] {
+    ours = start;
+    report = fit_ellipse(ours, {}, solver);
+  };
   const auto on_spqr = [&] {
     theirs = start;
-    for (int64_t i = 1; i <= static_cast<int64_t>(number(report.get(), "iterations")); ++i) {
-      const auto field = [&](const char* name) { return get<double>(lsq_report_get_iteration, report.get(), i, name); };
+    for (int64_t i = 1; i <= report.value().iterations(); ++i) {
+      const auto field = [&](const char* name) { return report.value().iteration(i, name); };
       EllipseFit trial = theirs;
       step_on_spqr(trial, field("damping"), spqr);
       if (field("accepted") != 0) theirs = std::move(trial);
     }
   };
-  const auto times =
-      take_turns({[&] { report = fit_ellipse(ours = start, {}, options.get()); }, on_spqr}, points > 10000 ? 3 : 5);
+  const auto times = take_turns({on_lsqkit, on_spqr}, points > 10000 ? 3 : 5);
   require(as_eigen(ours.shape).isApprox(as_eigen(theirs.shape), 1e-8), "the ellipses differ");
   print(fmt::format("ellipse, {} points", points), times);
 }

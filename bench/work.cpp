@@ -48,7 +48,9 @@ int main(int argc, char** argv) try {
   if (argc != 2) return 2;
   LineReader lines(argv[1]);
   const bool is_graph = std::string_view(argv[1]).find(".g2o") != std::string_view::npos;
-  print_work((is_graph ? graph_problem(read_g2o(lines, false), {}) : bundle_problem(read_bal(argv[1]), {}))->problem);
+  const lsqkit::Problem problem =
+      is_graph ? graph_problem(read_g2o(lines, false), {}).problem : bundle_problem(read_bal(argv[1]), {}).problem;
+  print_work(problem.handle()->problem);
 } catch (const std::exception& error) {
   static_cast<void>(std::fprintf(stderr, "%s\n", error.what()));
   return 1;

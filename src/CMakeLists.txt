@@ -54,7 +54,7 @@ list(FILTER core_sources INCLUDE REGEX "_kernels\\.cpp$")
 set_source_files_properties(${core_sources} PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fpeel-loops;-fno-tree-loop-distribute-patterns>")
 add_subdirectory(device)
 
-# What only the program needs. It sees the library through the C API alone.
+# What only the program needs. It sees the library through the public C++ layer alone.
 if(NOT LSQKIT_PROGRAM)
   return()
 endif()

@@ -9,7 +9,6 @@
 namespace lsq::bench {
 namespace {
 
-using namespace client;
 using Blocks = std::vector<double>;  // 9 × 9 per camera
 
 constexpr int32_t kHeldCoordinate = 5;
@@ -40,14 +39,11 @@ BalScene with_parallax(const BalScene& scene, double least_angle) {
   return kept;
 }
 
-Blocks by_lsqkit(const BalScene& scene, const lsq_options* options) {
-  const auto problem = bundle_problem(scene, {});
-  for (int32_t c = 0; c < 6; ++c) check(lsq_problem_set_constant_component(problem.get(), 0, 0, 1, c, 1));
-  check(lsq_problem_set_constant_component(problem.get(), 0, 1, 1, kHeldCoordinate, 1));
-  Blocks blocks(81 * scene.camera_count());
-  check(lsq_covariance_get_marginals(make<lsq_covariance>(lsq_covariance_new, problem.get(), options).get(), 0, 0,
-                                     static_cast<int64_t>(scene.camera_count()), blocks.data()));
-  return blocks;
+Blocks by_lsqkit(const BalScene& scene, const lsqkit::Options& options) {
+  const BundleProblem bundle = bundle_problem(scene, {});
+  for (int32_t c = 0; c < 6; ++c) bundle.cameras.set_constant_component(0, 1, c);
+  bundle.cameras.set_constant_component(1, 1, kHeldCoordinate);
+  return bundle.problem.covariance(options).marginals(bundle.cameras);
 }
 
 // Empty if it refuses.
@@ -82,10 +78,9 @@ double largest_difference(const Blocks& ours, const Blocks& theirs) {
 }
 
 void compare_covariances(const std::string& path) {
-  const auto options = make<lsq_options>(lsq_options_new);
-  check(lsq_options_set_number(options.get(), "threads", 1));
+  const lsqkit::Options options{{"threads", 1}};
   BalScene whole = read_bal(path);
-  adjust_bundle(whole, {}, options.get());
+  adjust_bundle(whole, {}, {options});
   BalScene scene = whole;
   for (double angle = 1e-6; by_ceres(scene, ceres::SUITE_SPARSE).empty(); angle *= 10) {
     require(angle < 0.1, "Ceres refuses even points of good parallax");
@@ -95,7 +90,7 @@ void compare_covariances(const std::string& path) {
     Stopwatch watch;
     const Blocks theirs = by_ceres(scene, ceres::SUITE_SPARSE);
     const double their_seconds = watch.lap();
-    const Blocks ours = by_lsqkit(scene, options.get());
+    const Blocks ours = by_lsqkit(scene, options);
     const double our_seconds = watch.lap();
     fmt::print(R"({{"lsqkit": {}, "ceres": {}, "difference": {}, "left_out": {}}})"
                "\n",

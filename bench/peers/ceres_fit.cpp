@@ -3,15 +3,17 @@
 #include <ceres/tiny_solver.h>
 #include <ceres/tiny_solver_autodiff_function.h>
 
-#include "apps/client.hpp"
+#include <lsqkit/cpp/problem.hpp>
+
 #include "apps/random.hpp"
+#include "base/error.hpp"
 #include "peer.hpp"
 #include "timing.hpp"
 
 namespace lsq::bench {
 namespace {
 
-using namespace client;
+using lsqkit::check;
 
 constexpr size_t kDataSets = 50;
 constexpr std::array<double, 3> kStart{1, -1, 0};
@@ -51,29 +53,30 @@ struct DecayAtPoint {
 
 class OurFit {
  public:
-  OurFit(const DataSet& first, const char* evaluator) : count_(std::ssize(first.points) / 2) {
-    const auto model = make<lsq_model>(
-        lsq_model_parse, "variable p: vector(3)\ndata d: vector(2)\nresidual p[0] * exp(p[1] * d[0]) + p[2] - d[1]");
-    add_variables(problem_.get(), "vector(3)", {kStart.begin(), kStart.end()}, 3);
-    add_factors(problem_.get(), model.get(), {0}, std::vector<int32_t>(first.points.size() / 2), first.points);
-    check(lsq_options_set_text(options_.get(), "evaluator", evaluator));
-    check(lsq_options_set_number(options_.get(), "cost_tolerance", 1e-12));
+  OurFit(const DataSet& first, const char* evaluator)
+      : count_(std::ssize(first.points) / 2),
+        options_(lsqkit::Options{{"evaluator", evaluator}, {"cost_tolerance", 1e-12}}.make_handle()) {
+    const auto model = lsqkit::Model::parse(
+        "variable p: vector(3)\ndata d: vector(2)\nresidual p[0] * exp(p[1] * d[0]) + p[2] - d[1]");
+    const lsqkit::Variables parameters = problem_.add_variables("vector(3)", kStart);
+    problem_.add_factors(model, {parameters}, std::vector<int32_t>(first.points.size() / 2), first.points);
   }
 
+  // Through the C API, where a solve without a report allocates nothing.
   void operator()(const DataSet& data) {
-    check(lsq_problem_set_data(problem_.get(), 0, 0, count_, data.points.data()));
-    check(lsq_problem_set_values(problem_.get(), 0, 0, 1, kStart.data()));
+    check(lsq_problem_set_data(problem_.handle(), 0, 0, count_, data.points.data()));
+    check(lsq_problem_set_values(problem_.handle(), 0, 0, 1, kStart.data()));
     check(lsq_options_set_number(options_.get(), "target_cost", data.target));
-    check(lsq_problem_solve(problem_.get(), options_.get(), nullptr));
-    check(lsq_problem_get_values(problem_.get(), 0, 0, 1, values.data()));
+    check(lsq_problem_solve(problem_.handle(), options_.get(), nullptr));
+    check(lsq_problem_get_values(problem_.handle(), 0, 0, 1, values.data()));
   }
 
   std::array<double, 3> values{};
 
  private:
   int64_t count_;
-  Owned<lsq_problem> problem_ = make<lsq_problem>(lsq_problem_new);
-  Owned<lsq_options> options_ = make<lsq_options>(lsq_options_new);
+  lsqkit::Problem problem_;
+  lsqkit::Owned<lsq_options> options_;
 };
 
 class CeresFit {

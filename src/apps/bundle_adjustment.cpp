@@ -6,28 +6,25 @@
 
 namespace lsq {
 
-using namespace client;
-
 const Cluster& BundleSettings::cluster() const {
   static thread_local const Cluster alone;
   return ranks != nullptr ? *ranks : alone;
 }
 
-Owned<lsq_problem> bundle_problem(const BalScene& scene, const BundleSettings& settings) {
-  auto problem = make<lsq_problem>(lsq_problem_new);
-  const auto builtin = make<lsq_model>(lsq_model_builtin, "bal_reprojection");
-  const lsq_model* model = settings.model != nullptr ? settings.model : builtin.get();
-  int32_t data_size = 0;
-  check(lsq_model_get_size(model, nullptr, &data_size, nullptr));
-  require(data_size == 2, "a model for a BAL file has a pixel as its data, which is 2 numbers and not {}", data_size);
-  const lsq_variables cameras = add_variables(problem.get(), "vector(9)", scene.cameras, BalScene::kCameraSize);
-  const lsq_variables points = add_variables(problem.get(), "vector(3)", scene.points, BalScene::kPointSize);
-  settings.loss.apply(problem.get(), add_factors(problem.get(), model, {cameras, points}, scene.indices, scene.pixels));
-  for (int32_t c = 6; settings.hold_intrinsics && c < 9; ++c) {
-    check(lsq_problem_set_constant_component(problem.get(), cameras, 0, static_cast<int64_t>(scene.camera_count()), c,
-                                             1));
+BundleProblem bundle_problem(const BalScene& scene, const BundleSettings& settings) {
+  constexpr int32_t kFirstIntrinsic = 6;  // after a camera's rotation and translation
+  const lsqkit::Model model = settings.model ? *settings.model : lsqkit::Model::builtin("bal_reprojection");
+  require(model.data_size() == 2, "a model for a BAL file has a pixel as its data, which is 2 numbers and not {}",
+          model.data_size());
+  lsqkit::Problem problem;
+  const lsqkit::Variables cameras = problem.add_variables("vector(9)", scene.cameras);
+  const lsqkit::Variables points = problem.add_variables("vector(3)", scene.points);
+  settings.loss.apply(problem.add_factors(model, {cameras, points}, scene.indices, scene.pixels));
+  if (settings.hold_intrinsics) {
+    for (int32_t component = kFirstIntrinsic; component < cameras.size(); ++component)
+      cameras.set_constant_component(0, cameras.count(), component);
   }
-  return problem;
+  return {std::move(problem), cameras, points};
 }
 
 namespace {
@@ -37,35 +34,35 @@ void shift_scene(BalScene& scene, const std::array<double, 3>& centre, double si
   if (centre == std::array<double, 3>{}) return;
   shift(scene.points, BalScene::kPointSize, centre, sign);
   for (size_t i = 0; i < scene.cameras.size(); i += BalScene::kCameraSize) {
-    const Eigen::Vector3d turn(&scene.cameras[i]);
+    const Eigen::Vector3d angle_axis(&scene.cameras[i]);
     Eigen::Vector3d::Map(&scene.cameras[i + 3]) -=
-        sign * (Eigen::AngleAxisd(turn.norm(), turn.normalized()) * Eigen::Vector3d(centre.data()));
+        sign * (Eigen::AngleAxisd(angle_axis.norm(), angle_axis.normalized()) * Eigen::Vector3d(centre.data()));
   }
 }
 
 }  // namespace
 
-Owned<lsq_report> adjust_bundle(BalScene& scene, const BundleSettings& settings, const lsq_options* options) {
-  // Another model may not allow a shift.
-  const bool chooses = settings.model == nullptr && settings.cluster().rank() == 0;
-  auto centre = centre_for(chooses ? options : nullptr, scene.points, BalScene::kPointSize, 3);
+lsqkit::Report adjust_bundle(BalScene& scene, const BundleSettings& settings, const SolveSettings& solver) {
+  // Rank 0 chooses the centre for all. Another model may not allow a shift.
+  std::array<double, 3> centre{};
+  if (!settings.model && settings.cluster().rank() == 0)
+    centre = centre_for(solver.options, scene.points, BalScene::kPointSize, 3);
   settings.cluster().sum(centre);
   shift_scene(scene, centre, -1);
-  const auto problem = bundle_problem(scene, settings);
+  BundleProblem bundle = bundle_problem(scene, settings);
   if (settings.drop_observations) {
     scene.indices = std::vector<int32_t>();
     scene.pixels = std::vector<double>();
   }
-  auto report = inspected(problem.get(), settings.inspection,
-                          [&] { return settings.cluster().solve(problem.get(), 1, options); });
-  get_values(problem.get(), 0, scene.cameras, BalScene::kCameraSize);
-  get_values(problem.get(), 1, scene.points, BalScene::kPointSize);
+  lsqkit::Report report = settings.cluster().solve(bundle.problem, bundle.points, solver);
+  bundle.cameras.get_values(scene.cameras);
+  bundle.points.get_values(scene.points);
   shift_scene(scene, centre, 1);
   return report;
 }
 
 double bundle_cost(const BalScene& scene, const BundleSettings& settings) {
-  return settings.cluster().sum(get<double>(lsq_problem_evaluate_cost, bundle_problem(scene, settings).get()));
+  return settings.cluster().sum(bundle_problem(scene, settings).problem.cost());
 }
 
 BalScene read_shared_bal(LineReader& lines, const Cluster& cluster) {
@@ -83,18 +80,19 @@ void write_shared_bal(const BalScene& share, const Cluster& cluster, const std::
   std::optional<OutputFile> file;
   if (cluster.rank() == 0) {
     LineReader lines(input);
-    copy_bal_observations(lines, share.camera_count(), points, file.emplace(output));
+    file.emplace(output);
+    copy_bal_observations(lines, share.camera_count(), points, *file);
     write_bal_numbers(share.cameras, *file);
   }
   const BalShare own{cluster.rank(), cluster.count()};
-  std::vector<double> some;
+  std::vector<double> batch;
   for (size_t first = 0; first < points; first += kPointsAtOnce) {
-    some.assign(kSize * std::min(kPointsAtOnce, points - first), -0.0);  // which changes no number that it is added to
-    for (size_t i = 0; i < some.size() / kSize; ++i) {
-      if (own.has(first + i)) std::copy_n(&share.points[kSize * own.index_of(first + i)], kSize, &some[kSize * i]);
+    batch.assign(kSize * std::min(kPointsAtOnce, points - first), -0.0);  // which changes no number that it is added to
+    for (size_t i = 0; i < batch.size() / kSize; ++i) {
+      if (own.has(first + i)) std::copy_n(&share.points[kSize * own.index_of(first + i)], kSize, &batch[kSize * i]);
     }
-    cluster.sum(some);
-    if (file) write_bal_numbers(some, *file);
+    cluster.sum(batch);
+    if (file) write_bal_numbers(batch, *file);
   }
   if (file) file->commit();
 }

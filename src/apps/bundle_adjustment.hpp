@@ -1,27 +1,29 @@
 #pragma once
 
 #include "apps/cluster.hpp"
-#include "apps/inspection.hpp"
 #include "formats/bal.hpp"
 
 namespace lsq {
 
 struct BundleSettings {
   bool hold_intrinsics = false;
-  client::LossChoice loss;
-  const lsq_model* model = nullptr;  // in place of bal_reprojection
-  bool drop_observations = false;    // from the scene, once the problem has its copy
-  const Cluster* ranks = nullptr;    // of which each has its BalShare of the scene
-  Inspection* inspection = nullptr;
+  LossChoice loss;
+  std::optional<lsqkit::Model> model;  // in place of bal_reprojection
+  bool drop_observations = false;      // from the scene, once the problem has its copy
+  const Cluster* ranks = nullptr;      // of which each has its BalShare of the scene
 
   const Cluster& cluster() const;
 };
 
-// The cameras are its variable set 0, and the points its set 1.
-client::Owned<lsq_problem> bundle_problem(const BalScene& scene, const BundleSettings& settings);
+struct BundleProblem {
+  lsqkit::Problem problem;
+  lsqkit::Variables cameras, points;
+};
+
+BundleProblem bundle_problem(const BalScene& scene, const BundleSettings& settings);
 
 // Refines `scene` in place.
-client::Owned<lsq_report> adjust_bundle(BalScene& scene, const BundleSettings& settings, const lsq_options* options);
+lsqkit::Report adjust_bundle(BalScene& scene, const BundleSettings& settings, const SolveSettings& solver);
 
 double bundle_cost(const BalScene& scene, const BundleSettings& settings);
 

@@ -1,8 +1,8 @@
 #include "apps/chordal.hpp"
 
 #include <Eigen/Geometry>
+#include <lsqkit/cpp/linear.hpp>
 
-#include "apps/client.hpp"
 #include "apps/components.hpp"
 #include "apps/rotation.hpp"
 #include "base/lists.hpp"
@@ -10,16 +10,15 @@
 namespace lsq {
 namespace {
 
-using namespace client;
 using Eigen::Matrix3d;
 using Eigen::Vector3d;
 using Kind = PoseGraph::Kind;
 
-// Wants X[to] = turn X[from] + shift. Planar graphs use the upper left of each matrix.
+// Wants X[to] = rotation X[from] + translation. Planar graphs use the upper left of each matrix.
 struct Link {
   size_t from, to;
   double weight;
-  Matrix3d turn, shift;
+  Matrix3d rotation, translation;
 };
 
 // Least squares over links for matrices X of `height` × `columns`. Held ones keep their values, and so does the first
@@ -36,20 +35,22 @@ class LinkSystem {
     }
     components.anchor(held_);
     // An edge without information must still tie its ends together.
-    const double least = total > 0 ? 1e-6 * total / static_cast<double>(links_.size()) : 1;
+    constexpr double kLeastShareOfMean = 1e-6;
+    const double least = total > 0 ? kLeastShareOfMean * total / static_cast<double>(links_.size()) : 1;
     for (Link& link : links_) link.weight = std::max(link.weight, least);
   }
 
-  void solve(std::vector<Matrix3d>& x, const lsq_options* options) const {
+  void solve(std::vector<Matrix3d>& x, const lsqkit::Options& options) const {
     std::vector<Matrix3d> right(x.size(), Matrix3d::Zero());
-    for (const auto& [from, to, weight, turn, shift] : links_) {
-      if (!held_[to]) right[to] += weight * (held_[from] ? Matrix3d(shift + turn * x[from]) : shift);
-      if (!held_[from]) right[from] -= weight * turn.transpose() * (held_[to] ? Matrix3d(shift - x[to]) : shift);
+    for (const auto& [from, to, weight, rotation, translation] : links_) {
+      if (!held_[to]) right[to] += weight * (held_[from] ? Matrix3d(translation + rotation * x[from]) : translation);
+      if (!held_[from])
+        right[from] -= weight * rotation.transpose() * (held_[to] ? Matrix3d(translation - x[to]) : translation);
     }
     std::vector<double> vectors;
     for_each_entry([&](size_t node, int row, int column) { vectors.push_back(right[node](row, column)); });
-    const auto factorization = make<lsq_factorization>(lsq_factorization_new, normal_matrix().get(), nullptr, options);
-    check(lsq_factorization_solve(factorization.get(), columns_, vectors.data(), vectors.data()));
+    lsqkit::Factorization factorization(normal_matrix(), options);
+    vectors = factorization.solve(vectors, columns_);
     const double* solved = vectors.data();
     for_each_entry([&](size_t node, int row, int column) {
       if (!held_[node]) x[node](row, column) = *solved;
@@ -67,7 +68,7 @@ class LinkSystem {
     }
   }
 
-  Owned<lsq_matrix> normal_matrix() const {
+  lsqkit::Matrix normal_matrix() const {
     using Block = std::pair<size_t, Matrix3d>;
     std::vector<double> diagonal(held_.begin(), held_.end());
     for (const Link& link : links_) {
@@ -76,10 +77,10 @@ class LinkSystem {
     }
     const auto blocks = Lists<Block, std::vector>::gather(held_.size(), [&](const auto& put) {
       for (size_t node = 0; node < held_.size(); ++node) put(node, Block(node, diagonal[node] * Matrix3d::Identity()));
-      for (const auto& [from, to, weight, turn, shift] : links_) {
+      for (const auto& [from, to, weight, rotation, translation] : links_) {
         if (held_[from] || held_[to]) continue;
-        put(to, Block(from, -weight * turn));
-        put(from, Block(to, -weight * turn.transpose()));
+        put(to, Block(from, -weight * rotation));
+        put(from, Block(to, -weight * rotation.transpose()));
       }
     });
     const std::vector<int64_t> starts(blocks.starts.begin(), blocks.starts.end());
@@ -90,8 +91,7 @@ class LinkSystem {
       for (int i = 0; i < height_ * height_; ++i) values.push_back(block(i / height_, i % height_));
     }
     const int64_t size = static_cast<int64_t>(held_.size()) * height_;
-    return make<lsq_matrix>(lsq_matrix_from_bsr, size, size, height_, height_, starts.data(), indices.data(),
-                            values.data());
+    return lsqkit::Matrix::bsr(size, size, height_, height_, starts, indices, values);
   }
 
   int height_, columns_;
@@ -107,7 +107,7 @@ Matrix3d rotation_in(Kind kind, const double* values) {
 // The poses of one kind, and after them in the plane the landmarks.
 class ChordalStart {
  public:
-  ChordalStart(PoseGraph& graph, Kind poses, const lsq_options* options)
+  ChordalStart(PoseGraph& graph, Kind poses, const lsqkit::Options& options)
       : graph_(graph), poses_(poses), axes_(poses == Kind::se3 ? 3 : 2), options_(options), kinds_{poses} {
     if (poses == Kind::se2) kinds_.push_back(Kind::landmark);
   }
@@ -177,8 +177,9 @@ class ChordalStart {
     LinkSystem(1, axes_, std::move(links), std::move(held)).solve(x, options_);
     const Matrix3d* solved = x.data();
     for (const Kind kind : kinds_) {
-      for (size_t vertex = 0; vertex < count(kind); ++vertex, ++solved) {
+      for (size_t vertex = 0; vertex < count(kind); ++vertex) {
         for (int axis = 0; axis < axes_; ++axis) values(kind, vertex)[axis] = (*solved)(0, axis);
+        ++solved;
       }
     }
   }
@@ -186,21 +187,17 @@ class ChordalStart {
   PoseGraph& graph_;
   Kind poses_;
   int axes_;
-  const lsq_options* options_;
+  const lsqkit::Options& options_;
   std::vector<Kind> kinds_;
 };
 
 }  // namespace
 
-void initialize_chordal(PoseGraph& graph, const lsq_options* options) {
-  const auto own = make<lsq_options>(lsq_options_new);
-  check(lsq_options_set_text(own.get(), "solver", "cholesky"));
-  if (options != nullptr) {
-    check(lsq_options_set_number(own.get(), "threads", get<double>(lsq_options_get_number, options, "threads")));
-    check(lsq_options_set_text(own.get(), "cpu", get<const char*>(lsq_options_get_text, options, "cpu")));
-  }
+void initialize_chordal(PoseGraph& graph, const lsqkit::Options& options) {
+  const lsqkit::Options linear{
+      {"solver", "cholesky"}, {"threads", options.number("threads")}, {"cpu", options.text("cpu")}};
   for (const Kind poses : {Kind::se2, Kind::se3}) {
-    if (!graph.vertices[poses].ids.empty()) ChordalStart(graph, poses, own.get()).run();
+    if (!graph.vertices[poses].ids.empty()) ChordalStart(graph, poses, linear).run();
   }
 }
 

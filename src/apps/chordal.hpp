@@ -3,13 +3,13 @@
 // linear too.
 #pragma once
 
-#include <lsqkit/lsqkit.h>
+#include <lsqkit/cpp/core.hpp>
 
 #include "formats/g2o.hpp"
 
 namespace lsq {
 
 // Fixed vertices keep their values. Of `options`, only the threads and the instruction set apply.
-void initialize_chordal(PoseGraph& graph, const lsq_options* options);
+void initialize_chordal(PoseGraph& graph, const lsqkit::Options& options);
 
 }  // namespace lsq

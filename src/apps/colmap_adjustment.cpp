@@ -9,9 +9,6 @@
 namespace lsq {
 namespace {
 
-using namespace client;
-
-constexpr lsq_variables kPoses = 0, kPoints = 1, kFirstLenses = 2;
 constexpr size_t kPoseNumbers = 7;
 constexpr std::array<size_t, kPoseNumbers> kPoseFields = {4, 5, 6, 1, 2, 3, 0};  // translation, and then x, y, z, w
 
@@ -34,12 +31,12 @@ std::string formula(const colmap::CameraModel& model, const std::vector<size_t>&
   for (const char* name : {"k1", "k2", "k3", "k4", "d1", "d2", "d3", "p1", "p2", "s1", "s2"}) {
     if (std::ranges::count(names, name) == 0) absent += fmt::format("{} = 0\n", name);
   }
-  return fmt::format(R"(variable (shift, turn): vector(3) * so3
+  return fmt::format(R"(variable (translation, rotation): vector(3) * so3
 variable ({}): {}
 variable point: vector(3)
 data pixel: vector(2)
 {}
-local = turn * point + shift
+local = rotation * point + translation
 flat = local[0:2] * select(local.z == 0, 0, 1 / local.z)
 tangent = norm(flat)
 p = flat * select({:d} and tangent > 1e-5, atan(tangent) / tangent, 1)
@@ -54,7 +51,8 @@ degenerate local.z <= 0)",
 
 // R X + t stays the same when the points move by sign × centre.
 void shift_poses(std::vector<double>& poses, const std::array<double, 3>& centre, double sign) {
-  for (size_t i = 0; centre != std::array<double, 3>{} && i < poses.size(); i += kPoseNumbers)
+  if (centre == std::array<double, 3>{}) return;
+  for (size_t i = 0; i < poses.size(); i += kPoseNumbers)
     Eigen::Vector3d::Map(&poses[i]) -=
         sign * (Eigen::Quaterniond(&poses[i + 3]).normalized() * Eigen::Vector3d(centre.data()));
 }
@@ -66,8 +64,7 @@ bool has_moved(const std::vector<double>& before, const std::vector<double>& aft
 }  // namespace
 
 ColmapAdjustment::ColmapAdjustment(const colmap::Model& model, const ColmapSettings& settings,
-                                   const lsq_options* options)
-    : options_(options) {
+                                   const lsqkit::Options& options) {
   for (const colmap::Image& image : model.images) {
     for (const size_t field : kPoseFields) first_poses_.push_back(image.frame_pose.value_or(image.pose)[field].value);
   }
@@ -77,9 +74,9 @@ ColmapAdjustment::ColmapAdjustment(const colmap::Model& model, const ColmapSetti
   centre_ = centre_for(options, first_points_, 3, 3);
   shift(first_points_, 3, centre_, -1);
   shift_poses(first_poses_, centre_, -1);
-  add_variables(problem_.get(), "vector(3) * so3", first_poses_, kPoseNumbers);
-  add_variables(problem_.get(), "vector(3)", first_points_, 3);
-  first_poses_ = values(kPoses, kPoseNumbers);
+  sets_.push_back(problem_.add_variables("vector(3) * so3", first_poses_));
+  sets_.push_back(problem_.add_variables("vector(3)", first_points_));
+  first_poses_ = sets_[kPoses].values();
   for (const colmap::CameraModel& kind : colmap::kCameraModels) {
     if (std::ranges::count(model.cameras, &kind, &colmap::Camera::model) > 0) add_lenses(model, kind, settings);
   }
@@ -91,10 +88,10 @@ void ColmapAdjustment::add_lenses(const colmap::Model& model, const colmap::Came
   const size_t focal = colmap::count_names(kind.focal);
   std::iota(lenses.order.begin(), lenses.order.end(), 0);
   const auto held = std::stable_partition(lenses.order.begin(), lenses.order.end(), [&](size_t parameter) {
-    return parameter < focal ? settings.focal : parameter < focal + 2 ? settings.principal_point : settings.distortion;
+    if (parameter < focal) return settings.focal;
+    return parameter < focal + 2 ? settings.principal_point : settings.distortion;
   });
-  const auto projection =
-      make<lsq_model>(lsq_model_parse, formula(kind, lenses.order, held - lenses.order.begin()).c_str());
+  const auto projection = lsqkit::Model::parse(formula(kind, lenses.order, held - lenses.order.begin()));
 
   std::vector<int32_t> lens_of(model.cameras.size(), -1);
   std::vector<double> parameters, pixels;
@@ -110,32 +107,19 @@ void ColmapAdjustment::add_lenses(const colmap::Model& model, const colmap::Came
     lenses.indices.insert(lenses.indices.end(), {static_cast<int32_t>(image), lens, static_cast<int32_t>(point)});
     pixels.insert(pixels.end(), {x, y});
   }
-  const lsq_variables set = add_variables(problem_.get(), get<const char*>(lsq_model_get_type, projection.get(), 1),
-                                          parameters, lenses.order.size());
-  settings.loss.apply(problem_.get(),
-                      add_factors(problem_.get(), projection.get(), {kPoses, set, kPoints}, lenses.indices, pixels));
-}
-
-Owned<lsq_report> ColmapAdjustment::solve(Inspection* inspection) {
-  return solve_inspected(problem_.get(), options_, inspection);
-}
-
-std::vector<double> ColmapAdjustment::values(lsq_variables set, size_t size) const {
-  int64_t count = 0;
-  check(lsq_problem_get_variable_count(problem_.get(), set, &count, nullptr));
-  std::vector<double> all(static_cast<size_t>(count) * size);
-  get_values(problem_.get(), set, all, size);
-  return all;
+  sets_.push_back(problem_.add_variables(projection.type(1), parameters));
+  settings.loss.apply(
+      problem_.add_factors(projection, {sets_[kPoses], sets_.back(), sets_[kPoints]}, lenses.indices, pixels));
 }
 
 std::vector<double> ColmapAdjustment::points() const {
-  std::vector<double> all = values(kPoints, 3);
+  std::vector<double> all = sets_[kPoints].values();
   shift(all, 3, centre_, 1);
   return all;
 }
 
 std::vector<double> ColmapAdjustment::poses() const {
-  std::vector<double> all = values(kPoses, kPoseNumbers);
+  std::vector<double> all = sets_[kPoses].values();
   shift_poses(all, centre_, 1);
   return all;
 }
@@ -152,39 +136,44 @@ std::vector<double> ColmapAdjustment::camera_centres() const {
 
 void ColmapAdjustment::write_to(colmap::Model& model) const {
   using colmap::Model;
-  const std::vector<double> held_poses = values(kPoses, kPoseNumbers), held_points = values(kPoints, 3);
+  const std::vector<double> held_poses = sets_[kPoses].values(), held_points = sets_[kPoints].values();
   const std::vector<double> new_poses = poses(), new_points = points();
   for (size_t i = 0; i < model.images.size(); ++i) {
+    if (!has_moved(first_poses_, held_poses, i, kPoseNumbers)) continue;
     const colmap::Image& image = model.images[i];
-    for (size_t c = 0; has_moved(first_poses_, held_poses, i, kPoseNumbers) && c < kPoseNumbers; ++c) {
-      model.files[Model::kImages].set(image.pose[kPoseFields[c]], new_poses[i * kPoseNumbers + c]);
-      if (image.frame_pose)
-        model.files[Model::kFrames].set((*image.frame_pose)[kPoseFields[c]], new_poses[i * kPoseNumbers + c]);
+    for (size_t c = 0; c < kPoseNumbers; ++c) {
+      const double value = new_poses[i * kPoseNumbers + c];
+      model.files[Model::kImages].set(image.pose[kPoseFields[c]], value);
+      if (image.frame_pose) model.files[Model::kFrames].set((*image.frame_pose)[kPoseFields[c]], value);
     }
   }
   for (size_t i = 0; i < model.points.size(); ++i) {
-    for (size_t c = 0; has_moved(first_points_, held_points, i, 3) && c < 3; ++c)
-      model.files[Model::kPoints].set(model.points[i].position[c], new_points[3 * i + c]);
+    if (!has_moved(first_points_, held_points, i, 3)) continue;
+    for (size_t c = 0; c < 3; ++c) model.files[Model::kPoints].set(model.points[i].position[c], new_points[3 * i + c]);
   }
-  for (lsq_variables set = kFirstLenses; const Lenses& lenses : lenses_) {
+  for (size_t kind = 0; kind < lenses_.size(); ++kind) {
+    const Lenses& lenses = lenses_[kind];
     const size_t size = lenses.order.size();
-    const std::vector<double> parameters = values(set++, size);
-    for (size_t i = 0; i < parameters.size(); ++i)
-      model.files[Model::kCameras].set(model.cameras[lenses.cameras[i / size]].parameters[lenses.order[i % size]],
-                                       parameters[i]);
+    const std::vector<double> parameters = sets_[kFirstLenses + kind].values();
+    for (size_t i = 0; i < parameters.size(); ++i) {
+      const colmap::Camera& camera = model.cameras[lenses.cameras[i / size]];
+      model.files[Model::kCameras].set(camera.parameters[lenses.order[i % size]], parameters[i]);
+    }
   }
   if (std::ranges::any_of(model.files, [](const colmap::File& file) { return !file.changes.empty(); }))
     write_errors(model);
 }
 
 void ColmapAdjustment::write_errors(colmap::Model& model) const {
-  std::vector<double> residuals(2 * model.observations.size()), sums(model.points.size()), counts(sums.size());
-  check(lsq_problem_evaluate_residuals(problem_.get(), std::ssize(residuals), residuals.data()));
-  const double* next = residuals.data();
+  const std::vector<double> residuals = problem_.residuals();
+  std::vector<double> sums(model.points.size()), counts(sums.size());
+  const double* residual = residuals.data();
   for (const Lenses& lenses : lenses_) {
-    for (size_t i = 2; i < lenses.indices.size(); i += 3, next += 2) {
-      sums[lenses.indices[i]] += std::hypot(next[0], next[1]);
-      ++counts[lenses.indices[i]];
+    for (size_t i = 0; i < lenses.indices.size(); i += 3) {
+      const int32_t point = lenses.indices[i + 2];
+      sums[point] += std::hypot(residual[0], residual[1]);
+      ++counts[point];
+      residual += 2;
     }
   }
   for (size_t i = 0; i < sums.size(); ++i) {

@@ -1,7 +1,7 @@
 // Bundle adjustment of a COLMAP model, whose images may share their cameras.
 #pragma once
 
-#include "apps/inspection.hpp"
+#include "apps/solve_settings.hpp"
 #include "formats/colmap/model.hpp"
 
 namespace lsq {
@@ -9,15 +9,18 @@ namespace lsq {
 struct ColmapSettings {
   // Which intrinsics to refine. These defaults are COLMAP's.
   bool focal = true, principal_point = false, distortion = true;
-  client::LossChoice loss;
+  LossChoice loss;
 };
 
 // Its variable sets are the images, the points, and the cameras of each model.
 class ColmapAdjustment {
  public:
-  ColmapAdjustment(const colmap::Model& model, const ColmapSettings& settings, const lsq_options* options);
+  static constexpr lsq_variables kPoses = 0, kPoints = 1, kFirstLenses = 2;
 
-  client::Owned<lsq_report> solve(Inspection* inspection = nullptr);
+  // The options decide whether the scene is centred.
+  ColmapAdjustment(const colmap::Model& model, const ColmapSettings& settings, const lsqkit::Options& options);
+
+  lsqkit::Report solve(const SolveSettings& solver) { return solver.solve(problem_); }
 
   // Changes the numbers that have moved, and then the points' errors too.
   void write_to(colmap::Model& model) const;
@@ -35,12 +38,11 @@ class ColmapAdjustment {
   };
 
   void add_lenses(const colmap::Model& model, const colmap::CameraModel& kind, const ColmapSettings& settings);
-  std::vector<double> values(lsq_variables set, size_t size) const;
   std::vector<double> poses() const;
   void write_errors(colmap::Model& model) const;
 
-  const lsq_options* options_;
-  client::Owned<lsq_problem> problem_ = client::make<lsq_problem>(lsq_problem_new);
+  lsqkit::Problem problem_;
+  std::vector<lsqkit::Variables> sets_;  // by id
   std::vector<Lenses> lenses_;
   std::array<double, 3> centre_{};
   std::vector<double> first_poses_, first_points_;  // as the problem held them

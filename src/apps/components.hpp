@@ -1,4 +1,4 @@
-// The connected components of a graph, as its edges come in.
+// The connected components of a graph, by union-find.
 #pragma once
 
 #include <algorithm>
@@ -13,7 +13,10 @@ class Components {
 
   // The lowest node of the component.
   size_t first_of(size_t node) {
-    while (parents_[node] != node) node = parents_[node] = parents_[parents_[node]];
+    while (parents_[node] != node) {
+      parents_[node] = parents_[parents_[node]];  // path halving
+      node = parents_[node];
+    }
     return node;
   }
 
@@ -31,7 +34,9 @@ class Components {
     }
     std::vector<size_t> anchors;
     for (size_t node = 0; node < held.size(); ++node) {
-      if (parents_[node] == node && !anchored[node]) held[anchors.emplace_back(node)] = true;
+      if (parents_[node] != node || anchored[node]) continue;
+      held[node] = true;
+      anchors.push_back(node);
     }
     return anchors;
   }

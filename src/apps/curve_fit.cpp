@@ -6,6 +6,7 @@
 
 #include "apps/equation.hpp"
 #include "apps/equation_view.hpp"
+#include "apps/library_error.hpp"
 #include "apps/unit_variances.hpp"
 #include "base/stopwatch.hpp"
 #include "base/text.hpp"
@@ -16,40 +17,37 @@
 namespace lsq {
 namespace {
 
-using namespace client;
-
 // Takes the last column out of the table, as weights.
 std::vector<double> take_weights(Table& table, bool from_sigma, const std::string& path) {
   const size_t width = table.cells.size() / table.lines.size();
-  std::vector<double> weights, rest;
+  std::vector<double> weights, other_cells;
   for (size_t row = 0; row < table.lines.size(); ++row) {
     const double* cells = &table.cells[row * width];
     const double last = cells[width - 1];
     weights.push_back(from_sigma ? 1 / (last * last) : last);
     require(last >= 0 && std::isfinite(weights.back()), "{}, line {}: {} is no valid {}", display_name(path),
             table.lines[row], last, from_sigma ? "standard deviation" : "weight");
-    rest.insert(rest.end(), cells, cells + width - 1);
+    other_cells.insert(other_cells.end(), cells, cells + width - 1);
   }
-  table.cells = std::move(rest);
+  table.cells = std::move(other_cells);
   return weights;
 }
 
 // From the linearization at the optimum, with each row weighted as the loss weights it there.
-void estimate_errors(const lsq_problem* problem, const std::vector<double>& weights, bool absolute, Fit& fit) {
-  const auto rows = static_cast<int64_t>(fit.rows);
+void estimate_errors(const lsqkit::Problem& problem, const std::vector<double>& weights, bool absolute, Fit& fit) {
   const size_t width = fit.parameters.size();
-  std::vector<int64_t> starts(fit.rows + 1), columns(fit.rows * width);
-  std::vector<double> jacobian(columns.size()), residuals(fit.rows), slopes(fit.rows);
-  check(lsq_problem_evaluate_jacobian(problem, rows, static_cast<int64_t>(columns.size()), starts.data(),
-                                      columns.data(), jacobian.data()));
-  check(lsq_problem_evaluate_residuals(problem, rows, residuals.data()));
-  check(lsq_problem_evaluate_loss_weights(problem, rows, slopes.data()));
+  std::vector<double> jacobian = problem.jacobian().values;  // dense, since every row has all parameters
+  const std::vector<double> residuals = problem.residuals();
+  const std::vector<double> slopes = problem.loss_weights();
   double squares = 0;
   for (size_t row = 0; row < fit.rows; ++row) {
-    for (size_t c = 0; c < width; ++c)
-      jacobian[row * width + c] *= fit.parameters[c].lower == fit.parameters[c].upper ? 0 : std::sqrt(slopes[row]);
+    for (size_t c = 0; c < width; ++c) {
+      const bool is_fixed = fit.parameters[c].lower == fit.parameters[c].upper;
+      jacobian[row * width + c] *= is_fixed ? 0 : std::sqrt(slopes[row]);
+    }
     squares += slopes[row] * residuals[row] * residuals[row];
-    fit.degrees_of_freedom += slopes[row] > 0 && (weights.empty() || weights[row] > 0) ? 1 : 0;
+    const bool has_weight = slopes[row] > 0 && (weights.empty() || weights[row] > 0);
+    if (has_weight) ++fit.degrees_of_freedom;
   }
   const UnitVariances unit = unit_variances(jacobian, width);
   fit.degrees_of_freedom -= static_cast<double>(unit.rank);
@@ -62,29 +60,29 @@ void estimate_errors(const lsq_problem* problem, const std::vector<double>& weig
 }
 
 // The library names a factor, and the user knows it as a line.
-Owned<lsq_report> solve_naming_lines(lsq_problem* problem, const lsq_options* options, const Table& table,
-                                     const std::string& path) {
+lsqkit::Report solve_naming_lines(lsqkit::Problem& problem, const SolveSettings& solver, const Table& table,
+                                  const std::string& path) {
   try {
-    return make<lsq_report>(lsq_problem_solve, problem, options);
-  } catch (const Error& error) {
+    return solver.solve(problem);
+  } catch (const lsqkit::Error& error) {
     size_t factor = 0;
     int length = 0;
-    if (std::sscanf(error.what(), "at the start, factor set 0, factor %zu: %n", &factor, &length) != 1) throw;
-    fail(error.fault(), "{}, line {}: with the values of --start, {}", display_name(path), table.lines[factor],
-         error.what() + length);
+    if (std::sscanf(error.reason(), "at the start, factor set 0, factor %zu: %n", &factor, &length) != 1) throw;
+    fail(fault_of(error), "{}, line {}: with the values of --start, {}", display_name(path), table.lines[factor],
+         error.reason() + length);
   }
 }
 
 }  // namespace
 
 Fit fit_curve(const std::string& table_path, const FitSettings& settings, std::vector<Parameter> start,
-              const lsq_options* options) {
+              const SolveSettings& solver) {
   Names columns = quantities_in(settings.equation);
   Names parameters;
   std::vector<double> values, lower, upper;
   for (const Parameter& parameter : start) {
-    require(std::erase(columns, parameter.name) == 1, "--start: '{}' is given twice, or is not in the model",
-            parameter.name);
+    const size_t occurrences = std::erase(columns, parameter.name);
+    require(occurrences == 1, "--start: '{}' is given twice, or is not in the model", parameter.name);
     require(parameter.value >= parameter.lower && parameter.value <= parameter.upper,
             "--start: {} = {} is outside its bounds {}:{}", parameter.name, parameter.value, parameter.lower,
             parameter.upper);
@@ -108,24 +106,19 @@ Fit fit_curve(const std::string& table_path, const FitSettings& settings, std::v
   fit.incomplete_rows = table.incomplete_rows;
 
   watch.lap();
-  const auto problem = make<lsq_problem>(lsq_problem_new);
-  const auto rows = static_cast<int64_t>(fit.rows);
-  const auto set = get<lsq_variables>(lsq_problem_add_variables, problem.get(),
-                                      get<const char*>(lsq_model_get_type, model.get(), 0), 1, values.data());
-  const auto factors = get<lsq_factors>(lsq_problem_add_factors, problem.get(), model.get(), 1, &set, rows,
-                                        std::vector<int32_t>(fit.rows).data(), table.cells.data());
-  check(lsq_problem_set_bounds(problem.get(), set, 0, 1, lower.data(), upper.data()));
-  if (!weights.empty()) check(lsq_problem_set_weights(problem.get(), factors, 0, rows, weights.data()));
-  settings.loss.apply(problem.get(), factors);
-  fit.report = inspected(problem.get(), settings.inspection,
-                         [&] { return solve_naming_lines(problem.get(), options, table, table_path); });
+  lsqkit::Problem problem;
+  const lsqkit::Variables set = problem.add_variables(model.type(0), values);
+  const lsqkit::Factors factors = problem.add_factors(model, {set}, std::vector<int32_t>(fit.rows), table.cells);
+  set.set_bounds(lower, upper);
+  if (!weights.empty()) factors.set_weights(weights);
+  settings.loss.apply(factors);
+  fit.report = solve_naming_lines(problem, solver, table, table_path);
   const std::vector<double> first_values = values;
-  check(lsq_problem_get_values(problem.get(), set, 0, 1, values.data()));
+  set.get_values(values);
   for (size_t i = 0; i < values.size(); ++i) fit.parameters[i].value = values[i];
-  if (text(fit.report.get(), "termination") != "failed")
-    estimate_errors(problem.get(), weights, settings.absolute_sigma, fit);
+  if (fit.report->text("termination") != "failed") estimate_errors(problem, weights, settings.absolute_sigma, fit);
   fit.seconds += watch.lap();
-  if (settings.inspection == nullptr) return fit;
+  if (solver.inspection == nullptr) return fit;
   if (!weighting.empty()) columns.pop_back();
   fit.views = {view_of("Before", settings.equation, parameters, first_values, columns, table.cells),
                view_of("After", settings.equation, parameters, values, columns, table.cells)};

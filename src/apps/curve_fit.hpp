@@ -2,10 +2,11 @@
 #pragma once
 
 #include <limits>
+#include <optional>
 #include <string>
 #include <vector>
 
-#include "apps/inspection.hpp"
+#include "apps/solve_settings.hpp"
 #include "formats/plot.hpp"
 
 namespace lsq {
@@ -21,20 +22,19 @@ struct FitSettings {
   std::string equation;
   std::string weight_column, sigma_column;  // at most one
   bool absolute_sigma = false;              // take the weights as they are, instead of scaling them to the residuals
-  client::LossChoice loss;
-  Inspection* inspection = nullptr;  // with which the fit gets its views
+  LossChoice loss;
 };
 
 struct Fit {
-  client::Owned<lsq_report> report;
+  std::optional<lsqkit::Report> report;
   std::vector<Parameter> parameters;
   size_t rows = 0, incomplete_rows = 0;
   double degrees_of_freedom = 0, residual_deviation = 0;
   double seconds = 0;
-  std::vector<Plot> views;
+  std::vector<Plot> views;  // only with an inspection
 };
 
 Fit fit_curve(const std::string& table_path, const FitSettings& settings, std::vector<Parameter> start,
-              const lsq_options* options);
+              const SolveSettings& solver);
 
 }  // namespace lsq

@@ -14,7 +14,7 @@ namespace {
 using Eigen::Matrix3d;
 using Eigen::Vector3d;
 
-// Obtuse and thin triangles give weights that are negative or endless.
+// Obtuse and thin triangles give weights that are negative or infinite.
 constexpr double kLeastWeight = 1e-3, kMostCotangent = 1e3;
 
 Eigen::Map<const Vector3d> point(const std::vector<double>& coordinates, size_t index) {
@@ -51,7 +51,7 @@ Lists<Spoke, std::vector> cotangent_spokes(const Mesh& mesh) {
   });
 }
 
-// Where the handles leave a turn open, as two of them do, it takes the least.
+// The Kabsch fit. Where the handles leave a rotation free, as two of them do, it takes the smallest.
 Eigen::Isometry3d rigid_fit(const Mesh& mesh, const Handles& handles, const std::vector<size_t>& which) {
   Vector3d from = Vector3d::Zero();
   Vector3d to = Vector3d::Zero();
@@ -62,7 +62,8 @@ Eigen::Isometry3d rigid_fit(const Mesh& mesh, const Handles& handles, const std:
   Matrix3d covariance = Matrix3d::Zero();
   for (const size_t i : which)
     covariance += (point(handles.targets, i) - to) * (point(mesh.positions, handles.vertices[i]) - from).transpose();
-  covariance.diagonal().array() += 1e-12 * covariance.norm() + std::numeric_limits<double>::min();
+  constexpr double kTieBreak = 1e-12;  // towards the identity, and just above rounding
+  covariance.diagonal().array() += kTieBreak * covariance.norm() + std::numeric_limits<double>::min();
   Eigen::Isometry3d motion(nearest_rotation(covariance));
   motion.translation() = to - motion.linear() * from;
   return motion;
@@ -85,13 +86,17 @@ Deformation::Deformation(const Mesh& mesh, const Handles& handles)
   for (size_t vertex = 0; vertex < mesh.vertex_count(); ++vertex) {
     const auto motion = motions.find(parts.first_of(vertex));
     rotations[4 * vertex + 3] = 1;
-    pinned[vertex] = idle[vertex] = motion == motions.end() || spokes[vertex].empty();
+    idle[vertex] = motion == motions.end() || spokes[vertex].empty();
+    pinned[vertex] = idle[vertex];
     if (idle[vertex]) continue;
     Vector3d::Map(&positions[3 * vertex]) = motion->second * point(mesh.positions, vertex);
     Eigen::Vector4d::Map(&rotations[4 * vertex]) = Eigen::Quaterniond(motion->second.linear()).coeffs();
     std::ranges::sort(spokes[vertex], {}, &Spoke::end);
-    for (int32_t previous = -1; const Spoke& spoke : spokes[vertex]) {
-      if (std::exchange(previous, spoke.end) != spoke.end) {
+    // The spokes to one neighbour make one edge, with the sum of their weights.
+    int32_t neighbour = -1;
+    for (const Spoke& spoke : spokes[vertex]) {
+      if (spoke.end != neighbour) {
+        neighbour = spoke.end;
         const Vector3d rest = point(mesh.positions, spoke.end) - point(mesh.positions, vertex);
         indices.insert(indices.end(), {static_cast<int32_t>(vertex), spoke.end, static_cast<int32_t>(vertex)});
         rest_edges.insert(rest_edges.end(), rest.begin(), rest.end());
@@ -107,30 +112,28 @@ Deformation::Deformation(const Mesh& mesh, const Handles& handles)
   }
 }
 
-client::Owned<lsq_report> Deformation::solve(const client::LossChoice& loss, const lsq_options* options,
-                                             Inspection* inspection) {
-  using namespace client;
-  const auto problem = make<lsq_problem>(lsq_problem_new);
-  const std::array<double, 3> centre = centre_for(options, positions, 3, 3);
+lsqkit::Report Deformation::solve(const LossChoice& loss, const SolveSettings& solver) {
+  const std::array<double, 3> centre = centre_for(solver.options, positions, 3, 3);
   std::vector<double> centred = positions;
   shift(centred, 3, centre, -1);
-  const lsq_variables points = add_variables(problem.get(), "vector(3)", centred, 3);
-  const lsq_variables turns = add_variables(problem.get(), "so3", rotations, 4);
+  lsqkit::Problem problem;
+  const lsqkit::Variables position_set = problem.add_variables("vector(3)", centred);
+  const lsqkit::Variables rotation_set = problem.add_variables("so3", rotations);
   for (size_t vertex = 0; vertex < pinned.size(); ++vertex) {
-    if (pinned[vertex]) check(lsq_problem_set_constant(problem.get(), points, static_cast<int64_t>(vertex), 1, 1));
-    if (idle[vertex]) check(lsq_problem_set_constant(problem.get(), turns, static_cast<int64_t>(vertex), 1, 1));
+    if (pinned[vertex]) position_set.set_constant(static_cast<int64_t>(vertex));
+    if (idle[vertex]) rotation_set.set_constant(static_cast<int64_t>(vertex));
   }
-  const auto model = make<lsq_model>(lsq_model_builtin, "arap_edge");
-  const lsq_factors edges = add_factors(problem.get(), model.get(), {points, points, turns}, indices, rest_edges);
-  check(lsq_problem_set_weights(problem.get(), edges, 0, static_cast<int64_t>(weights.size()), weights.data()));
-  loss.apply(problem.get(), edges);
-  auto report = solve_inspected(problem.get(), options, inspection);
-  get_values(problem.get(), points, centred, 3);
+  const lsqkit::Factors edges = problem.add_factors(lsqkit::Model::builtin("arap_edge"),
+                                                    {position_set, position_set, rotation_set}, indices, rest_edges);
+  edges.set_weights(weights);
+  loss.apply(edges);
+  lsqkit::Report report = solver.solve(problem);
+  position_set.get_values(centred);
   shift(centred, 3, centre, 1);
   for (size_t i = 0; i < positions.size(); ++i) {
     if (!pinned[i / 3]) positions[i] = centred[i];
   }
-  get_values(problem.get(), turns, rotations, 4);
+  rotation_set.get_values(rotations);
   return report;
 }
 

@@ -2,7 +2,7 @@
 // counts once from either end, with its cotangent weight.
 #pragma once
 
-#include "apps/inspection.hpp"
+#include "apps/solve_settings.hpp"
 #include "formats/mesh/mesh.hpp"
 
 namespace lsq {
@@ -12,8 +12,7 @@ struct Deformation {
   // Each connected part starts at the rigid motion that best fits its handles, and the handles at their targets.
   Deformation(const Mesh& mesh, const Handles& handles);
 
-  client::Owned<lsq_report> solve(const client::LossChoice& loss, const lsq_options* options,
-                                  Inspection* inspection = nullptr);
+  lsqkit::Report solve(const LossChoice& loss, const SolveSettings& solver);
 
   std::vector<double> positions, rotations;
   std::vector<int32_t> indices;

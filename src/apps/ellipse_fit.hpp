@@ -1,7 +1,7 @@
 // The ellipse fit of Svoboda, Cashman and Fitzgibbon, "QRkit", section 6.2: one latent angle per point.
 #pragma once
 
-#include "apps/inspection.hpp"
+#include "apps/solve_settings.hpp"
 #include "formats/ellipse.hpp"
 
 namespace lsq {
@@ -15,7 +15,6 @@ struct EllipseSettings {
 // Simulated points on 65% of the ellipse (17, 23, 7.5, 2, 0.23). It starts as their bounding box.
 EllipseFit generate_ellipse(const EllipseSettings& settings);
 
-client::Owned<lsq_report> fit_ellipse(EllipseFit& fit, const client::LossChoice& loss, const lsq_options* options,
-                                      Inspection* inspection = nullptr);
+lsqkit::Report fit_ellipse(EllipseFit& fit, const LossChoice& loss, const SolveSettings& solver);
 
 }  // namespace lsq

@@ -4,13 +4,12 @@
 #include <cctype>
 #include <cstdio>
 
+#include "base/error.hpp"
 #include "base/text.hpp"
 #include "formats/words.hpp"
 
 namespace lsq {
 namespace {
-
-using namespace client;
 
 std::string quoted_list(Names names) {
   for (std::string& name : names) {
@@ -20,45 +19,59 @@ std::string quoted_list(Names names) {
   return join(names, ", ");
 }
 
+bool is_word_character(char c) {
+  const bool beyond_ascii = (c & 0x80) != 0;
+  return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || c == '.' || beyond_ascii;
+}
+
+// Whether a word without quotes stands for a number of the user's. `after` is the rest of the equation.
+bool names_quantity(std::string_view word, std::string_view after) {
+  const bool is_literal = std::isdigit(static_cast<unsigned char>(word[0])) != 0 || word[0] == '.';
+  const bool is_called_or_indexed = trimmed(after).starts_with('(') || trimmed(after).starts_with('[');
+  const bool is_keyword = word == "pi" || word == "and" || word == "or" || word == "not";
+  return !is_literal && !is_called_or_indexed && !is_keyword;
+}
+
 }  // namespace
 
 Names quantities_in(std::string_view equation) {
-  const auto in_word = [](char c) {
-    return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || c == '.' || (c & 0x80) != 0;
-  };
   Names names;
-  for (size_t first = 0, end = 0; first < equation.size(); first = std::max(end, first + 1)) {
-    const bool quoted = equation[first] == '`';
-    for (end = first + (quoted ? 1 : 0);
-         end < equation.size() && (quoted ? equation[end] != '`' : in_word(equation[end]));)
-      ++end;
-    const std::string word(equation.substr(first, end - first).substr(quoted ? 1 : 0));
-    const std::string_view next = trimmed(equation.substr(std::min(equation.size(), end += quoted ? 1 : 0)));
-    const bool other = word.empty() || std::isdigit(static_cast<unsigned char>(word[0])) != 0 || word[0] == '.' ||
-                       next.starts_with('(') || next.starts_with('[') || word == "pi" || word == "and" ||
-                       word == "or" || word == "not";
-    if ((quoted || !other) && std::ranges::count(names, word) == 0) names.push_back(word);
+  const auto add = [&](std::string_view name) {
+    if (std::ranges::count(names, name) == 0) names.emplace_back(name);
+  };
+  std::string_view rest = equation;
+  while (!rest.empty()) {
+    if (rest.front() == '`') {
+      const size_t closing = std::min(rest.find('`', 1), rest.size());
+      add(rest.substr(1, closing - 1));
+      rest.remove_prefix(std::min(closing + 1, rest.size()));
+    } else if (is_word_character(rest.front())) {
+      const std::string_view word(rest.begin(), std::ranges::find_if_not(rest, is_word_character));
+      rest.remove_prefix(word.size());
+      if (names_quantity(word, rest)) add(word);
+    } else {
+      rest.remove_prefix(1);
+    }
   }
   return names;
 }
 
-Owned<lsq_model> model_of(std::string equation, const Names& parameters, const Names& columns) {
+lsqkit::Model model_of(std::string equation, const Names& parameters, const Names& columns) {
   constexpr std::string_view kKeyword = "residual ";
   std::ranges::replace(equation, '\n', ' ');
   const std::string source =
       fmt::format("variable ({})\ndata {}\n{}{}", quoted_list(parameters), quoted_list(columns), kKeyword, equation);
   try {
-    auto model = make<lsq_model>(lsq_model_parse, source.c_str());
-    int32_t residuals = 0;
-    check(lsq_model_get_size(model.get(), nullptr, nullptr, &residuals));
-    require(residuals == 1, "--model must be one equation between scalars");
+    lsqkit::Model model = lsqkit::Model::parse(source);
+    require(model.residual_size() == 1, "--model must be one equation between scalars");
     return model;
-  } catch (const Error& error) {
+  } catch (const lsqkit::Error& error) {
     size_t column = 0;
     int length = 0;
-    if (std::sscanf(error.what(), "line 3, column %zu: %n", &column, &length) != 1) throw;
+    if (std::sscanf(error.reason(), "line 3, column %zu: %n", &column, &length) != 1) throw;
     column -= std::min(column - 1, kKeyword.size());
-    fail(Fault::argument, "--model, column {0}: {1}\n  {2}\n  {3:>{0}}", column, error.what() + length, equation, '^');
+    fail(Fault::argument, "--model, column {0}: {1}\n  {2}\n  {3:>{0}}", column, error.reason() + length, equation,
+         '^');
   }
 }
 

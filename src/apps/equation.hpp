@@ -1,7 +1,10 @@
 // The equation of a curve fit, over parameters and the columns of a table.
 #pragma once
 
-#include "apps/client.hpp"
+#include <lsqkit/cpp/model.hpp>
+#include <string>
+#include <string_view>
+#include <vector>
 
 namespace lsq {
 
@@ -11,6 +14,6 @@ using Names = std::vector<std::string>;
 Names quantities_in(std::string_view equation);
 
 // Its one variable has the parameters, and its data the columns.
-client::Owned<lsq_model> model_of(std::string equation, const Names& parameters, const Names& columns);
+lsqkit::Model model_of(std::string equation, const Names& parameters, const Names& columns);
 
 }  // namespace lsq

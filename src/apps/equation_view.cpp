@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <lsqkit/cpp/problem.hpp>
 #include <utility>
 
 #include "base/text.hpp"
@@ -10,19 +11,20 @@
 namespace lsq {
 namespace {
 
-using namespace client;
-
-// Its place, or the end. Comparisons and quoted names may have others.
+// The position of the equation's own '=', or its length if there is none. Comparisons and quoted names may have others.
 size_t equals_sign_in(std::string_view equation) {
-  size_t i = 0;
-  for (bool quoted = false; i < equation.size(); ++i) {
-    quoted ^= equation[i] == '`';
-    const bool compares =
-        std::string_view("<>=!").find(equation[i]) != std::string_view::npos && equation.substr(i + 1).starts_with('=');
-    if (!quoted && !compares && equation[i] == '=') break;
-    i += !quoted && compares ? 1 : 0;
+  bool quoted = false;
+  for (size_t i = 0; i < equation.size(); ++i) {
+    if (equation[i] == '`') quoted = !quoted;
+    if (quoted) continue;
+    const std::string_view pair = equation.substr(i, 2);
+    if (pair == "<=" || pair == ">=" || pair == "==" || pair == "!=") {
+      ++i;
+    } else if (equation[i] == '=') {
+      return i;
+    }
   }
-  return i;
+  return equation.size();
 }
 
 }  // namespace
@@ -30,14 +32,16 @@ size_t equals_sign_in(std::string_view equation) {
 Plot view_of(std::string title, const std::string& equation, const Names& parameters, const std::vector<double>& values,
              const Names& columns, const std::vector<double>& cells) {
   const auto evaluate = [&](const std::string& side, const std::vector<double>& rows) {
-    const auto problem = make<lsq_problem>(lsq_problem_new);
-    const auto model = model_of(side, parameters, columns);
-    std::vector<double> results(rows.size() / columns.size(), NAN);
-    const lsq_variables set =
-        add_variables(problem.get(), get<const char*>(lsq_model_get_type, model.get(), 0), values, values.size());
-    add_factors(problem.get(), model.get(), {set}, std::vector<int32_t>(results.size()), rows);
-    lsq_problem_evaluate_residuals(problem.get(), std::ssize(results), results.data());  // a failure leaves it undrawn
-    return results;
+    const size_t count = rows.size() / columns.size();
+    const lsqkit::Model model = model_of(side, parameters, columns);
+    lsqkit::Problem problem;
+    const lsqkit::Variables set = problem.add_variables(model.type(0), values);
+    problem.add_factors(model, {set}, std::vector<int32_t>(count), rows);
+    try {
+      return problem.residuals();
+    } catch (const lsqkit::Error&) {
+      return std::vector<double>(count, NAN);  // which is not drawn
+    }
   };
   const auto layer = [](Layer::Kind kind, const char* label, const std::vector<double>& xs, size_t first, size_t stride,
                         const std::vector<double>& ys) {
@@ -52,9 +56,12 @@ Plot view_of(std::string title, const std::string& equation, const Names& parame
   };
   const size_t equals = equals_sign_in(equation);
   const bool is_equation = equals < equation.size();
-  std::string observed(trimmed(is_equation ? equation.substr(0, equals) : "0")),
-      predicted = equation.substr(is_equation ? equals + 1 : 0);
-  if (is_equation && among(predicted, parameters).empty()) observed = trimmed(std::exchange(predicted, observed));
+  std::string observed(trimmed(is_equation ? equation.substr(0, equals) : "0"));
+  std::string predicted = equation.substr(is_equation ? equals + 1 : 0);
+  if (is_equation && among(predicted, parameters).empty()) {
+    std::swap(observed, predicted);
+    observed = std::string(trimmed(observed));
+  }
   const std::vector<double> seen = evaluate(observed, cells);
   const Names inputs = among(predicted, columns);
   if (inputs.size() != 1) {
@@ -65,9 +72,13 @@ Plot view_of(std::string title, const std::string& equation, const Names& parame
              layer(Layer::line, "equal", seen, 0, 1, seen)}};
   }
   constexpr size_t kSteps = 400;
-  const size_t width = columns.size(), input = std::ranges::find(columns, inputs[0]) - columns.begin();
+  const size_t width = columns.size();
+  const size_t input = std::ranges::find(columns, inputs[0]) - columns.begin();
   double low = INFINITY, high = -low;
-  for (size_t i = input; i < cells.size(); i += width) low = std::min(low, cells[i]), high = std::max(high, cells[i]);
+  for (size_t i = input; i < cells.size(); i += width) {
+    low = std::min(low, cells[i]);
+    high = std::max(high, cells[i]);
+  }
   std::vector<double> grid((kSteps + 1) * width);
   for (size_t step = 0; step <= kSteps; ++step)
     grid[step * width + input] = std::lerp(low, high, static_cast<double>(step) / kSteps);

@@ -1,9 +1,8 @@
 // What a page of results shows of a problem, taken while the problem is at hand.
 #pragma once
 
+#include <lsqkit/cpp/evaluate.hpp>
 #include <vector>
-
-#include "apps/client.hpp"
 
 namespace lsq {
 
@@ -18,22 +17,8 @@ struct Inspection {
 
   double seconds = 0;  // that all this took
 
-  void take_start(const lsq_problem* problem);
-  void take_result(const lsq_problem* problem);
+  void take_start(const lsqkit::ProblemView& problem);
+  void take_result(const lsqkit::ProblemView& problem);
 };
-
-// The result of solve(). The inspection may be null.
-template <class Solve>
-client::Owned<lsq_report> inspected(const lsq_problem* problem, Inspection* inspection, const Solve& solve) {
-  if (inspection != nullptr) inspection->take_start(problem);
-  client::Owned<lsq_report> report = solve();
-  if (inspection != nullptr) inspection->take_result(problem);
-  return report;
-}
-
-inline client::Owned<lsq_report> solve_inspected(lsq_problem* problem, const lsq_options* options,
-                                                 Inspection* inspection) {
-  return inspected(problem, inspection, [&] { return client::make<lsq_report>(lsq_problem_solve, problem, options); });
-}
 
 }  // namespace lsq

@@ -7,11 +7,10 @@
 namespace lsq {
 namespace {
 
-using namespace client;
 using Vec3 = lie::Vec3<double>;
 using Quaternion = lie::Quaternion<double>;
 
-constexpr size_t kPoseSize = 7, kLensSize = 8, kRaySize = 4;
+constexpr size_t kPoseSize = 7, kRaySize = 4;
 
 Vec3 vec3_at(const double* values) { return {values[0], values[1], values[2]}; }
 void store(const Vec3& v, double* values) { std::ranges::copy(std::array{v.x, v.y, v.z}, values); }
@@ -19,13 +18,15 @@ Quaternion rotation_of(const double* pose) { return {vec3_at(pose + 3), pose[6]}
 
 // The unit ray of a pixel in a BAL camera. Newton's method undoes the distortion, as far as that is monotonic.
 Vec3 ray_of(const double* camera, const double* pixel) {
+  constexpr int kNewtonSteps = 10;
+  constexpr double kLeastSlope = 0.1;  // below it the distortion is about to fold over, and Newton's step is unsafe
   const double x = pixel[0] / camera[6];
   const double y = pixel[1] / camera[6];
   double scale = 1;
-  for (int iteration = 0; iteration < 10; ++iteration) {
+  for (int iteration = 0; iteration < kNewtonSteps; ++iteration) {
     const double radius2 = scale * scale * (x * x + y * y);
     const double slope = 1 + radius2 * (3 * camera[7] + 5 * radius2 * camera[8]);
-    if (slope < 0.1) break;
+    if (slope < kLeastSlope) break;
     scale -= (scale * (1 + radius2 * (camera[7] + radius2 * camera[8])) - 1) / slope;
   }
   const Vec3 ray{scale * x, scale * y, -1};
@@ -35,7 +36,7 @@ Vec3 ray_of(const double* camera, const double* pixel) {
 // The arrays of the model inverse_depth_reprojection.
 struct InverseScene {
   explicit InverseScene(const BalScene& scene)
-      : rays(scene.point_count() * kRaySize), sources(scene.point_count(), -1) {
+      : rays(scene.point_count() * kRaySize), anchors(scene.point_count(), -1) {
     for (size_t i = 0; i < scene.cameras.size(); i += BalScene::kCameraSize) {
       const double* camera = &scene.cameras[i];
       const Quaternion q = lie::exp_rotation(vec3_at(camera));
@@ -47,12 +48,12 @@ struct InverseScene {
     for (size_t i = 0; i < scene.indices.size(); i += 2) {
       const int32_t camera = scene.indices[i];
       const int32_t point = scene.indices[i + 1];
-      if (sources[point] >= 0) {
-        indices.insert(indices.end(), {camera, camera, point, sources[point]});
+      if (anchors[point] >= 0) {
+        indices.insert(indices.end(), {camera, camera, point, anchors[point]});
         pixels.insert(pixels.end(), {scene.pixels[i], scene.pixels[i + 1]});
         continue;
       }
-      sources[point] = camera;
+      anchors[point] = camera;
       const double* pose = &poses[camera * kPoseSize];
       const Vec3 ray = ray_of(&scene.cameras[camera * BalScene::kCameraSize], &scene.pixels[i]);
       const double depth =
@@ -68,34 +69,33 @@ struct InverseScene {
       store(lie::log_rotation(rotation_of(pose)), &scene.cameras[i * BalScene::kCameraSize]);
       store(-rotation_of(pose).rotate(vec3_at(pose)), &scene.cameras[i * BalScene::kCameraSize + 3]);
     }
-    for (size_t i = 0; i < sources.size(); ++i) {
-      if (sources[i] < 0 || !std::isnormal(rays[i * kRaySize])) continue;
-      const double* pose = &poses[sources[i] * kPoseSize];
+    for (size_t i = 0; i < anchors.size(); ++i) {
+      if (anchors[i] < 0 || !std::isnormal(rays[i * kRaySize])) continue;
+      const double* pose = &poses[anchors[i] * kPoseSize];
       const Vec3 direction = rotation_of(pose).conjugate().rotate(vec3_at(&rays[i * kRaySize + 1]));
       store(vec3_at(pose) + (1 / rays[i * kRaySize]) * direction, &scene.points[i * BalScene::kPointSize]);
     }
   }
 
   std::vector<double> poses, lenses, rays, pixels;
-  std::vector<int32_t> sources;  // the camera of each point, or −1
+  std::vector<int32_t> anchors;  // per point, the camera whose ray it lies on, or −1
   std::vector<int32_t> indices;
 };
 
 }  // namespace
 
-Owned<lsq_report> adjust_inverse_depths(BalScene& scene, const BundleSettings& settings, const lsq_options* options) {
+lsqkit::Report adjust_inverse_depths(BalScene& scene, const BundleSettings& settings, const SolveSettings& solver) {
   InverseScene inverse(scene);
-  const auto problem = make<lsq_problem>(lsq_problem_new);
-  const auto model = make<lsq_model>(lsq_model_builtin, "inverse_depth_reprojection");
-  const lsq_variables poses = add_variables(problem.get(), "vector(3) * so3", inverse.poses, kPoseSize);
-  const lsq_variables lenses = add_variables(problem.get(), "vector(8)", inverse.lenses, kLensSize);
-  const lsq_variables rays = add_variables(problem.get(), "scalar * fixed(3)", inverse.rays, kRaySize);
-  check(lsq_problem_set_constant(problem.get(), lenses, 0, static_cast<int64_t>(scene.camera_count()), 1));
-  settings.loss.apply(problem.get(), add_factors(problem.get(), model.get(), {poses, lenses, rays, poses},
-                                                 inverse.indices, inverse.pixels));
-  auto report = settings.cluster().solve(problem.get(), rays, options);
-  get_values(problem.get(), poses, inverse.poses, kPoseSize);
-  get_values(problem.get(), rays, inverse.rays, kRaySize);
+  lsqkit::Problem problem;
+  const lsqkit::Variables poses = problem.add_variables("vector(3) * so3", inverse.poses);
+  const lsqkit::Variables lenses = problem.add_variables("vector(8)", inverse.lenses);
+  const lsqkit::Variables rays = problem.add_variables("scalar * fixed(3)", inverse.rays);
+  lenses.set_constant(0, lenses.count());
+  const lsqkit::Model model = lsqkit::Model::builtin("inverse_depth_reprojection");
+  settings.loss.apply(problem.add_factors(model, {poses, lenses, rays, poses}, inverse.indices, inverse.pixels));
+  lsqkit::Report report = settings.cluster().solve(problem, rays, solver);
+  poses.get_values(inverse.poses);
+  rays.get_values(inverse.rays);
   inverse.write_to(scene);
   return report;
 }

@@ -6,7 +6,6 @@
 
 namespace lsq {
 
-client::Owned<lsq_report> adjust_inverse_depths(BalScene& scene, const BundleSettings& settings,
-                                                const lsq_options* options);
+lsqkit::Report adjust_inverse_depths(BalScene& scene, const BundleSettings& settings, const SolveSettings& solver);
 
 }  // namespace lsq

@@ -1,16 +1,17 @@
 #pragma once
 
 #include <filesystem>
+#include <lsqkit/cpp/model.hpp>
 
-#include "apps/client.hpp"
+#include "apps/library_error.hpp"
 #include "formats/line_reader.hpp"
 
 namespace lsq {
 
 // The formula in a file, or the built-in model of that name if there is no such file.
-inline client::Owned<lsq_model> load_model(const std::string& name) {
+inline lsqkit::Model load_model(const std::string& name) {
   if (name != "-" && name.find_first_of("./") == std::string::npos && !std::filesystem::exists(name)) {
-    return client::make<lsq_model>(lsq_model_builtin, name.c_str());
+    return lsqkit::Model::builtin(name);
   }
   LineReader lines(name);
   std::string source;
@@ -19,9 +20,9 @@ inline client::Owned<lsq_model> load_model(const std::string& name) {
     source.append(as_utf8(*line)).push_back('\n');
   }
   try {
-    return client::make<lsq_model>(lsq_model_parse, source.c_str());
-  } catch (const Error& error) {
-    fail(error.fault(), "{}, {}", lines.name(), error.what());
+    return lsqkit::Model::parse(source);
+  } catch (const lsqkit::Error& error) {
+    fail_with_context(error, fmt::format("{}, ", lines.name()));
   }
 }
 

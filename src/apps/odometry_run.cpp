@@ -2,18 +2,18 @@
 
 #include <algorithm>
 
+#include "apps/library_error.hpp"
+
 namespace lsq {
 
-using namespace client;
-
-OdometryRun::OdometryRun(const Sequence& sequence, const lsq_options* options)
-    : sequence_(sequence), odometry_(make<lsq_odometry>(lsq_odometry_new, options)) {
+OdometryRun::OdometryRun(const Sequence& sequence, const lsqkit::Options& options)
+    : sequence_(sequence), odometry_(options) {
   for (const auto& [name, values, source] : sequence.calibration) {
     if (sequence.imu_times.empty() && (name.starts_with("gyro_") || name.starts_with("accel_"))) continue;
     try {
-      check(lsq_odometry_set_numbers(handle(), name.c_str(), static_cast<int32_t>(values.size()), values.data()));
-    } catch (const Error& error) {
-      fail(error.fault(), "{}: {}", source, error.what());
+      odometry_.set(name.c_str(), values);
+    } catch (const lsqkit::Error& error) {
+      fail_with_context(error, source + ": ");
     }
   }
 }
@@ -23,17 +23,18 @@ bool OdometryRun::next_frame() {
   if (frame == sequence_.frame_times.size()) return false;
   TimedPose result{sequence_.frame_times[frame]};
 
+  // The samples up to the first one at or after the frame.
   const std::vector<int64_t>& times = sequence_.imu_times;
   const size_t end = std::min<size_t>(std::ranges::lower_bound(times, result.time) - times.begin() + 1, times.size());
-  check(lsq_odometry_push_imu(handle(), static_cast<int64_t>(end - next_sample_), times.data() + next_sample_,
-                              sequence_.imu.data() + 6 * next_sample_));
+  const size_t samples = end - next_sample_;
+  odometry_.push_imu({times.data() + next_sample_, samples}, {sequence_.imu.data() + 6 * next_sample_, 6 * samples});
   next_sample_ = end;
 
   const size_t first = sequence_.first_sightings[frame];
-  check(lsq_odometry_push_frame(handle(), result.time,
-                                static_cast<int64_t>(sequence_.first_sightings[frame + 1] - first),
-                                sequence_.landmarks.data() + first, sequence_.pixels.data() + 4 * first));
-  check(lsq_odometry_get_numbers(handle(), "pose", 7, result.pose.data()));
+  const size_t sightings = sequence_.first_sightings[frame + 1] - first;
+  odometry_.push_frame(result.time, {sequence_.landmarks.data() + first, sightings},
+                       {sequence_.pixels.data() + 4 * first, 4 * sightings});
+  result.pose = odometry_.pose();
   trajectory_.push_back(result);
   return true;
 }

@@ -1,7 +1,8 @@
 // Plays a recording to the library's odometry, frame by frame.
 #pragma once
 
-#include "apps/client.hpp"
+#include <lsqkit/cpp/odometry.hpp>
+
 #include "formats/sequence.hpp"
 #include "formats/trajectory.hpp"
 
@@ -10,10 +11,11 @@ namespace lsq {
 class OdometryRun {
  public:
   // The sequence must outlive it. Without IMU samples, the densities in its calibration are passed over.
-  OdometryRun(const Sequence& sequence, const lsq_options* options);
+  OdometryRun(const Sequence& sequence, const lsqkit::Options& options);
 
-  lsq_odometry* handle() const { return odometry_.get(); }
-  double number(const char* name) const { return client::get<double>(lsq_odometry_get_numbers, handle(), name, 1); }
+  lsqkit::Odometry& estimator() { return odometry_; }
+  lsq_odometry* handle() const { return odometry_.handle(); }
+  double number(const char* name) const { return odometry_.get(name)[0]; }
 
   // The pose of each frame, as it was estimated when that frame was the newest.
   const Trajectory& trajectory() const { return trajectory_; }
@@ -23,7 +25,7 @@ class OdometryRun {
 
  private:
   const Sequence& sequence_;
-  client::Owned<lsq_odometry> odometry_;
+  lsqkit::Odometry odometry_;
   size_t next_sample_ = 0;
   Trajectory trajectory_;
 };

@@ -5,8 +5,6 @@
 
 namespace lsq {
 
-using namespace client;
-
 std::vector<int64_t> anchor_components(PoseGraph& graph) {
   std::array<size_t, 3> first_node{};
   std::vector<bool> held;
@@ -29,46 +27,46 @@ std::vector<int64_t> anchor_components(PoseGraph& graph) {
   return ids;
 }
 
-Owned<lsq_problem> graph_problem(const PoseGraph& graph, const LossChoice& loss) {
+GraphProblem graph_problem(const PoseGraph& graph, const LossChoice& loss) {
   constexpr std::array kTypes = {"se2", "se3", "vector(2)"};
   constexpr std::array kModels = {"se2_between", "se3_between", "se2_landmark"};
-  auto problem = make<lsq_problem>(lsq_problem_new);
+  lsqkit::Problem problem;
+  std::vector<lsqkit::Variables> sets;
   for (const PoseGraph::Kind kind : PoseGraph::kKinds) {
     const PoseGraph::Vertices& vertices = graph.vertices[kind];
-    add_variables(problem.get(), kTypes[kind], vertices.values, PoseGraph::kValues[kind]);
+    sets.push_back(problem.add_variables(kTypes[kind], vertices.values));
     for (size_t i = 0; i < vertices.fixed.size(); ++i) {
-      if (vertices.fixed[i]) check(lsq_problem_set_constant(problem.get(), kind, static_cast<int64_t>(i), 1, 1));
+      if (vertices.fixed[i]) sets[kind].set_constant(static_cast<int64_t>(i));
     }
     const PoseGraph::Edges& edges = graph.edges[kind];
-    const auto model = make<lsq_model>(lsq_model_builtin, kModels[kind]);
-    add_factors(problem.get(), model.get(), {PoseGraph::origin_of(kind), kind}, edges.indices, edges.measurements);
+    const lsqkit::Factors factors =
+        problem.add_factors(lsqkit::Model::builtin(kModels[kind]), {sets[PoseGraph::origin_of(kind)], sets[kind]},
+                            edges.indices, edges.measurements);
     if (edges.lines.empty()) continue;
-    check(lsq_problem_set_information(problem.get(), kind, 0, static_cast<int64_t>(edges.lines.size()),
-                                      edges.information.data()));
-    loss.apply(problem.get(), kind);
+    factors.set_information(edges.information);
+    loss.apply(factors);
   }
-  return problem;
+  return {std::move(problem), std::move(sets)};
 }
 
-Owned<lsq_report> optimize_graph(PoseGraph& graph, const LossChoice& loss, const lsq_options* options,
-                                 Inspection* inspection) {
-  const auto problem = graph_problem(graph, loss);
-  const auto planar = centre_for(options, graph.vertices[PoseGraph::se2].values, PoseGraph::kValues[PoseGraph::se2], 2);
-  const std::array centres{
-      planar, centre_for(options, graph.vertices[PoseGraph::se3].values, PoseGraph::kValues[PoseGraph::se3], 3),
-      planar};
+lsqkit::Report optimize_graph(PoseGraph& graph, const LossChoice& loss, const SolveSettings& solver) {
+  GraphProblem assembled = graph_problem(graph, loss);
+  const auto centre_of = [&](PoseGraph::Kind kind, size_t axes) {
+    return centre_for(solver.options, graph.vertices[kind].values, PoseGraph::kValues[kind], axes);
+  };
+  const std::array<double, 3> planar = centre_of(PoseGraph::se2, 2);  // which the landmarks share
+  const std::array centres{planar, centre_of(PoseGraph::se3, 3), planar};
   for (const PoseGraph::Kind kind : PoseGraph::kKinds) {
     if (centres[kind] == std::array<double, 3>{}) continue;
     std::vector<double> centred = graph.vertices[kind].values;
     shift(centred, PoseGraph::kValues[kind], centres[kind], -1);
-    check(lsq_problem_set_values(problem.get(), kind, 0, std::ssize(graph.vertices[kind].ids), centred.data()));
+    assembled.vertices[kind].set_values(centred);
   }
-  auto report = solve_inspected(problem.get(), options, inspection);
+  lsqkit::Report report = solver.solve(assembled.problem);
   for (const PoseGraph::Kind kind : PoseGraph::kKinds) {
     PoseGraph::Vertices& vertices = graph.vertices[kind];
     const size_t size = PoseGraph::kValues[kind];
-    std::vector<double> solved(vertices.values.size());
-    get_values(problem.get(), kind, solved, size);
+    std::vector<double> solved = assembled.vertices[kind].values();
     shift(solved, size, centres[kind], 1);
     for (size_t i = 0; i < vertices.fixed.size(); ++i) {
       if (!vertices.fixed[i]) std::copy_n(&solved[i * size], size, &vertices.values[i * size]);

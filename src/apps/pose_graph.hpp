@@ -1,6 +1,6 @@
 #pragma once
 
-#include "apps/inspection.hpp"
+#include "apps/solve_settings.hpp"
 #include "formats/g2o.hpp"
 
 namespace lsq {
@@ -9,10 +9,14 @@ namespace lsq {
 std::vector<int64_t> anchor_components(PoseGraph& graph);
 
 // Variable sets and factor sets are numbered by PoseGraph::Kind.
-client::Owned<lsq_problem> graph_problem(const PoseGraph& graph, const client::LossChoice& loss);
+struct GraphProblem {
+  lsqkit::Problem problem;
+  std::vector<lsqkit::Variables> vertices;
+};
+
+GraphProblem graph_problem(const PoseGraph& graph, const LossChoice& loss);
 
 // Moves the vertices in place.
-client::Owned<lsq_report> optimize_graph(PoseGraph& graph, const client::LossChoice& loss, const lsq_options* options,
-                                         Inspection* inspection = nullptr);
+lsqkit::Report optimize_graph(PoseGraph& graph, const LossChoice& loss, const SolveSettings& solver);
 
 }  // namespace lsq

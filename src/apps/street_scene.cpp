@@ -31,7 +31,8 @@ Eigen::Vector3d draw_track(SceneBuilder& builder, int64_t middle, std::vector<Si
   Eigen::Vector3d point = cameras[middle].centre + random.uniform(5, 20) * cameras[middle].ray(pixel);
   const size_t length = 2 + random.below(4) + random.below(4);
   sightings.clear();
-  for (int64_t step = 0; step <= 2 * kReach && sightings.size() < length; ++step) {
+  for (int64_t step = 0; step <= 2 * kReach; ++step) {
+    if (sightings.size() == length) break;
     const int64_t camera = middle + (step % 2 == 0 ? step / 2 : -(step + 1) / 2);
     if (camera < 0 || camera >= std::ssize(cameras)) continue;
     if (const auto seen = cameras[camera].project(point)) sightings.push_back({static_cast<int32_t>(camera), *seen});

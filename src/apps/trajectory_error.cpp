@@ -28,13 +28,18 @@ TrajectoryError trajectory_error(const Trajectory& estimate, const Trajectory& t
   for (const auto& [time, pose] : estimate) {
     const std::optional<Eigen::Vector3d> position = position_at(truth, time);
     if (!position) continue;
-    from += pairs.emplace_back(pose.data(), *position).first;
+    pairs.emplace_back(pose.data(), *position);
+    from += pairs.back().first;
     to += *position;
   }
   require(!pairs.empty(), "the ground truth covers none of the frames' times");
   const auto count = static_cast<double>(pairs.size());
   Eigen::Matrix3d moments = Eigen::Matrix3d::Zero();
-  for (auto& [ours, theirs] : pairs) moments += (theirs -= to / count) * (ours -= from / count).transpose();
+  for (auto& [ours, theirs] : pairs) {
+    ours -= from / count;
+    theirs -= to / count;
+    moments += theirs * ours.transpose();
+  }
   const Eigen::Matrix3d rotation = nearest_rotation(moments);
   TrajectoryError error{0, pairs.size()};
   for (const auto& [ours, theirs] : pairs) {

@@ -9,29 +9,31 @@
 namespace lsq {
 
 UnitVariances unit_variances(const std::vector<double>& jacobian, size_t columns) {
-  constexpr double kDependent = 1e-12;
-  constexpr double kInvolved = 1e-6;
+  constexpr double kDependent = 1e-12;  // what is left of a unit column, if that is only rounding
+  constexpr double kInvolved = 1e-6;    // the least share of a parameter in a null vector that is not rounding
+  constexpr int kPasses = 2;            // one reorthogonalization gives orthogonality to rounding
   const size_t rows = jacobian.size() / columns;
   const auto dot = [&](const std::vector<double>& a, const std::vector<double>& b) {
     return std::inner_product(a.data(), a.data() + rows, b.data(), 0.0);
   };
   UnitVariances result{std::vector<double>(columns)};
-  std::vector<double> units(columns);
+  std::vector<double> column_norms(columns);
   std::vector<std::vector<double>> basis;  // a column of Q above that of X
   for (size_t j = 0; j < columns; ++j) {
     std::vector<double> column(rows + columns);
     for (size_t i = 0; i < rows; ++i) column[i] = jacobian[i * columns + j];
-    units[j] = dot(column, column) > 0 ? std::sqrt(dot(column, column)) : 1;
-    for (double& entry : column) entry /= units[j];
+    column_norms[j] = dot(column, column) > 0 ? std::sqrt(dot(column, column)) : 1;
+    for (double& entry : column) entry /= column_norms[j];
     column[rows + j] = 1;
-    for (size_t k = 0; k < 2 * basis.size(); ++k) {  // twice is enough
-      const std::vector<double>& earlier = basis[k % basis.size()];
-      const double along = dot(earlier, column);
-      for (size_t i = 0; i < column.size(); ++i) column[i] -= along * earlier[i];
+    for (int pass = 0; pass < kPasses; ++pass) {
+      for (const std::vector<double>& earlier : basis) {
+        const double projection = dot(earlier, column);
+        for (size_t i = 0; i < column.size(); ++i) column[i] -= projection * earlier[i];
+      }
     }
     const double length = std::sqrt(dot(column, column));
     for (size_t i = 0; i <= j; ++i) {
-      if (length > kDependent) result.variances[i] += std::pow(column[rows + i] / length / units[i], 2);
+      if (length > kDependent) result.variances[i] += std::pow(column[rows + i] / length / column_norms[i], 2);
       if (length <= kDependent && std::abs(column[rows + i]) > kInvolved)
         result.variances[i] = std::numeric_limits<double>::infinity();
     }

@@ -10,13 +10,14 @@ namespace {
 std::array<double, 3> extents_of(const View& view) {
   std::array<double, 3> extents{};
   for (const Layer& layer : view) {
-    for (size_t axis = 0; axis < 3 && !layer.points.empty(); ++axis) {
+    if (layer.points.empty()) continue;
+    for (size_t axis = 0; axis < 3; ++axis) {
       std::vector<double> values;
       for (size_t i = axis; i < layer.points.size(); i += 3)
         values.push_back(std::isnan(layer.points[i]) ? 0 : layer.points[i]);
       std::ranges::sort(values);
-      extents[axis] =
-          std::max(extents[axis], values[values.size() - 1 - values.size() / 20] - values[values.size() / 20]);
+      const size_t strays = values.size() / 20;  // at each end
+      extents[axis] = std::max(extents[axis], values[values.size() - 1 - strays] - values[strays]);
     }
   }
   return extents;
@@ -48,9 +49,9 @@ View view_of(std::vector<double> points, std::vector<double> cameras) {
 View view_of(const BalScene& scene) {
   std::vector<double> centres;
   for (size_t i = 0; i < scene.cameras.size(); i += BalScene::kCameraSize) {
-    const Eigen::Vector3d turn(&scene.cameras[i]);
+    const Eigen::Vector3d angle_axis(&scene.cameras[i]);
     const Eigen::Vector3d centre =
-        -(Eigen::AngleAxisd(-turn.norm(), turn.normalized()) * Eigen::Vector3d(&scene.cameras[i + 3]));
+        -(Eigen::AngleAxisd(-angle_axis.norm(), angle_axis.normalized()) * Eigen::Vector3d(&scene.cameras[i + 3]));
     centres.insert(centres.end(), centre.begin(), centre.end());
   }
   return view_of(scene.points, std::move(centres));
@@ -71,9 +72,10 @@ View view_of(const PoseGraph& graph) {
 View view_of(const Mesh& mesh, const Handles& handles) {
   View view = {{Layer::segments, "edges"}, {Layer::dots, "handles"}};
   for (size_t face = 0; face < mesh.face_count(); ++face) {
-    for (size_t end = mesh.face_starts[face + 1], corner = mesh.face_starts[face], last = end - 1; corner < end;
-         last = corner++) {
-      for (const size_t one : {last, corner}) append(view[0], &mesh.positions[size_t{3} * mesh.corners[one]]);
+    const size_t first = mesh.face_starts[face], end = mesh.face_starts[face + 1];
+    for (size_t corner = first; corner < end; ++corner) {
+      const size_t previous = corner == first ? end - 1 : corner - 1;
+      for (const size_t one : {previous, corner}) append(view[0], &mesh.positions[size_t{3} * mesh.corners[one]]);
     }
   }
   for (const size_t vertex : handles.vertices) append(view[1], &mesh.positions[3 * vertex]);

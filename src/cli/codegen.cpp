@@ -9,8 +9,7 @@ struct CodegenCommand {
   std::string model, target = "c", output = "-";
 
   ExitStatus run() const {
-    const auto loaded = load_model(model);
-    const char* source = client::get<const char*>(lsq_model_generate, loaded.get(), target.c_str());
+    const std::string source = load_model(model).generate(target);
     OutputFile file(output);
     file.print("{}", source);
     file.commit();

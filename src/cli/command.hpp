@@ -20,6 +20,7 @@ struct Flag {
   std::string value_name;
   bool required = false;
   std::string group;
+  bool* given = nullptr;  // if not null, set when the command line has this flag
 };
 
 struct Command {

@@ -14,8 +14,8 @@ struct DeformCommand {
   SolveFlags flags;
 
   ExitStatus run() const {
-    const auto options = flags.options();
-    const client::LossChoice loss = flags.loss();
+    const lsqkit::Options options = flags.options();
+    const LossChoice loss = flags.loss();
     flags.check_output(output, {handles_path});
     const std::unique_ptr<Page> page = flags.page(input);
     Mesh mesh = read_mesh(input);
@@ -24,8 +24,8 @@ struct DeformCommand {
 
     const Stopwatch watch;
     Deformation deformation(mesh, handles);
-    const auto report =
-        with_progress(options.get(), [&] { return deformation.solve(loss, options.get(), inspection_of(page)); });
+    const auto report = with_progress(solver_for(options, page),
+                                      [&](const SolveSettings& solver) { return deformation.solve(loss, solver); });
     const Result result{.seconds = watch.seconds(), .stdout_taken = output == "-"};
 
     if (const auto idle = std::ranges::count(deformation.idle, true); idle > 0) {
@@ -36,7 +36,7 @@ struct DeformCommand {
     if (page) page->views = before_and_after(before, view_of(mesh, handles));
     if (!output.empty() && mesh.has_normals) warn("the normals in the file are not updated");
     if (!output.empty()) write_mesh(mesh, output);
-    return flags.print(report.get(), result, page.get());
+    return flags.print(report, result, page.get());
   }
 };
 

@@ -53,14 +53,12 @@ struct FitCommand {
   }
 
   ExitStatus run() {
-    const auto options = flags.options();
+    const lsqkit::Options options = flags.options();
     settings.loss = flags.loss();
     const std::unique_ptr<Page> page = flags.page(table);
-    settings.inspection = inspection_of(page);
-    const Fit fit = [&] {
-      const Progress progress(options.get());
-      return fit_curve(table, settings, parameters(), options.get());
-    }();
+    const Fit fit = with_progress(solver_for(options, page), [&](const SolveSettings& solver) {
+      return fit_curve(table, settings, parameters(), solver);
+    });
     if (fit.incomplete_rows > 0) warn(fmt::format("skipped {} row(s) with an empty cell", fit.incomplete_rows));
 
     const bool exact = fit.degrees_of_freedom == 0 && !settings.absolute_sigma;
@@ -87,7 +85,7 @@ struct FitCommand {
       page->subject += ": " + settings.equation;
       page->views = fit.views;
     }
-    return flags.print(fit.report.get(), result, page.get());
+    return flags.print(fit.report.value(), result, page.get());
   }
 };
 

@@ -1,17 +1,19 @@
-#include "apps/client.hpp"
 #include "base/text.hpp"
 #include "cli/command.hpp"
 
 namespace lsq::cli {
+namespace {
 
-Command info_command() {
-  return {"info", "Show the version, the CPU kernels in use and the devices.", {}, [] {
-            for (const char* name : {"version", "cpu", "cpu_supported", "threads", "devices", "opencl"}) {
-              for (const std::string_view line : split(client::get<const char*>(lsq_info, name), '\n'))
-                fmt::print("{:<15}{}\n", name, line);
-            }
-            return kUsable;
-          }};
+ExitStatus print_info() {
+  for (const char* name : {"version", "cpu", "cpu_supported", "threads", "devices", "opencl"}) {
+    const std::string fact = lsqkit::info(name);
+    for (const std::string_view line : split(fact, '\n')) fmt::print("{:<15}{}\n", name, line);
+  }
+  return kUsable;
 }
+
+}  // namespace
+
+Command info_command() { return {"info", "Show the version, the CPU kernels in use and the devices.", {}, print_info}; }
 
 }  // namespace lsq::cli

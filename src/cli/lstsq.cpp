@@ -1,4 +1,5 @@
 #include <cmath>
+#include <lsqkit/cpp/linear.hpp>
 
 #include "base/json.hpp"
 #include "base/stopwatch.hpp"
@@ -8,9 +9,7 @@
 namespace lsq::cli {
 namespace {
 
-using namespace client;
-
-constexpr int64_t kMostNumbers = 1 << 28;
+constexpr int64_t kMostNumbers = 1 << 28;  // in b or x, which are dense: 2 GiB each
 
 // One column after another.
 std::vector<double> dense_columns(const Triplets& matrix) {
@@ -26,9 +25,19 @@ double distance(const std::vector<double>& a, const std::vector<double>& b) {
   return static_cast<double>(std::sqrt(squares));
 }
 
-Owned<lsq_matrix> matrix_of(const Triplets& a) {
-  return make<lsq_matrix>(lsq_matrix_from_triplets, a.rows, a.columns, std::ssize(a.values), a.row_indices.data(),
-                          a.column_indices.data(), a.values.data());
+lsqkit::Factorization factor_normal_equations(const lsqkit::Matrix& a, const lsqkit::Options& options) {
+  const lsqkit::Matrix normal = a.transpose() * a;  // which frees the transpose before the factorization
+  return lsqkit::Factorization(normal, options);
+}
+
+struct LinearSolution {
+  lsqkit::Factorization factorization;
+  std::vector<double> x;
+};
+
+LinearSolution solve_with(lsqkit::Factorization factorization, const std::vector<double>& b, int64_t count) {
+  std::vector<double> x = factorization.solve(b, count);
+  return {std::move(factorization), std::move(x)};
 }
 
 struct LstsqCommand {
@@ -36,24 +45,20 @@ struct LstsqCommand {
   SolveFlags flags;
 
   // Cholesky and CG get a matrix that is not marked symmetric as its normal equations.
-  Owned<lsq_factorization> factor(const lsq_matrix* a, const Triplets& given, int64_t count, std::vector<double>& b,
-                                  const lsq_options* options) const {
-    const std::string solver = get<const char*>(lsq_options_get_text, options, "solver");
-    if (solver == "auto" || solver == "qr")
-      return make<lsq_factorization>(lsq_factorization_new, a, structure.c_str(), options);
+  LinearSolution solve(const lsqkit::Matrix& a, bool symmetric, const std::vector<double>& b, int64_t count,
+                       const lsqkit::Options& options) const {
+    const std::string solver = options.text("solver");
+    if (solver == "auto" || solver == "qr") return solve_with(lsqkit::Factorization(a, structure, options), b, count);
     require(structure == "auto", "--structure is for --solver qr");
-    if (given.symmetric) return make<lsq_factorization>(lsq_factorization_new, a, nullptr, options);
-    std::vector<double> projected(static_cast<size_t>(count * given.columns));
-    check(lsq_matrix_apply(a, 1, count, b.data(), projected.data()));
-    b = std::move(projected);
-    const auto normal = make<lsq_matrix>(lsq_matrix_multiply, make<lsq_matrix>(lsq_matrix_transpose, a).get(), a);
-    return make<lsq_factorization>(lsq_factorization_new, normal.get(), nullptr, options);
+    if (symmetric) return solve_with(lsqkit::Factorization(a, options), b, count);
+    return solve_with(factor_normal_equations(a, options), a.apply_transpose(b, count), count);
   }
 
   ExitStatus run() const {
-    const auto options = flags.options();
+    const lsqkit::Options options = flags.options();
     flags.check_output(output, {matrix_path, right_path});
     require(flags.loss().name == "none", "--loss does not apply to a linear system");
+    if (flags.explain()) warn_unused("--explain", "a linear system has no plan to explain");
     const Triplets given = read_matrix_market(matrix_path);
     const Triplets right = right_path.empty() ? Triplets{given.rows, 1} : read_matrix_market(right_path);
     require(right.rows == given.rows, "{} has {} rows, but {} has {}", right_path, right.rows, matrix_path, given.rows);
@@ -64,53 +69,46 @@ struct LstsqCommand {
         right_path.empty() ? std::vector<double>(static_cast<size_t>(given.rows), 1) : dense_columns(right);
 
     const Stopwatch watch;
-    const auto a = matrix_of(given);
-    std::vector<double> sides = b, x(static_cast<size_t>(right.columns * given.columns)), image(b.size());
-    const auto factorization = factor(a.get(), given, right.columns, sides, options.get());
-    check(lsq_factorization_solve(factorization.get(), right.columns, sides.data(), x.data()));
+    const auto a =
+        lsqkit::Matrix::triplets(given.rows, given.columns, given.row_indices, given.column_indices, given.values);
+    const auto [factorization, x] = solve(a, given.symmetric, b, right.columns, options);
     const double seconds = watch.seconds();
 
-    const double initial = distance(image, b);
-    check(lsq_matrix_apply(a.get(), 0, right.columns, x.data(), image.data()));
+    const double initial = distance(std::vector<double>(b.size()), b);
+    const double residual = distance(a.apply(x, right.columns), b);
     if (!output.empty()) write_matrix_market(given.columns, right.columns, x, output);
-    print(factorization.get(), initial, distance(image, b), seconds);
+    print(factorization, initial, residual, seconds);
     return kUsable;
   }
 
-  void print(const lsq_factorization* factorization, double initial, double residual, double seconds) const {
-    const auto number = [&](const char* name) {
-      return get<double>(lsq_factorization_get_number, factorization, name);
-    };
-    const auto text = [&](const char* name) {
-      return std::string(get<const char*>(lsq_factorization_get_text, factorization, name));
-    };
+  void print(const lsqkit::Factorization& factorization, double initial, double residual, double seconds) const {
     std::vector<std::string> quoted_warnings;
-    for (int64_t i = 0; i < static_cast<int64_t>(number("warning_count")); ++i) {
-      const char* warning = get<const char*>(lsq_factorization_get_warning, factorization, i);
+    for (const std::string& warning : factorization.warnings()) {
       warn(warning);
       quoted_warnings.push_back(json::text(warning));
     }
-    if (number("rank") < number("columns")) {
-      warn(fmt::format("the rank is {} of {} columns, so x is the shortest of many solutions", number("rank"),
-                       number("columns")));
+    if (factorization.number("rank") < factorization.number("columns")) {
+      warn(fmt::format("the rank is {} of {} columns, so x is the shortest of many solutions",
+                       factorization.number("rank"), factorization.number("columns")));
     }
     if (!flags.json()) {
       fmt::print(
           output == "-" ? stderr : stdout,
           "plan           {} in {}, structure {}\nrank           {}\nresidual norm  {:.10g}\nseconds        {:.3g}\n",
-          text("solver"), text("precision"), text("structure"), number("rank"), residual, seconds);
+          factorization.text("solver"), factorization.text("precision"), factorization.text("structure"),
+          factorization.number("rank"), residual, seconds);
       return;
     }
     std::vector<std::string> members{json::member("termination", json::text("converged")),
-                                     json::member("plan", json::text("none+" + text("solver")))};
+                                     json::member("plan", json::text("none+" + factorization.text("solver")))};
     for (const char* name : {"solver", "structure", "ordering", "precision"})
-      members.push_back(json::member(name, json::text(text(name))));
-    for (const auto& [name, value] : {std::pair("rank", number("rank")),
+      members.push_back(json::member(name, json::text(factorization.text(name))));
+    for (const auto& [name, value] : {std::pair("rank", factorization.number("rank")),
                                       {"residual_norm", residual},
                                       {"initial_cost", initial * initial / 2},
                                       {"final_cost", residual * residual / 2},
                                       {"iterations", 1},
-                                      {"cg_iterations", number("cg_iterations")},
+                                      {"cg_iterations", factorization.number("cg_iterations")},
                                       {"seconds", seconds}}) {
       members.push_back(json::member(name, json::number(value)));
     }

@@ -13,7 +13,7 @@ int run_on_world(int argc, char** argv) {
     static_cast<void>(std::fprintf(stderr, "lsqkit: %s\n", lsq_last_error()));
     return lsq::cli::kSolveFailed;
   }
-  const lsq::Cluster cluster{lsq::client::Owned<lsq_cluster>(handle)};
+  const lsq::Cluster cluster{lsqkit::Cluster(handle)};
   // Rank 0 speaks for all.
   for (std::FILE* stream : {stdout, stderr}) {
     if (cluster.rank() > 0 && std::freopen("/dev/null", "w", stream) == nullptr) MPI_Abort(MPI_COMM_WORLD, 1);

@@ -9,16 +9,15 @@
 namespace lsq::cli {
 namespace {
 
-using namespace client;
-
 struct OdometryCommand {
   std::string folder, output, truth_path;
   int64_t keyframes = 0;
   bool no_imu = false;
+  // These are the estimator's own defaults, which the help text shows.
   SolveFlags flags{{{"max_iterations", "15"}, {"cost_tolerance", "1e-4"}}, "huber:3"};
 
   ExitStatus run() const {
-    const auto options = flags.options();
+    const lsqkit::Options options = flags.options();
     const LossChoice loss = flags.loss();
     flags.check_output(output, {truth_path, folder + "/calibration.txt", folder + "/tracks.csv", folder + "/imu.csv"});
     const std::unique_ptr<Page> page = flags.page(folder);
@@ -30,8 +29,8 @@ struct OdometryCommand {
     if (!truth.empty()) refuse_other_times(sequence, truth);
 
     const Stopwatch watch;
-    OdometryRun odometry(sequence, options.get());
-    check(lsq_odometry_set_loss(odometry.handle(), loss.name.c_str(), loss.scale));
+    OdometryRun odometry(sequence, options);
+    odometry.estimator().set_loss(loss.name, loss.scale);
     play(odometry, sequence.frame_times.size(), watch);
     Result result{.seconds = watch.seconds(), .stdout_taken = output == "-"};
     if (!output.empty()) write_trajectory(odometry.trajectory(), output);
@@ -39,7 +38,7 @@ struct OdometryCommand {
     describe(odometry, !sequence.imu_times.empty(), result);
     if (page) {
       page->views = {map_of("Trajectory", {layer_of(odometry.trajectory(), "estimate")})};
-      page->inspection.take_result(get<const lsq_problem*>(lsq_odometry_get_problem, odometry.handle()));
+      page->inspection.take_result(odometry.estimator().problem());
       page->inspection.seconds = 0;
     }
     if (!truth.empty()) {
@@ -53,7 +52,7 @@ struct OdometryCommand {
       result.summary +=
           fmt::format("error        {:.4g} m over {} frames, after a rigid alignment\n", error.position, error.frames);
     }
-    return flags.print(make<lsq_report>(lsq_odometry_copy_report, odometry.handle()).get(), result, page.get());
+    return flags.print(odometry.estimator().report(), result, page.get());
   }
 
   // Before any work is done.
@@ -64,13 +63,14 @@ struct OdometryCommand {
   }
 
   void play(OdometryRun& odometry, size_t frames, const Stopwatch& watch) const {
-    Progress progress(nullptr);
+    Progress progress;
     const auto line = [&] { return fmt::format("frame {} of {}", odometry.trajectory().size(), frames); };
     try {
-      while (odometry.next_frame() && progress.show(watch.seconds(), line)) {
+      while (odometry.next_frame()) {
+        if (!progress.show(watch.seconds(), line)) break;
       }
-    } catch (const Error& error) {
-      fail(error.fault(), "{}, after {} frame(s): {}", folder, odometry.trajectory().size(), error.what());
+    } catch (const lsqkit::Error& error) {
+      fail_with_context(error, fmt::format("{}, after {} frame(s): ", folder, odometry.trajectory().size()));
     }
     if (odometry.trajectory().size() < frames) warn(fmt::format("stopped at {}", line()));
   }

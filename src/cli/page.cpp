@@ -1,14 +1,13 @@
 #include "cli/page.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "formats/output_file.hpp"
 
 namespace lsq::cli {
 namespace {
-
-using namespace client;
 
 constexpr const char* kHead = R"(<!doctype html>
 <html lang="en">
@@ -32,14 +31,16 @@ td div { background: #0072b2; height: 1em }
 </style>
 )";
 
-Plot convergence(const lsq_report* report) {
+Plot convergence(const lsqkit::Report& report) {
   Plot plot{"Convergence", "iteration", "cost", {{Layer::line, "best"}, {Layer::marks, "rejected"}}};
   plot.whole_x = true;
-  plot.log_y = number(report, "final_cost") > 0;
-  for (int64_t i = 0; i <= static_cast<int64_t>(number(report, "iterations")); ++i) {
-    const auto at = [&](const char* name) { return get<double>(lsq_report_get_iteration, report, i, name); };
-    for (size_t layer = 0; layer < (at("accepted") != 0 ? 1 : 2); ++layer)
-      plot.layers[layer].points.insert(plot.layers[layer].points.end(), {static_cast<double>(i), at("cost")});
+  plot.log_y = report.number("final_cost") > 0;
+  std::vector<double>& best = plot.layers[0].points;
+  std::vector<double>& rejected = plot.layers[1].points;
+  for (int64_t i = 0; i <= report.iterations(); ++i) {
+    const std::array point{static_cast<double>(i), report.iteration(i, "cost")};
+    best.insert(best.end(), point.begin(), point.end());
+    if (report.iteration(i, "accepted") == 0) rejected.insert(rejected.end(), point.begin(), point.end());
   }
   return plot;
 }
@@ -51,8 +52,9 @@ Plot histogram(const Inspection& inspection) {
                                                                        {"before", &inspection.residuals_before}};
   double largest = std::numeric_limits<double>::min();
   for (const auto& [label, residuals] : series) {
-    for (const double residual : *residuals)
-      largest = std::isfinite(residual) ? std::max(largest, std::abs(residual)) : largest;
+    for (const double residual : *residuals) {
+      if (std::isfinite(residual)) largest = std::max(largest, std::abs(residual));
+    }
   }
   const double first = std::ceil(kPerDecade * std::log10(largest)) - kBins;
   Plot plot{"Residuals", "size of a weighted residual", "count"};
@@ -60,12 +62,14 @@ Plot histogram(const Inspection& inspection) {
   for (const auto& [label, residuals] : series) {
     std::array<double, kBins> counts{};
     for (const double residual : *residuals) {
-      if (residual != 0 && std::isfinite(residual))
-        ++counts[static_cast<size_t>(
-            std::clamp(kPerDecade * std::log10(std::abs(residual)) - first, 0.0, kBins - 1.0))];
+      if (residual == 0 || !std::isfinite(residual)) continue;
+      const double bin = std::clamp(kPerDecade * std::log10(std::abs(residual)) - first, 0.0, kBins - 1.0);
+      ++counts[static_cast<size_t>(bin)];
     }
-    std::vector<double>& steps = plot.layers.emplace_back(Layer{Layer::line, label}).points;
-    for (int bin = 0; bin < kBins && !residuals->empty(); ++bin) {
+    plot.layers.push_back({Layer::line, label});
+    if (residuals->empty()) continue;
+    std::vector<double>& steps = plot.layers.back().points;
+    for (int bin = 0; bin < kBins; ++bin) {
       for (const int edge : {bin, bin + 1})
         steps.insert(steps.end(), {std::pow(10, (first + edge) / kPerDecade), counts[bin]});
     }
@@ -73,12 +77,12 @@ Plot histogram(const Inspection& inspection) {
   return plot;
 }
 
-std::string phases(const lsq_report* report) {
+std::string phases(const lsqkit::Report& report) {
   std::string rows;
   for (const std::string phase : {"analysis", "evaluation", "system", "factorization", "substitution"}) {
-    const double seconds = number(report, (phase + "_seconds").c_str());
+    const double seconds = report.number((phase + "_seconds").c_str());
     rows += fmt::format(R"(<tr><td>{}<td>{:.2f} ms<td><div style="width: {:.1f}%"></div>)", phase, 1e3 * seconds,
-                        100 * seconds / number(report, "solve_seconds"));
+                        100 * seconds / report.number("solve_seconds"));
   }
   return "<table>" + rows + "</table>";
 }
@@ -87,9 +91,16 @@ std::string pattern(const std::vector<bool>& cells) {
   constexpr size_t kCells = Inspection::kCells;
   if (cells.empty()) return "<p>The Jacobian is empty, not finite, or too large to draw.";
   std::string path;
-  for (size_t cell = 0, run = 0; cell < cells.size(); cell += std::max<size_t>(run, 1)) {
-    for (run = 0; run < kCells - cell % kCells && cells[cell + run];) ++run;
-    if (run > 0) path += fmt::format("M{} {}h{}v1h-{}z", cell % kCells, cell / kCells, run, run);
+  for (size_t row = 0; row < kCells; ++row) {
+    // One rectangle for each run of marked cells.
+    const auto row_begin = cells.begin() + static_cast<ptrdiff_t>(row * kCells);
+    const auto row_end = row_begin + kCells;
+    auto run = std::find(row_begin, row_end, true);
+    while (run != row_end) {
+      const auto run_end = std::find(run, row_end, false);
+      path += fmt::format("M{0} {1}h{2}v1h-{2}z", run - row_begin, row, run_end - run);
+      run = std::find(run_end, row_end, true);
+    }
   }
   return fmt::format(
       R"(<svg role="img" aria-label="Sparsity" viewBox="0 0 {0} {0}" shape-rendering="crispEdges"><path d="{1}" fill="#0072b2"/></svg>
@@ -99,7 +110,7 @@ std::string pattern(const std::vector<bool>& cells) {
 
 }  // namespace
 
-void write_page(const Page& page, const lsq_report* report, const std::string& summary, const std::string& path) {
+void write_page(const Page& page, const lsqkit::Report& report, const std::string& summary, const std::string& path) {
   OutputFile file(path);
   const auto section = [&](std::string_view attributes, std::string_view title, const std::string& content) {
     file.print("<section {}><h2>{}</h2>\n{}</section>\n", attributes, escaped(title), content);
@@ -111,7 +122,7 @@ void write_page(const Page& page, const lsq_report* report, const std::string& s
   section(R"(id="residuals")", "Residuals", svg_of(histogram(page.inspection)));
   section(R"(id="pattern")", "Sparsity", pattern(page.inspection.pattern));
   section(R"(id="phases")", "Time per phase", phases(report));
-  section(R"(id="plan" class="wide")", "Plan", "<pre>" + escaped(text(report, "explanation")) + "</pre>");
+  section(R"(id="plan" class="wide")", "Plan", "<pre>" + escaped(report.text("explanation")) + "</pre>");
   file.print("</main>\n</html>\n");
   file.commit();
 }

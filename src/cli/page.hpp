@@ -13,6 +13,6 @@ struct Page {
 };
 
 // `summary` is what the command prints.
-void write_page(const Page& page, const lsq_report* report, const std::string& summary, const std::string& path);
+void write_page(const Page& page, const lsqkit::Report& report, const std::string& summary, const std::string& path);
 
 }  // namespace lsq::cli

@@ -27,15 +27,17 @@ void add_command(CLI::App& parent, const Command& command, const Command*& chose
     CLI::Option* option = std::visit(AddFlag{app, flag}, flag.target)->required(flag.required);
     if (!flag.value_name.empty()) option->type_name(flag.value_name);
     if (!flag.group.empty()) option->group(flag.group);
+    if (flag.given != nullptr) option->each([given = flag.given](const std::string& /*value*/) { *given = true; });
   }
-  for (const Command& subcommand : command.subcommands) add_command(*app.require_subcommand(1), subcommand, chosen);
+  if (!command.subcommands.empty()) app.require_subcommand(1);
+  for (const Command& subcommand : command.subcommands) add_command(app, subcommand, chosen);
   if (command.run) app.callback([&] { chosen = &command; });
 }
 
 ExitStatus run(const char* name, int argc, char** argv, const Cluster& cluster) {
   CLI::App app("Sparse non-linear least squares.", name);
   app.require_subcommand(1);
-  app.set_version_flag("--version", client::get<const char*>(lsq_info, "version"));
+  app.set_version_flag("--version", lsqkit::info("version"));
   const Command* chosen = nullptr;
   const Command commands[] = {solve_command(cluster), fit_command(),      lstsq_command(),   deform_command(),
                               odometry_command(),     generate_command(), codegen_command(), info_command()};
@@ -52,6 +54,21 @@ ExitStatus run(const char* name, int argc, char** argv, const Cluster& cluster) 
   return status;
 }
 
+// The worst status of any rank.
+ExitStatus agree_on(ExitStatus own, const Cluster& cluster) {
+  std::array<double, 3> ranks_with{};  // each status
+  ranks_with[own] = 1;
+  cluster.sum(ranks_with);
+  if (ranks_with[kBadInput] > 0) return kBadInput;
+  return ranks_with[kSolveFailed] > 0 ? kSolveFailed : kUsable;
+}
+
+ExitStatus print_failure(const Failure& own, const Cluster& cluster) {
+  const Error error = cluster.share(own);
+  static_cast<void>(std::fprintf(stderr, "lsqkit: %s\n", error.what()));
+  return error.fault() == Fault::argument ? kBadInput : kSolveFailed;
+}
+
 }  // namespace
 
 bool leads_alone(const Cluster& cluster) {
@@ -62,14 +79,11 @@ bool leads_alone(const Cluster& cluster) {
 ExitStatus run_program(const char* name, int argc, char** argv, const Cluster& cluster) {
   static_cast<void>(std::signal(SIGXFSZ, SIG_IGN));  // a limit on file size is then an error with a message
   try {
-    std::array<double, 3> ranks_with{};  // each status
-    ranks_with[run(name, argc, argv, cluster)] = 1;
-    cluster.sum(ranks_with);
-    return ranks_with[kBadInput] > 0 ? kBadInput : ranks_with[kSolveFailed] > 0 ? kSolveFailed : kUsable;
+    return agree_on(run(name, argc, argv, cluster), cluster);
+  } catch (const lsqkit::Error& error) {
+    return print_failure(failure_of(error), cluster);
   } catch (...) {
-    const Error error = cluster.share(current_failure());
-    static_cast<void>(std::fprintf(stderr, "lsqkit: %s\n", error.what()));
-    return error.fault() == Fault::argument ? kBadInput : kSolveFailed;
+    return print_failure(current_failure(), cluster);
   }
 }
 

@@ -1,12 +1,11 @@
 #include "cli/progress.hpp"
 
+#include <fmt/core.h>
 #include <unistd.h>
 
 #include <atomic>
 #include <cmath>
 #include <cstdio>
-
-#include "apps/client.hpp"
 
 namespace lsq::cli {
 namespace {
@@ -17,8 +16,7 @@ constexpr const char* kClearLine = "\r\033[K";
 
 }  // namespace
 
-Progress::Progress(lsq_options* options) : options_(options), on_terminal_(isatty(STDERR_FILENO) != 0) {
-  if (options != nullptr) client::check(lsq_options_set_callback(options, on_iteration, this));
+Progress::Progress() : on_terminal_(isatty(STDERR_FILENO) != 0) {
   struct sigaction action {};
   action.sa_handler = [](int /*signal*/) { interrupted = true; };
   action.sa_flags = static_cast<int>(SA_RESETHAND | SA_RESTART);
@@ -27,7 +25,6 @@ Progress::Progress(lsq_options* options) : options_(options), on_terminal_(isatt
 
 Progress::~Progress() {
   sigaction(SIGINT, &previous_, nullptr);
-  if (options_ != nullptr) lsq_options_set_callback(options_, nullptr, nullptr);
   if (on_terminal_) static_cast<void>(std::fputs(kClearLine, stderr));
 }
 
@@ -40,12 +37,9 @@ bool Progress::show(double seconds, const std::function<std::string()>& line) {
   return !interrupted;
 }
 
-int32_t Progress::on_iteration(void* self, const lsq_report* report) {
-  const auto line = [&] {
-    return fmt::format("iteration {}  cost {:.8g}", client::number(report, "iterations"),
-                       client::number(report, "final_cost"));
-  };
-  return static_cast<Progress*>(self)->show(client::number(report, "solve_seconds"), line) ? 0 : 1;
+bool Progress::show(const lsqkit::Report& so_far) {
+  const auto line = [&] { return fmt::format("iteration {}  cost {:.8g}", so_far.iterations(), so_far.final_cost()); };
+  return show(so_far.number("solve_seconds"), line);
 }
 
 }  // namespace lsq::cli

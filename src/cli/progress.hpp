@@ -1,18 +1,18 @@
 #pragma once
 
-#include <lsqkit/lsqkit.h>
-
 #include <csignal>
 #include <functional>
 #include <string>
 
+#include "apps/solve_settings.hpp"
+
 namespace lsq::cli {
 
-// While it lives, solves with these options show a progress line if standard error is a terminal, and Ctrl-C stops them
-// at their best point. A second Ctrl-C ends the program as usual.
+// While it lives, it shows a progress line if standard error is a terminal, and notes Ctrl-C so that the work can stop
+// at its best point. A second Ctrl-C ends the program as usual.
 class Progress {
  public:
-  explicit Progress(lsq_options* options);  // null where the caller calls show() itself
+  Progress();
   ~Progress();
   Progress(const Progress&) = delete;
   Progress& operator=(const Progress&) = delete;
@@ -20,19 +20,21 @@ class Progress {
   // Shows the line now and then. False after Ctrl-C.
   bool show(double seconds, const std::function<std::string()>& line);
 
- private:
-  static int32_t on_iteration(void* self, const lsq_report* report);
+  // The same for an iteration of a solve.
+  bool show(const lsqkit::Report& so_far);
 
-  lsq_options* options_;
+ private:
   bool on_terminal_;
   double last_shown_ = -1;
   struct sigaction previous_ {};
 };
 
+// The result of solve(solver), whose solves show their progress and stop at Ctrl-C.
 template <class Solve>
-auto with_progress(lsq_options* options, const Solve& solve) {
-  const Progress progress(options);
-  return solve();
+auto with_progress(SolveSettings solver, const Solve& solve) {
+  Progress progress;
+  solver.on_iteration = [&](const lsqkit::Report& so_far) { return !progress.show(so_far); };
+  return solve(solver);
 }
 
 }  // namespace lsq::cli

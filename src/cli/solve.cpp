@@ -20,22 +20,21 @@
 namespace lsq::cli {
 namespace {
 
-using namespace client;
-
 // Inverse depths first, then plain points. The first stage lowers another cost, so the target does not apply to it, and
 // its result is kept only if it is a better start.
-Owned<lsq_report> adjust_in_two_stages(BalScene& scene, const BundleSettings& settings, lsq_options* options,
-                                       Result& result) {
-  const auto target = get<double>(lsq_options_get_number, options, "target_cost");
-  const double initial_cost = result.numbers["initial_cost"] = bundle_cost(scene, settings);
+lsqkit::Report adjust_in_two_stages(BalScene& scene, const BundleSettings& settings, const SolveSettings& solver,
+                                    Result& result) {
+  const double initial_cost = bundle_cost(scene, settings);
+  SolveSettings first_solver = solver;
+  first_solver.options.set("target_cost", 0);
+  first_solver.inspection = nullptr;
   BalScene moved = scene;
-  check(lsq_options_set_number(options, "target_cost", 0));
-  const auto first = adjust_inverse_depths(moved, settings, options);
+  const lsqkit::Report first = adjust_inverse_depths(moved, settings, first_solver);
   if (bundle_cost(moved, settings) < initial_cost) scene = std::move(moved);
-  check(lsq_options_set_number(options, "target_cost", target));
-  auto second = adjust_bundle(scene, settings, options);
-  result.numbers["iterations"] = number(first.get(), "iterations") + number(second.get(), "iterations");
-  result.members["inverse_depth_iterations"] = fmt::format("{}", number(first.get(), "iterations"));
+  lsqkit::Report second = adjust_bundle(scene, settings, solver);
+  result.numbers["initial_cost"] = initial_cost;
+  result.numbers["iterations"] = first.number("iterations") + second.number("iterations");
+  result.members["inverse_depth_iterations"] = std::to_string(first.iterations());
   return second;
 }
 
@@ -47,8 +46,8 @@ void anchor_and_warn(PoseGraph& graph) {
   if (!had_fixed) ids.erase(ids.begin());
   if (ids.empty()) return;
   std::vector<std::string> named;
-  for (size_t i = 0; i < std::min(ids.size(), kMostNamedIds + 1); ++i)
-    named.push_back(i < kMostNamedIds ? std::to_string(ids[i]) : "...");
+  for (size_t i = 0; i < std::min(ids.size(), kMostNamedIds); ++i) named.push_back(std::to_string(ids[i]));
+  if (ids.size() > kMostNamedIds) named.emplace_back("...");
   warn(
       fmt::format("{} part(s) of the graph are tied to no fixed vertex, so their place is undetermined; each is held "
                   "at its first vertex: {}",
@@ -69,7 +68,7 @@ struct SolveCommand {
   SolveFlags flags;
 
   ExitStatus run() const {
-    const auto options = flags.options();
+    const lsqkit::Options options = flags.options();
     require(cluster.count() == 1 || (input != "-" && !is_pipe(input)),
             "every rank reads the input, so it must be a file and not a pipe");
     require(points == "xyz" || points == "inverse-depth", "--points: '{}' is not one of xyz|inverse-depth", points);
@@ -78,65 +77,80 @@ struct SolveCommand {
             init);
     const LossChoice loss = flags.loss();
     const std::unique_ptr<Page> page = cluster.rank() == 0 ? flags.page(input) : nullptr;
-    if (colmap::is_model(input)) return leads_alone(cluster) ? solve_colmap(loss, options.get(), page) : kUsable;
+    if (colmap::is_model(input)) return leads_alone(cluster) ? solve_colmap(loss, options, page) : kUsable;
     require(refine.empty(), "--refine is for COLMAP models, and {} is none", input);
     if (cluster.rank() == 0) flags.check_output(output, {model_name});
     LineReader lines(input);
     const std::string word = lines.first_word();
     const bool ellipse = lower_case(word) == "ellipse";
     const bool graph = starts_like_g2o(word) || (skip_unknown && !to_number(word));
-    if (!ellipse && !graph) return solve_bundle(lines, loss, options.get(), page);
+    if (!ellipse && !graph) return solve_bundle(lines, loss, options, page);
     if (!leads_alone(cluster)) return kUsable;
-    return ellipse ? solve_ellipse(lines, loss, options.get(), page) : solve_graph(lines, loss, options.get(), page);
+    return ellipse ? solve_ellipse(lines, loss, options, page) : solve_graph(lines, loss, options, page);
   }
 
-  ExitStatus solve_bundle(LineReader& lines, const LossChoice& loss, lsq_options* options,
+  // For an input that is not a pose graph.
+  void warn_of_graph_flags() const {
+    if (skip_unknown) warn_unused("--skip-unknown", "only a pose graph has records to skip");
+  }
+
+  ExitStatus solve_bundle(LineReader& lines, const LossChoice& loss, const lsqkit::Options& options,
                           const std::unique_ptr<Page>& page) const {
     BalScene scene = read_shared_bal(lines, cluster);
     require(init != "chordal", "--init chordal is for pose graphs, and {} is a BAL file", lines.name());
+    warn_of_graph_flags();
     const View before = page ? view_of(scene) : View();
     const Stopwatch watch;
     Result result{.stdout_taken = output == "-"};
-    const Owned<lsq_model> model = model_name.empty() ? nullptr : load_model(model_name);
-    const BundleSettings settings{
-        hold_intrinsics, loss, model.get(), output.empty() || cluster.count() > 1, &cluster, inspection_of(page)};
-    const auto report = with_progress(options, [&] {
-      return points == "xyz" ? adjust_bundle(scene, settings, options)
-                             : adjust_in_two_stages(scene, settings, options, result);
+    BundleSettings settings{.hold_intrinsics = hold_intrinsics,
+                            .loss = loss,
+                            .drop_observations = output.empty() || cluster.count() > 1,
+                            .ranks = &cluster};
+    if (!model_name.empty()) settings.model = load_model(model_name);
+    const auto report = with_progress(solver_for(options, page), [&](const SolveSettings& solver) {
+      return points == "xyz" ? adjust_bundle(scene, settings, solver)
+                             : adjust_in_two_stages(scene, settings, solver, result);
     });
     result.seconds = watch.seconds();
     if (page) page->views = before_and_after(before, view_of(scene));
     if (page && cluster.count() > 1) page->subject += " (points, residuals and sparsity are those of rank 0)";
-    if (!output.empty())
-      cluster.count() == 1 ? write_bal(scene, output) : write_shared_bal(scene, cluster, input, output);
-    return flags.print(report.get(), result, page.get());
+    if (!output.empty() && cluster.count() == 1) write_bal(scene, output);
+    if (!output.empty() && cluster.count() > 1) write_shared_bal(scene, cluster, input, output);
+    return flags.print(report, result, page.get());
   }
 
   ColmapSettings colmap_settings(const LossChoice& loss) const {
     require(refine.empty() || !hold_intrinsics, "give either --refine or --hold-intrinsics");
     if (refine.empty() && !hold_intrinsics) return {.loss = loss};
     ColmapSettings settings{false, false, false, loss};
+    if (hold_intrinsics) return settings;
     const std::map<std::string_view, bool*> groups = {{"focal", &settings.focal},
                                                       {"principal-point", &settings.principal_point},
                                                       {"distortion", &settings.distortion}};
-    for (const std::string_view name : hold_intrinsics ? std::vector<std::string_view>() : split(refine, ',')) {
+    for (const std::string_view name : split(refine, ',')) {
       require(groups.contains(name), "--refine: '{}' is not one of focal, principal-point and distortion", name);
       *groups.at(name) = true;
     }
     return settings;
   }
 
-  ExitStatus solve_colmap(const LossChoice& loss, lsq_options* options, const std::unique_ptr<Page>& page) const {
+  ExitStatus solve_colmap(const LossChoice& loss, const lsqkit::Options& options,
+                          const std::unique_ptr<Page>& page) const {
     require(points == "xyz" && model_name.empty() && init != "chordal",
             "--points, --model and --init do not apply to the COLMAP model in {}", input);
     const ColmapSettings settings = colmap_settings(loss);
     colmap::Model model = colmap::read_model(input);
-    if (const auto warning = output.empty() ? std::nullopt : colmap::check_writable(model, output)) warn(*warning);
+    warn_of_graph_flags();
+    if (!output.empty()) {
+      const std::optional<std::string> warning = colmap::check_writable(model, output);
+      if (warning) warn(*warning);
+    }
     const Stopwatch watch;
     ColmapAdjustment adjustment(model, settings, options);
     const auto view = [&] { return page ? view_of(adjustment.points(), adjustment.camera_centres()) : View(); };
     const View before = view();
-    const auto report = with_progress(options, [&] { return adjustment.solve(inspection_of(page)); });
+    const auto report =
+        with_progress(solver_for(options, page), [&](const SolveSettings& solver) { return adjustment.solve(solver); });
     const Result result{.seconds = watch.seconds(),
                         .reword = [&](const lsqkit::Warning& warning) { return in_terms_of(model, warning); }};
     if (page) page->views = before_and_after(before, view());
@@ -144,24 +158,26 @@ struct SolveCommand {
       adjustment.write_to(model);
       colmap::write_model(model, output);
     }
-    return flags.print(report.get(), result, page.get());
+    return flags.print(report, result, page.get());
   }
 
-  ExitStatus solve_ellipse(LineReader& lines, const LossChoice& loss, lsq_options* options,
+  ExitStatus solve_ellipse(LineReader& lines, const LossChoice& loss, const lsqkit::Options& options,
                            const std::unique_ptr<Page>& page) const {
     require(!hold_intrinsics && points == "xyz" && model_name.empty() && init != "chordal",
             "--hold-intrinsics, --points, --model and --init do not apply to the ellipse in {}", lines.name());
     EllipseFit fit = read_ellipse(lines);
+    warn_of_graph_flags();
     const View before = page ? view_of(fit) : View();
     const Stopwatch watch;
-    const auto report = with_progress(options, [&] { return fit_ellipse(fit, loss, options, inspection_of(page)); });
+    const auto report = with_progress(solver_for(options, page),
+                                      [&](const SolveSettings& solver) { return fit_ellipse(fit, loss, solver); });
     const Result result{.seconds = watch.seconds(), .stdout_taken = output == "-"};
     if (page) page->views = before_and_after(before, view_of(fit));
     if (!output.empty()) write_ellipse(fit, output);
-    return flags.print(report.get(), result, page.get());
+    return flags.print(report, result, page.get());
   }
 
-  ExitStatus solve_graph(LineReader& lines, const LossChoice& loss, lsq_options* options,
+  ExitStatus solve_graph(LineReader& lines, const LossChoice& loss, const lsqkit::Options& options,
                          const std::unique_ptr<Page>& page) const {
     require(!hold_intrinsics && points == "xyz" && model_name.empty(),
             "--hold-intrinsics, --points and --model are for BAL files, and {} is a pose graph", lines.name());
@@ -173,15 +189,15 @@ struct SolveCommand {
     anchor_and_warn(graph);
     if (init == "chordal" || graph.edges_only) initialize_chordal(graph, options);
     const View before = page ? view_of(graph) : View();
-    const auto report =
-        with_progress(options, [&] { return optimize_graph(graph, loss, options, inspection_of(page)); });
+    const auto report = with_progress(solver_for(options, page),
+                                      [&](const SolveSettings& solver) { return optimize_graph(graph, loss, solver); });
     const Result result{.seconds = watch.seconds(),
                         .members = {{"skipped_records", std::to_string(graph.skipped)}},
                         .stdout_taken = output == "-",
                         .reword = [&](const lsqkit::Warning& warning) { return in_terms_of(graph, warning); }};
     if (page) page->views = before_and_after(before, view_of(graph));
     if (!output.empty()) write_g2o(graph, output);
-    return flags.print(report.get(), result, page.get());
+    return flags.print(report, result, page.get());
   }
 };
 

@@ -9,8 +9,15 @@
 #include "formats/words.hpp"
 
 namespace lsq::cli {
+namespace {
 
-using namespace client;
+// What stands for an option's value in the help text.
+std::string value_name_of(const lsqkit::OptionDescription& option) {
+  if (option.type == "choice") return option.values;
+  return option.type == "integer" ? "N" : "X";
+}
+
+}  // namespace
 
 std::vector<Flag> SolveFlags::after(std::vector<Flag> flags, bool with_page) {
   if (with_page) flags.push_back({"--report", &page_path_, "Write a page with plots of the solve here.", "FILE.html"});
@@ -18,20 +25,20 @@ std::vector<Flag> SolveFlags::after(std::vector<Flag> flags, bool with_page) {
       {"--loss", &loss_, "huber, soft-l1, cauchy, tukey, geman-mcclure, truncated or smooth-truncated.", "NAME:SCALE"});
   flags.push_back({"--json", &json_, "Print the report as one JSON object."});
   flags.push_back({"--explain", &explain_, "Print the plan and its reasons."});
-  for (int32_t i = 0; i < lsq_option_count(); ++i) {
-    const auto describe = [&](const char* field) {
-      return std::string(get<const char*>(lsq_option_describe, i, field));
-    };
-    const std::string name = describe("name");
-    const std::string type = describe("type");
-    Flag& flag = flags.emplace_back(Flag{.names = "--" + name, .help = describe("help"), .group = "Solver options"});
+  for (const lsqkit::OptionDescription& description : lsqkit::describe_options()) {
+    const std::string& name = description.name;
+    OptionFlag& option = options_[name];
+    option.is_switch = description.type == "switch";
+    option.value = defaults_.contains(name) ? defaults_.at(name) : description.default_value;
+    Flag flag{.names = "--" + name, .help = description.help, .group = "Solver options", .given = &option.given};
     std::ranges::replace(flag.names, '_', '-');
-    if (type == "switch") {
-      flag.target = &switches_[name];
-      continue;
+    if (option.is_switch) {
+      flag.target = &option.on;
+    } else {
+      flag.target = &option.value;
+      flag.value_name = value_name_of(description);
     }
-    flag.target = &values_.try_emplace(name, describe("default")).first->second;
-    flag.value_name = type == "choice" ? describe("values") : type == "integer" ? "N" : "X";
+    flags.push_back(std::move(flag));
   }
   return flags;
 }
@@ -44,10 +51,18 @@ std::unique_ptr<Page> SolveFlags::page(const std::string& input) const {
   return std::make_unique<Page>(Page{display_name(input)});
 }
 
-Owned<lsq_options> SolveFlags::options() const {
-  auto options = make<lsq_options>(lsq_options_new);
-  for (const auto& [name, value] : values_) check(lsq_options_set_text(options.get(), name.c_str(), value.c_str()));
-  for (const auto& [name, on] : switches_) check(lsq_options_set_number(options.get(), name.c_str(), on ? 1 : 0));
+lsqkit::Options SolveFlags::options() const {
+  lsqkit::Options options;
+  for (const auto& [name, value] : defaults_) options.set_default(name.c_str(), value);
+  for (const auto& [name, option] : options_) {
+    if (!option.given) continue;
+    if (option.is_switch) {
+      options.set(name.c_str(), option.on ? 1 : 0);
+    } else {
+      options.set(name.c_str(), option.value);
+    }
+  }
+  options.validate();
   return options;
 }
 
@@ -55,7 +70,7 @@ LossChoice SolveFlags::loss() const {
   const std::vector<std::string_view> parts = split(loss_, ':');
   const std::optional<double> scale = parts.size() == 1 ? 1 : to_number(parts[1]);
   require(scale && parts.size() <= 2, "--loss: expected NAME:SCALE, such as huber:2, found '{}'", loss_);
-  require(parts[0] != "none" || !switches_.at("graduate"), "--graduate needs a --loss to narrow");
+  require(parts[0] != "none" || !options_.at("graduate").on, "--graduate needs a --loss to narrow");
   return {std::string(parts[0]), *scale};
 }
 
@@ -69,10 +84,9 @@ void SolveFlags::check_output(const std::string& path, const std::vector<std::st
   if (!path.empty()) OutputFile::check_writable(path);
 }
 
-ExitStatus SolveFlags::print(const lsq_report* report, Result result, const Page* page) const {
+ExitStatus SolveFlags::print(const lsqkit::Report& report, Result result, const Page* page) const {
   std::string warnings;
-  const lsqkit::Report borrowed({report, [](const lsq_report* /*report*/) {}});
-  for (const lsqkit::Warning& details : borrowed.warning_details()) {
+  for (const lsqkit::Warning& details : report.warning_details()) {
     const std::string warning = result.reword ? result.reword(details) : details.text;
     warn(warning);
     warnings += fmt::format("warning      {}\n", warning);
@@ -81,11 +95,14 @@ ExitStatus SolveFlags::print(const lsq_report* report, Result result, const Page
     result.seconds -= page->inspection.seconds;
     write_page(*page, report, summary_of(report, result) + warnings, page_path_);
   }
-  if (explain_) fmt::print(json_ || result.stdout_taken ? stderr : stdout, "{}", text(report, "explanation"));
-  const bool failed = text(report, "termination") == "failed";
-  if (failed) fmt::print(stderr, "lsqkit: the solve failed: {}\n", text(report, "message"));
-  json_ ? print_json(report, result)
-        : fmt::print(result.stdout_taken ? stderr : stdout, "{}", summary_of(report, result));
+  if (explain_) fmt::print(json_ || result.stdout_taken ? stderr : stdout, "{}", report.text("explanation"));
+  const bool failed = report.text("termination") == "failed";
+  if (failed) fmt::print(stderr, "lsqkit: the solve failed: {}\n", report.text("message"));
+  if (json_) {
+    print_json(report, result);
+  } else {
+    fmt::print(result.stdout_taken ? stderr : stdout, "{}", summary_of(report, result));
+  }
   return failed ? kSolveFailed : kUsable;
 }
 

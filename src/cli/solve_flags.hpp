@@ -6,19 +6,21 @@
 #include <string>
 #include <vector>
 
-#include "apps/client.hpp"
 #include "cli/command.hpp"
 #include "cli/page.hpp"
 #include "cli/result.hpp"
 
 namespace lsq::cli {
 
-inline Inspection* inspection_of(const std::unique_ptr<Page>& page) { return page ? &page->inspection : nullptr; }
+inline SolveSettings solver_for(const lsqkit::Options& options, const std::unique_ptr<Page>& page) {
+  return {options, page ? &page->inspection : nullptr};
+}
 
 class SolveFlags {
  public:
+  // `defaults` are the command's own, by option name, where they differ from the library's.
   explicit SolveFlags(std::map<std::string, std::string> defaults = {}, std::string loss = "none")
-      : values_(std::move(defaults)), loss_(std::move(loss)) {}
+      : defaults_(std::move(defaults)), loss_(std::move(loss)) {}
 
   // A command's own flags, followed by these.
   std::vector<Flag> after(std::vector<Flag> flags, bool with_page = true);
@@ -26,19 +28,29 @@ class SolveFlags {
   // What --report is to show, for the command to fill in; null without that flag.
   std::unique_ptr<Page> page(const std::string& input) const;
 
-  client::Owned<lsq_options> options() const;
-  client::LossChoice loss() const;
+  // Only those that the user gave count as set. A bad value is refused here, before any work is done.
+  lsqkit::Options options() const;
+
+  LossChoice loss() const;
+  bool explain() const { return explain_; }
   bool json() const { return json_; }
 
   // Refuses, before any work is done, an output that cannot be written, or would replace one of `inputs`. None is fine.
   void check_output(const std::string& path, const std::vector<std::string>& inputs = {}) const;
 
   // Prints warnings to standard error, and the rest as JSON or as a summary.
-  ExitStatus print(const lsq_report* report, Result result, const Page* page = nullptr) const;
+  ExitStatus print(const lsqkit::Report& report, Result result, const Page* page = nullptr) const;
 
  private:
-  std::map<std::string, std::string> values_;  // by option name
-  std::map<std::string, bool> switches_;
+  struct OptionFlag {
+    bool is_switch = false;
+    bool given = false;
+    bool on = false;    // of a switch
+    std::string value;  // of any other
+  };
+
+  std::map<std::string, std::string> defaults_;
+  std::map<std::string, OptionFlag> options_;  // by option name
   std::string loss_, page_path_;
   bool json_ = false, explain_ = false;
 };

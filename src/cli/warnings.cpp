@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "apps/colmap_adjustment.hpp"
 #include "base/text.hpp"
 
 namespace lsq::cli {
@@ -34,11 +35,11 @@ std::string in_terms_of(const PoseGraph& graph, const lsqkit::Warning& warning) 
 }
 
 std::string in_terms_of(const colmap::Model& model, const lsqkit::Warning& warning) {
-  // ColmapAdjustment adds its variable sets in this order, and then the intrinsics.
-  constexpr lsq_variables kImages = 0, kPoints = 1;
   if (warning.kind != "undetermined_variables") return warning.text;
-  if (warning.set == kImages) return with_ids(warning, "images", [&](size_t i) { return model.images[i].id; });
-  if (warning.set == kPoints) return with_ids(warning, "points", [&](size_t i) { return model.points[i].id; });
+  if (warning.set == ColmapAdjustment::kPoses)
+    return with_ids(warning, "images", [&](size_t i) { return model.images[i].id; });
+  if (warning.set == ColmapAdjustment::kPoints)
+    return with_ids(warning, "points", [&](size_t i) { return model.points[i].id; });
   return "a camera has too few observations to determine its intrinsics";
 }
 

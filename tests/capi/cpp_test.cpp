@@ -167,7 +167,7 @@ TEST_CASE("the C++ layer serves callbacks, windows, covariances, factorizations 
     CHECK(relative_error(lsqkit::Factorization(matrix).solve(a * Eigen::Vector2d(3, 4)), {3, 4}) < 1e-14);
 
   const Sequence sequence = generate_flight({.seconds = 1, .tracks = 20}).sequence;
-  OdometryRun reference(sequence, nullptr);
+  OdometryRun reference(sequence, {});
   lsqkit::Odometry odometry;
   for (const Sequence::Setting& setting : sequence.calibration) odometry.set(setting.name.c_str(), setting.values);
   odometry.push_imu(sequence.imu_times, sequence.imu);

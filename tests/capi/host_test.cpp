@@ -23,7 +23,7 @@ constexpr SceneSettings kShortStreet{.cameras = 12, .pixel_noise = 0.5, .camera_
 Vector solved_street(Settings settings = {}) {
   BalScene scene = generate_street(kShortStreet).start;
   settings["max_iterations"] = "2";
-  adjust_bundle(scene, {}, make_options(settings).get());
+  adjust_bundle(scene, {}, {options_of(settings)});
   return scene.cameras;
 }
 
@@ -66,9 +66,9 @@ TEST_CASE("many threads, each on its own problem, give the serial results") {
 
 TEST_CASE("a child of fork solves on threads of its own, with its parent's problem too") {
   const BalScene scene = generate_street(kShortStreet).start;
-  const auto problem = bundle_problem(scene, {});
+  const lsqkit::Problem problem = bundle_problem(scene, {}).problem;
   const auto options = make_options({{"max_iterations", "1"}});
-  const auto step = [&] { return make<lsq_report>(lsq_problem_solve, problem.get(), options.get()); };
+  const auto step = [&] { return make<lsq_report>(lsq_problem_solve, problem.handle(), options.get()); };
   const auto thread_count = [] { return std::distance(std::filesystem::directory_iterator("/proc/self/task"), {}); };
   const bool threaded = number(step().get(), "threads") > 1;
   int ends[2];
@@ -108,7 +108,7 @@ TEST_CASE("the host's floating-point mode changes no result, and stays") {
   const TestProblem plain = one_set(model.get(), {{1}}), strict = one_set(model.get(), {{1}});
   plain.solve();
   const BalScene scene = generate_street(kShortStreet).start;
-  const std::array streets = {bundle_problem(scene, {}), bundle_problem(scene, {})};
+  const std::array streets = {bundle_problem(scene, {}).problem, bundle_problem(scene, {}).problem};
   const auto options = make_options({{"max_iterations", "2"}});
 
   fesetround(FE_UPWARD);
@@ -116,16 +116,16 @@ TEST_CASE("the host's floating-point mode changes no result, and stays") {
   feenableexcept(FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW);
   const std::pair set(fegetround(), fegetexcept());
   const std::array statuses = {lsq_problem_solve(strict.get(), nullptr, nullptr),
-                               lsq_problem_solve(streets[0].get(), options.get(), nullptr)};
+                               lsq_problem_solve(streets[0].handle(), options.get(), nullptr)};
   const std::pair kept(fegetround(), fegetexcept());
   fesetmode(FE_DFL_MODE);
 
   CHECK(statuses == std::array<lsq_status, 2>{LSQ_OK, LSQ_OK});
   CHECK(kept == set);
   CHECK(strict.values() == plain.values());
-  check(lsq_problem_solve(streets[1].get(), options.get(), nullptr));
-  CHECK(get<double>(lsq_problem_evaluate_cost, streets[0].get()) ==
-        get<double>(lsq_problem_evaluate_cost, streets[1].get()));
+  check(lsq_problem_solve(streets[1].handle(), options.get(), nullptr));
+  CHECK(get<double>(lsq_problem_evaluate_cost, streets[0].handle()) ==
+        get<double>(lsq_problem_evaluate_cost, streets[1].handle()));
 }
 
 TEST_CASE("the host's signal handlers, signal mask and BLAS threads stay as they were") {

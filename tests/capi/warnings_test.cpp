@@ -7,7 +7,7 @@
 namespace lsq::testing {
 namespace {
 
-using Indices = std::vector<int32_t>;
+using PerMember = std::vector<int32_t>;
 
 // In the second of two sets, variable 0 is determined, 1 has one residual, nothing depends on the second component of
 // 2, and the other nine have no residual.
@@ -44,9 +44,9 @@ TEST_CASE("a warning lists every undetermined variable, with its cause") {
   CHECK(warning.option.empty());
   CHECK(warning.set == 1);
   CHECK(warning.count == 11);
-  CHECK(warning.members == Indices{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11});
-  CHECK(warning.residual_counts == Indices{1, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0});
-  CHECK(warning.components == Indices{-1, 1, -1, -1, -1, -1, -1, -1, -1, -1, -1});
+  CHECK(warning.members == PerMember{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11});
+  CHECK(warning.residual_counts == PerMember{1, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0});
+  CHECK(warning.components == PerMember{-1, 1, -1, -1, -1, -1, -1, -1, -1, -1, -1});
   CHECK_THAT(report.json(), has(R"("warnings": ["variable set 1)") &&
                                 has(R"("option": null, "set": 1, "count": 11, "members": [1, 2, 3,)") &&
                                 has(R"("components": [null, 1, null,)"));
@@ -64,7 +64,7 @@ TEST_CASE("a warning lists every factor whose information was clamped") {
   CHECK(warnings[0].kind == "clamped_information");
   CHECK(warnings[0].set == 1);
   CHECK(warnings[0].count == 2);
-  CHECK(warnings[0].members == Indices{1, 3});
+  CHECK(warnings[0].members == PerMember{1, 3});
   CHECK_THAT(refusal(lsq_report_get_warning_causes(report.handle(), 0, 2, nullptr, nullptr)),
              has("only undetermined variables have causes"));
 }
@@ -74,7 +74,7 @@ TEST_CASE("the calls on a warning check their arguments") {
   const lsq_report* report = owner.handle();
   const char* word = nullptr;
   double value = 0;
-  Indices members(11, -7);
+  PerMember members(11, -7);
   CHECK_THAT(refusal(lsq_report_get_warning_text(report, 1, "kind", &word)), has("there are 1 warnings"));
   CHECK_THAT(refusal(lsq_report_get_warning_text(report, 0, "set", &word)), has("there are kind, text, option"));
   CHECK_THAT(refusal(lsq_report_get_warning_number(report, -1, "set", &value)), has("index is -1"));
@@ -82,7 +82,7 @@ TEST_CASE("the calls on a warning check their arguments") {
   CHECK_THAT(refusal(lsq_report_get_warning_members(report, 0, 8, members.data())), has("the warning has 11"));
   CHECK_THAT(refusal(lsq_report_get_warning_members(report, 0, 11, nullptr)), has("members is NULL"));
   CHECK_THAT(refusal(lsq_report_get_warning_causes(report, 0, 12, members.data(), nullptr)), has("has 11"));
-  CHECK(members == Indices(11, -7));
+  CHECK(members == PerMember(11, -7));
   check(lsq_report_get_warning_causes(report, 0, 11, nullptr, members.data()));
   CHECK(members[1] == 1);
 }

@@ -41,7 +41,7 @@ TEST_CASE("a device reaches the CPU's cost with inverse depths, and with a user'
   folder.succeed("lsqkit generate cube -o cube.txt");
   const auto inverse_cost = [&](const Settings& settings) {
     BalScene scene = read_bal(folder.path("cube.txt"));
-    return number(adjust_inverse_depths(scene, {}, make_options(settings).get()).get(), "final_cost");
+    return adjust_inverse_depths(scene, {}, {options_of(settings)}).final_cost();
   };
   for (const char* precision : {"f64", "f32"})
     CHECK(relative_error(inverse_cost({{"device", "opencl"}, {"precision", precision}}), inverse_cost({})) < 1e-3);

@@ -12,7 +12,7 @@ namespace {
 constexpr int64_t kOneSecond = 1'000'000'000;
 
 OdometryRun play(const Sequence& sequence, const Settings& settings = {}) {
-  OdometryRun run(sequence, make_options(settings).get());
+  OdometryRun run(sequence, options_of(settings));
   while (run.next_frame()) {
   }
   return run;
@@ -137,7 +137,7 @@ TEST_CASE("the odometry's window has a covariance, and a prior that leaves posit
 
 TEST_CASE("once its window is full, odometry allocates only to grow") {
   const Flight flight = generate_flight({.seconds = 30, .tracks = 40});
-  OdometryRun run(flight.sequence, make_options({{"precision", "f32"}}).get());
+  OdometryRun run(flight.sequence, {{"precision", "f32"}});
   size_t frames_that_allocate = 0;
   for (size_t before = 0; run.next_frame(); before = allocation_count())
     frames_that_allocate += run.trajectory().size() > 300 && allocation_count() > before ? 1 : 0;
@@ -155,7 +155,7 @@ TEST_CASE("odometry refuses bad calls, and goes on as if they had not been made"
   lsq_report* report = nullptr;
   CHECK_THAT(refusal(lsq_odometry_copy_report(blank.get(), &report)), has("first frame"));
 
-  OdometryRun run(flight.sequence, nullptr);
+  OdometryRun run(flight.sequence, {});
   CHECK_THAT(refusal(lsq_odometry_push_frame(run.handle(), 0, 0, nullptr, nullptr)), has("IMU sample"));
   while (run.next_frame()) {
     const int64_t now = run.trajectory().back().time, ids[] = {4, 4};

@@ -38,6 +38,12 @@ Owned<lsq_options> make_options(const Settings& settings) {
   return options;
 }
 
+lsqkit::Options options_of(const Settings& settings) {
+  lsqkit::Options options;
+  for (const auto& [name, value] : settings) options.set(name.c_str(), value);
+  return options;
+}
+
 lsq_variables TestProblem::add(const std::string& type, size_t size, const Vector& values) {
   const lsq_variables set = client::add_variables(get(), type.c_str(), values, size);
   sets_.push_back({type, size, values.size() / size});

@@ -16,8 +16,8 @@
 #include <string>
 #include <vector>
 
-#include "apps/client.hpp"
 #include "apps/random.hpp"
+#include "support/c_api.hpp"
 
 namespace lsq::testing {
 
@@ -59,6 +59,7 @@ std::vector<std::string> instruction_sets();
 std::string refusal(lsq_status status, lsq_status expected = LSQ_ERROR_ARGUMENT);
 
 Owned<lsq_options> make_options(const Settings& settings);
+lsqkit::Options options_of(const Settings& settings);  // for the C++ layer and the program's parts
 
 // One factor: residuals from its variables and data.
 using Residual = std::function<void(const std::vector<const double*>& variables, const double* data, double* out)>;

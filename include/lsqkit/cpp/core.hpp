@@ -8,6 +8,8 @@
 #include <memory>
 #include <stdexcept>
 #include <string>
+#include <string_view>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -18,6 +20,15 @@ class Error : public std::runtime_error {
  public:
   Error(lsq_status status, const std::string& message) : std::runtime_error(message), status_(status) {}
   lsq_status status() const { return status_; }
+
+  // The two parts of what(): the C function that failed, which is empty if this layer refused the call, and why.
+  std::string_view function() const {
+    const std::string_view message = what();
+    const size_t end = message.find(": ");
+    const bool from_library = message.substr(0, 4) == "lsq_" && end != std::string_view::npos;
+    return from_library ? message.substr(0, end) : std::string_view();
+  }
+  const char* reason() const { return function().empty() ? what() : what() + function().size() + 2; }
 
  private:
   lsq_status status_;
@@ -38,12 +49,30 @@ Value get(Function function, Arguments... arguments) {
   return value;
 }
 
-template <class Handle>
-using Owned = std::unique_ptr<Handle, void (*)(Handle*)>;
+struct Free {
+  void operator()(lsq_cluster* handle) const { lsq_cluster_free(handle); }
+  void operator()(lsq_covariance* handle) const { lsq_covariance_free(handle); }
+  void operator()(lsq_factorization* handle) const { lsq_factorization_free(handle); }
+  void operator()(lsq_matrix* handle) const { lsq_matrix_free(handle); }
+  void operator()(lsq_model* handle) const { lsq_model_free(handle); }
+  void operator()(lsq_odometry* handle) const { lsq_odometry_free(handle); }
+  void operator()(lsq_options* handle) const { lsq_options_free(handle); }
+  void operator()(lsq_problem* handle) const { lsq_problem_free(handle); }
+  void operator()(lsq_report* handle) const { lsq_report_free(handle); }
+};
 
+}  // namespace detail
+
+// Owns any handle of the C API.
+template <class Handle>
+using Owned = std::unique_ptr<Handle, detail::Free>;
+
+namespace detail {
+
+// The handle that function(arguments..., &handle) makes.
 template <class Handle, class Function, class... Arguments>
-Owned<Handle> make(void (*free)(Handle*), Function function, Arguments... arguments) {
-  return {get<Handle*>(function, arguments...), free};
+Owned<Handle> make(Function function, Arguments... arguments) {
+  return Owned<Handle>(get<Handle*>(function, arguments...));
 }
 
 inline int32_t size_of(const std::string& type) {
@@ -53,6 +82,25 @@ inline int32_t size_of(const std::string& type) {
 }
 
 }  // namespace detail
+
+// A fact about the library, such as "version"; lsqkit/core.h lists them.
+inline std::string info(const char* name) { return detail::get<const char*>(lsq_info, name); }
+
+struct OptionDescription {
+  std::string name;
+  std::string type;  // "choice", "integer", "number" or "switch"
+  std::string default_value, values, help;
+};
+
+// All options, for help texts and bindings.
+inline std::vector<OptionDescription> describe_options() {
+  std::vector<OptionDescription> all;
+  for (int32_t i = 0; i < lsq_option_count(); ++i) {
+    const auto field = [&](const char* name) { return detail::get<const char*>(lsq_option_describe, i, name); };
+    all.push_back({field("name"), field("type"), field("default"), field("values"), field("help")});
+  }
+  return all;
+}
 
 // By their names in docs/options.md: {{"solver", "cg"}, {"max_iterations", 20}}.
 class Options {
@@ -75,9 +123,28 @@ class Options {
     return *this;
   }
 
+  // A value that set() overrides, and about which no report warns if it has no effect.
+  Options& set_default(const char* name, const std::string& text) {
+    defaults_.emplace_back(name, text);
+    return *this;
+  }
+
+  // The value of an option, whether or not it was set. text() is for a choice, and number() for any other.
+  std::string text(const char* name) const {
+    const Owned<lsq_options> handle = make_handle();
+    return detail::get<const char*>(lsq_options_get_text, handle.get(), name);
+  }
+  double number(const char* name) const {
+    return detail::get<double>(lsq_options_get_number, make_handle().get(), name);
+  }
+
+  // Refuses an unknown name or a bad value now, as the first call to take these options would.
+  void validate() const { make_handle(); }
+
   // For calls of the C API.
-  detail::Owned<lsq_options> make_handle() const {
-    auto handle = detail::make(lsq_options_free, lsq_options_new);
+  Owned<lsq_options> make_handle() const {
+    auto handle = detail::make<lsq_options>(lsq_options_new);
+    for (const auto& [name, text] : defaults_) check(lsq_options_set_default(handle.get(), name.c_str(), text.c_str()));
     for (const auto& [name, value] : settings_) {
       const double* number = std::get_if<double>(&value);
       check(number != nullptr ? lsq_options_set_number(handle.get(), name.c_str(), *number)
@@ -88,6 +155,7 @@ class Options {
 
  private:
   std::vector<Setting> settings_;
+  std::vector<std::pair<std::string, std::string>> defaults_;
 };
 
 // The fields of a warning, as lsqkit/report.h describes them.
@@ -123,6 +191,9 @@ class Report {
 
   double number(const char* name) const { return detail::get<double>(lsq_report_get_number, handle(), name); }
   std::string text(const char* name) const { return detail::get<const char*>(lsq_report_get_text, handle(), name); }
+  double iteration(int64_t index, const char* name) const {
+    return detail::get<double>(lsq_report_get_iteration, handle(), index, name);
+  }
   std::string json() const { return detail::get<const char*>(lsq_report_get_json, handle()); }
 
   double initial_cost() const { return number("initial_cost"); }

@@ -10,10 +10,10 @@ namespace lsqkit {
 class Model {
  public:
   static Model builtin(const std::string& name) {
-    return Model(detail::make(lsq_model_free, lsq_model_builtin, name.c_str()));
+    return Model(detail::make<lsq_model>(lsq_model_builtin, name.c_str()));
   }
   static Model parse(const std::string& formula) {
-    return Model(detail::make(lsq_model_free, lsq_model_parse, formula.c_str()));
+    return Model(detail::make<lsq_model>(lsq_model_parse, formula.c_str()));
   }
 
   // From a functor with
@@ -39,6 +39,13 @@ class Model {
   int32_t arity() const { return arity_; }
   int32_t data_size() const { return data_size_; }
   int32_t residual_size() const { return residual_size_; }
+
+  std::string type(int32_t argument) const { return detail::get<const char*>(lsq_model_get_type, handle(), argument); }
+
+  // Source code for it and its derivatives, for the target "c", "opencl" or "cuda".
+  std::string generate(const std::string& target) const {
+    return detail::get<const char*>(lsq_model_generate, handle(), target.c_str());
+  }
 
   // Whether it runs on dual numbers, and so neither in SIMD lanes nor on a device.
   bool is_called_back() const { return function_ != nullptr; }

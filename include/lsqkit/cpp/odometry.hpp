@@ -3,6 +3,7 @@
 #define LSQKIT_CPP_ODOMETRY_HPP
 
 #include <array>
+#include <lsqkit/cpp/evaluate.hpp>
 #include <lsqkit/cpp/rows.hpp>
 
 namespace lsqkit {
@@ -10,11 +11,14 @@ namespace lsqkit {
 class Odometry {
  public:
   explicit Odometry(const Options& options = {})
-      : handle_(detail::make(lsq_odometry_free, lsq_odometry_new, options.make_handle().get())) {}
+      : handle_(detail::make<lsq_odometry>(lsq_odometry_new, options.make_handle().get())) {}
   lsq_odometry* handle() const { return handle_.get(); }
 
   void set(const char* name, const Rows<double>& values) {
     check(lsq_odometry_set_numbers(handle(), name, static_cast<int32_t>(values.size()), values.data()));
+  }
+  void set_loss(const std::string& name, double scale = 1) {
+    check(lsq_odometry_set_loss(handle(), name.c_str(), scale));
   }
   void push_imu(const Rows<int64_t>& times, const Rows<double>& samples) {
     check(lsq_odometry_push_imu(handle(), samples.count(6, "samples", times.count(1, "times")), times.data(),
@@ -33,8 +37,16 @@ class Odometry {
   }
   std::array<double, 7> pose() const { return get<7>("pose"); }
 
+  // Of the newest frame's solve.
+  Report report() const { return Report(detail::make<lsq_report>(lsq_odometry_copy_report, handle())); }
+
+  // The window, which belongs to this object.
+  ProblemView problem() const {
+    return ProblemView(detail::get<const lsq_problem*>(lsq_odometry_get_problem, handle()));
+  }
+
  private:
-  detail::Owned<lsq_odometry> handle_;
+  Owned<lsq_odometry> handle_;
 };
 
 }  // namespace lsqkit

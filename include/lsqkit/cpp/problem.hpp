@@ -2,6 +2,8 @@
 #ifndef LSQKIT_CPP_PROBLEM_HPP
 #define LSQKIT_CPP_PROBLEM_HPP
 
+#include <lsqkit/cpp/cluster.hpp>
+#include <lsqkit/cpp/evaluate.hpp>
 #include <lsqkit/cpp/model.hpp>
 #include <lsqkit/cpp/rows.hpp>
 #include <utility>
@@ -55,6 +57,12 @@ class Variables {
   // Into an array of the right size, of any kind that Rows takes.
   template <class Array>
   void get_values(Array&& array) const {
+    if constexpr (detail::kIsContiguous<std::remove_reference_t<Array>, double>) {
+      if (static_cast<int64_t>(std::size(array)) == count() * size_) {  // then no copy is needed on the way
+        check(lsq_problem_get_values(problem_.get(), id_, 0, count(), std::data(array)));
+        return;
+      }
+    }
     detail::copy_rows(values(), static_cast<size_t>(size_), array);
   }
 
@@ -171,19 +179,23 @@ class Covariance {
  private:
   friend class Problem;
 
-  Covariance(const lsq_problem* problem, lsq_covariance* handle)
-      : problem_(problem), handle_(handle, lsq_covariance_free) {}
+  Covariance(const lsq_problem* problem, lsq_covariance* handle) : problem_(problem), handle_(handle) {}
 
   const lsq_problem* problem_;  // only to be compared
-  detail::Owned<lsq_covariance> handle_;
+  Owned<lsq_covariance> handle_;
 };
 
 // An exception from a functor or a callback comes out of the call that ran it.
-class Problem {
+class Problem : public ProblemView {
  public:
-  Problem() = default;
-  Problem(Problem&&) = default;
-  Problem& operator=(Problem&&) = default;
+  Problem() : Problem(detail::make<lsq_problem>(lsq_problem_new)) {}
+  Problem(Problem&& other) noexcept : ProblemView(nullptr) { *this = std::move(other); }
+  Problem& operator=(Problem&& other) noexcept {
+    handle_ = std::move(other.handle_);
+    functions_ = std::move(other.functions_);
+    viewed_ = std::exchange(other.viewed_, nullptr);  // so that a problem that was moved from refuses every call
+    return *this;
+  }
 
   lsq_problem* handle() const { return handle_.get(); }
 
@@ -192,12 +204,11 @@ class Problem {
   // Factor i joins variable indices(i, k) of sets[k], for each argument k of the model.
   Factors add_factors(const Model& model, const std::vector<Variables>& sets, const Rows<int32_t>& indices,
                       const Rows<double>& data = {}) {
-    std::vector<lsq_variables> ids;
-    for (const Variables& set : sets) {
-      set[0].require_of(handle());
-      ids.push_back(set.id());
-    }
-    const int64_t count = data.count(model.data_size(), "data", indices.count(model.arity(), "indices"));
+    const std::vector<lsq_variables> ids = ids_of(sets);
+    // The library refuses a wrong number of sets, which the arrays' shapes must not hide.
+    int64_t count = 0;
+    if (ids.size() == static_cast<size_t>(model.arity()))
+      count = data.count(model.data_size(), "data", indices.count(model.arity(), "indices"));
     const auto id =
         detail::get<lsq_factors>(lsq_problem_add_factors, handle(), model.handle(), static_cast<int32_t>(ids.size()),
                                  ids.data(), count, indices.data(), data.data());
@@ -245,19 +256,11 @@ class Problem {
     return report;
   }
 
-  double cost() const {
-    double value = 0;
-    finish(lsq_problem_evaluate_cost(handle(), &value));
-    return value;
+  // Makes this problem one rank's part of a larger one. Each rank has members of its own in the sets `local`.
+  void distribute(const Cluster& cluster, const std::vector<Variables>& local) {
+    const std::vector<lsq_variables> ids = ids_of(local);
+    check(lsq_problem_distribute(handle(), cluster.handle(), static_cast<int64_t>(ids.size()), ids.data()));
   }
-  std::vector<double> residuals() const {
-    int64_t rows = 0;
-    check(lsq_problem_get_jacobian_size(handle(), &rows, nullptr, nullptr));
-    std::vector<double> numbers(static_cast<size_t>(rows));
-    finish(lsq_problem_evaluate_residuals(handle(), rows, numbers.data()));
-    return numbers;
-  }
-  void check_derivatives(double tolerance = 1e-5) const { finish(lsq_problem_check_derivatives(handle(), tolerance)); }
 
   void remove(const std::vector<Variable>& variables) {
     const auto [sets, indices] = columns_of(variables);
@@ -275,6 +278,17 @@ class Problem {
   }
 
  private:
+  explicit Problem(Owned<lsq_problem> handle) : ProblemView(handle.get()), handle_(std::move(handle)) {}
+
+  std::vector<lsq_variables> ids_of(const std::vector<Variables>& sets) const {
+    std::vector<lsq_variables> ids;
+    for (const Variables& set : sets) {
+      set[0].require_of(handle());
+      ids.push_back(set.id());
+    }
+    return ids;
+  }
+
   std::array<std::vector<int32_t>, 2> columns_of(const std::vector<Variable>& variables) const {
     std::array<std::vector<int32_t>, 2> columns;
     for (const Variable& variable : variables) {
@@ -285,17 +299,7 @@ class Problem {
     return columns;
   }
 
-  void finish(lsq_status status) const {
-    for (const auto& function : functions_) {
-      const std::lock_guard<std::mutex> lock(function->mutex);
-      if (status == LSQ_ERROR_CALLBACK && function->error)
-        std::rethrow_exception(std::exchange(function->error, nullptr));
-    }
-    check(status);
-  }
-
-  std::shared_ptr<lsq_problem> handle_ = detail::make(lsq_problem_free, lsq_problem_new);
-  std::vector<std::shared_ptr<detail::Function>> functions_;
+  std::shared_ptr<lsq_problem> handle_;
 };
 
 }  // namespace lsqkit

@@ -29,21 +29,21 @@ void expect_back(const std::function<bool()>& reads_the_same) {
 void solve_bal(LineReader& lines, const std::string& output) {
   BalScene scene = read_bal(lines);
   BalScene copy = scene;
-  adjust_bundle(scene, {}, brief_options().get());
+  adjust_bundle(scene, {}, {brief_options()});
   view_of(scene);
   write_bal(scene, output);
   expect_back([&] {
     const BalScene back = read_bal(output);
     return back.cameras == scene.cameras && back.points == scene.points && back.pixels == scene.pixels;
   });
-  adjust_inverse_depths(copy, {}, brief_options().get());
+  adjust_inverse_depths(copy, {}, {brief_options()});
 }
 
 void solve_g2o(LineReader& lines, const std::string& output) {
   PoseGraph graph = read_g2o(lines, true);
   anchor_components(graph);
-  if (graph.edges_only) initialize_chordal(graph, brief_options().get());
-  optimize_graph(graph, {}, brief_options().get());
+  if (graph.edges_only) initialize_chordal(graph, brief_options());
+  optimize_graph(graph, {}, {brief_options()});
   view_of(graph);
   write_g2o(graph, output);
   expect_back([&] {
@@ -55,7 +55,7 @@ void solve_g2o(LineReader& lines, const std::string& output) {
 
 void solve_ellipse(LineReader& lines, const std::string& output) {
   EllipseFit fit = read_ellipse(lines);
-  fit_ellipse(fit, {}, brief_options().get(), nullptr);
+  fit_ellipse(fit, {}, {brief_options()});
   view_of(fit);
   write_ellipse(fit, output);
   expect_back([&] {
@@ -71,9 +71,8 @@ void solve_colmap(const std::vector<std::string_view>& parts, const std::string&
     if (part < parts.size()) write_file(fmt::format("{}{}.{}", folder, stem, ending), parts[part++]);
   }
   colmap::Model model = colmap::read_model(folder);
-  const auto options = brief_options();
-  ColmapAdjustment adjustment(model, {}, options.get());
-  adjustment.solve();
+  ColmapAdjustment adjustment(model, {}, brief_options());
+  adjustment.solve({brief_options()});
   adjustment.write_to(model);
   colmap::write_model(model, folder);
   expect_back([&] { return colmap::read_model(folder).observations.size() == model.observations.size(); });
@@ -85,7 +84,7 @@ void play_sequence(const std::vector<std::string_view>& parts, const std::string
     if (part < parts.size()) write_file(folder + name, parts[part++]);
   }
   const Sequence sequence = read_sequence(folder, true);
-  OdometryRun odometry(sequence, brief_options().get());
+  OdometryRun odometry(sequence, brief_options());
   while (odometry.next_frame()) {
   }
   write_trajectory(odometry.trajectory(), folder + "out.txt");
@@ -113,7 +112,7 @@ void tables(std::string_view input) {
     return;
   }
   const std::string path = write_file(folder + "in", input);
-  accepted([&] { fit_curve(path, {.equation = "y = a * exp(b * x)"}, {{"a", 1}, {"b", 0}}, brief_options().get()); });
+  accepted([&] { fit_curve(path, {.equation = "y = a * exp(b * x)"}, {{"a", 1}, {"b", 0}}, {brief_options()}); });
   accepted([&] { read_trajectory(path); });
   accepted([&] {
     const Triplets matrix = read_matrix_market(path);
@@ -136,7 +135,7 @@ void meshes(std::string_view input) {
     });
     const Handles handles = read_handles(write_file(folder + "handles", parts.back()), mesh.vertex_count());
     view_of(mesh, handles);
-    Deformation(mesh, handles).solve({}, brief_options().get());
+    Deformation(mesh, handles).solve({}, {brief_options()});
   });
 }
 

@@ -33,14 +33,14 @@ void solve_one_factor(const lsq_model* model) {
                                 ramp(data_size).data(), nullptr));
   accepted(lsq_problem_set_image(problem.get(), 0, "picture", 2, 3, 4, ramp(24).data()));
   accepted(lsq_problem_set_shared(problem.get(), 0, "gain", 1, ramp(1).data()));
-  check(lsq_problem_solve(problem.get(), brief_options().get(), nullptr));
+  check(lsq_problem_solve(problem.get(), brief_options().make_handle().get(), nullptr));
 }
 
 void factor_as(const char* structure) {
   const std::vector<int64_t> rows = {0, 1, 2, 3, 0, 1, 2, 3}, columns = {0, 0, 1, 1, 2, 2, 2, 2};
   const std::vector<double> values = {1, 2, 3, 4, 5, 6, 7, 9};
   const auto matrix = make<lsq_matrix>(lsq_matrix_from_triplets, 4, 3, 8, rows.data(), columns.data(), values.data());
-  make<lsq_factorization>(lsq_factorization_new, matrix.get(), structure, brief_options().get());
+  make<lsq_factorization>(lsq_factorization_new, matrix.get(), structure, brief_options().make_handle().get());
 }
 
 }  // namespace
@@ -53,7 +53,7 @@ void formulas(std::string_view input) {
   accepted([&] { factor_as(text.c_str()); });
   accepted([&] {
     quantities_in(text);
-    solve_one_factor(model_of(text, {"a", "b"}, {"x", "y"}).get());
+    solve_one_factor(model_of(text, {"a", "b"}, {"x", "y"}).handle());
     view_of("", text, {"a", "b"}, {1, 2}, {"x", "y"}, {1, 2, 3, 4});
   });
 }

@@ -113,7 +113,7 @@ class MatrixCalls {
   }
 
   Choices take_;
-  Owned<lsq_options> options_ = brief_options();
+  Owned<lsq_options> options_ = brief_options().make_handle();
   Owned<lsq_matrix> matrix_;
   Owned<lsq_factorization> factorization_;
   int64_t given_ = 0;  // the number of values that the matrix was made from

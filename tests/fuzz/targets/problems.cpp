@@ -264,7 +264,7 @@ class ProblemCalls {
 
   Choices take_;
   Owned<lsq_problem> problem_ = make<lsq_problem>(lsq_problem_new);
-  Owned<lsq_options> options_ = brief_options();
+  Owned<lsq_options> options_ = brief_options().make_handle();
   std::vector<VariableSet> variables_;
   std::vector<FactorSet> factors_;
 };

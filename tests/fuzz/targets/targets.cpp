@@ -25,6 +25,9 @@ bool accepted(const std::function<void()>& work) {
   } catch (const Error& error) {
     expect(error.fault() != Fault::internal, error.what());
     return false;
+  } catch (const lsqkit::Error& error) {
+    expect(error.status() != LSQ_ERROR_INTERNAL, error.what());
+    return false;
   }
 }
 
@@ -63,11 +66,6 @@ std::string write_file(const std::string& path, std::string_view content) {
   return path;
 }
 
-client::Owned<lsq_options> brief_options() {
-  auto options = client::make<lsq_options>(lsq_options_new);
-  for (const auto& [name, value] : {std::pair("max_iterations", 3), {"threads", 1}, {"max_cg_iterations", 20}})
-    client::check(lsq_options_set_number(options.get(), name, value));
-  return options;
-}
+lsqkit::Options brief_options() { return {{"max_iterations", 3}, {"threads", 1}, {"max_cg_iterations", 20}}; }
 
 }  // namespace lsq::fuzz

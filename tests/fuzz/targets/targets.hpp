@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "apps/client.hpp"
+#include "support/c_api.hpp"
 
 namespace lsq::fuzz {
 
@@ -35,6 +35,6 @@ std::string scratch_folder();
 std::string write_file(const std::string& path, std::string_view content);  // returns the path
 
 // For a few steps on one thread.
-client::Owned<lsq_options> brief_options();
+lsqkit::Options brief_options();
 
 }  // namespace lsq::fuzz
