@@ -1,5 +1,6 @@
 #include "linalg/matrix.hpp"
 
+#include <cassert>
 #include <cmath>
 
 #include "base/error.hpp"
@@ -8,7 +9,7 @@
 namespace lsq {
 namespace {
 
-constexpr size_t kDenseBlock = 48;
+constexpr size_t kDenseBlock = 48;  // whole vectors on any CPU, and small enough to stay in cache
 
 struct Position {
   uint32_t row, column;
@@ -20,30 +21,30 @@ uint32_t checked_index(int64_t index, size_t count, size_t entry, const char* wh
   return static_cast<uint32_t>(index);
 }
 
-// For row-major blocks of one shape.
+// For row-major blocks of one shape, in any order. Blocks at the same position share their offsets, and so add up.
 Layout layout_of(const Blocking& rows, const Blocking& columns, std::span<const Position> blocks) {
-  constexpr double kBytesPerLine = 32;
-  require_memory(kBytesPerLine * static_cast<double>(rows.count() + columns.count()),
+  constexpr double kBytesPerRow = 32;  // or column, in the lists and blockings
+  require_memory(kBytesPerRow * static_cast<double>(rows.count() + columns.count()),
                  "a matrix of so many rows and columns");
   Lists<> given = Lists<>::gather(rows.count(), [&](const auto& put) {
     for (const Position block : blocks) put(block.row, block.column);
   });
-  Lists<> cells;
+  Lists<> stored;
   for (size_t row = 0; row < rows.count(); ++row) {
     std::ranges::sort(given[row]);
-    std::ranges::unique_copy(given[row], std::back_inserter(cells.items));
-    cells.close();
+    std::ranges::unique_copy(given[row], std::back_inserter(stored.items));
+    stored.close();
   }
-  Layout layout{std::make_shared<BlockPattern>(Form::general, rows, columns, std::move(cells))};
+  Layout layout{std::make_shared<BlockPattern>(Form::general, rows, columns, std::move(stored))};
   const size_t height = rows.largest();
   const size_t width = columns.largest();
   require_memory(static_cast<double>(blocks.size()) * static_cast<double>(height * width) * sizeof(size_t),
                  "the matrix");
-  layout.places.reserve(blocks.size() * height * width);
+  layout.offsets.reserve(blocks.size() * height * width);
   for (const Position block : blocks) {
     const size_t offset = layout.pattern->offset(layout.pattern->find(block.row, block.column).value());
     for (size_t i = 0; i < height; ++i) {
-      for (size_t j = 0; j < width; ++j) layout.places.push_back(offset + j * height + i);
+      for (size_t j = 0; j < width; ++j) layout.offsets.push_back(offset + j * height + i);
     }
   }
   return layout;
@@ -55,18 +56,18 @@ Layout Layout::dense(size_t rows, size_t columns) {
   require_memory(static_cast<double>(rows) * static_cast<double>(columns) * 2 * sizeof(double), "the dense matrix");
   const auto cut = [](size_t scalars) {
     Blocking blocks(scalars / kDenseBlock, kDenseBlock);
-    blocks.append(scalars % kDenseBlock == 0 ? 0 : 1, scalars % kDenseBlock);
+    if (scalars % kDenseBlock != 0) blocks.append(1, scalars % kDenseBlock);
     return blocks;
   };
-  Lists<> cells;
+  Lists<> stored;
   for (size_t row = 0; row < rows; row += kDenseBlock) {
-    for (uint32_t column = 0; column * kDenseBlock < columns; ++column) cells.items.push_back(column);
-    cells.close();
+    for (uint32_t column = 0; column * kDenseBlock < columns; ++column) stored.items.push_back(column);
+    stored.close();
   }
-  Layout layout{std::make_shared<BlockPattern>(Form::general, cut(rows), cut(columns), std::move(cells))};
-  layout.places.reserve(rows * columns);
+  Layout layout{std::make_shared<BlockPattern>(Form::general, cut(rows), cut(columns), std::move(stored))};
+  layout.offsets.reserve(rows * columns);
   for_each_entry(*layout.pattern,
-                 [&](size_t /*row*/, size_t /*column*/, size_t offset) { layout.places.push_back(offset); });
+                 [&](size_t /*row*/, size_t /*column*/, size_t offset) { layout.offsets.push_back(offset); });
   return layout;
 }
 
@@ -93,8 +94,11 @@ Layout Layout::compressed(const Blocking& rows, const Blocking& columns, bool by
   entries.reserve(static_cast<size_t>(starts[lists]));
   for (uint32_t list = 0; list < lists; ++list) {
     for (size_t k = entries.size(); k < static_cast<size_t>(starts[list + 1]); ++k) {
-      entries.push_back(by_columns ? Position{checked_index(indices[k], rows.count(), k, "row"), list}
-                                   : Position{list, checked_index(indices[k], columns.count(), k, "column")});
+      if (by_columns) {
+        entries.push_back({checked_index(indices[k], rows.count(), k, "row"), list});
+      } else {
+        entries.push_back({list, checked_index(indices[k], columns.count(), k, "column")});
+      }
     }
   }
   return layout_of(rows, columns, entries);
@@ -112,8 +116,9 @@ std::vector<T> finite_copy(const S* numbers, size_t count, const char* name) {
 
 template <class S>
 Matrix::Matrix(Layout layout, const S* values)
-    : blocks_(BlockMatrix<S>(layout.pattern, supported_isas().front())), places_(std::move(layout.places)) {
-  set_values(places_->size(), values);
+    : blocks_(BlockMatrix<S>(layout.pattern, supported_isas().front())), offsets_(std::move(layout.offsets)) {
+  assert(std::ranges::all_of(*offsets_, [&](size_t offset) { return offset < pattern().nonzeros(); }));
+  set_values(offsets_->size(), values);
 }
 
 const std::shared_ptr<const BlockPattern>& Matrix::shared_pattern() const {
@@ -122,13 +127,13 @@ const std::shared_ptr<const BlockPattern>& Matrix::shared_pattern() const {
 
 template <class S>
 void Matrix::set_values(size_t count, const S* values) {
-  require(places_.has_value(), "a product or a transpose has no array of values to replace");
-  require(count == places_->size(), "count is {}, but the matrix was made from {} values", count, places_->size());
+  require(offsets_.has_value(), "a product or a transpose has no array of values to replace");
+  require(count == offsets_->size(), "count is {}, but the matrix was made from {} values", count, offsets_->size());
   std::visit(
       [&]<class T>(BlockMatrix<T>& blocks) {
         const std::vector<T> copy = finite_copy<T>(values, count, "values");
         blocks.set_zero();
-        for (size_t i = 0; i < count; ++i) blocks.values()[(*places_)[i]] += copy[i];
+        for (size_t i = 0; i < count; ++i) blocks.values()[(*offsets_)[i]] += copy[i];
       },
       blocks_);
 }
@@ -146,12 +151,14 @@ void Matrix::apply(bool transpose, size_t count, const S* x, S* y) const {
     if constexpr (std::is_same_v<T, S>) {
       if (apart) return run(x, y);
     }
+    // In another precision, or where x and y overlap, both are copied.
     std::vector<T> out(count * to);
     run(std::vector<T>(x, x + count * from).data(), out.data());
     std::ranges::copy(out, y);
   });
 }
 
+// Operands whose blocks do not match are multiplied by scalars, and those of mixed precision in double.
 Matrix Matrix::times(const Matrix& right) const {
   require(columns() == right.rows(), "a matrix of {} columns cannot multiply one of {} rows", columns(), right.rows());
   if (pattern().columns() != right.pattern().rows()) return in_scalar_blocks().times(right.in_scalar_blocks());
@@ -172,14 +179,14 @@ Matrix Matrix::in_double() const {
 }
 
 Matrix Matrix::in_scalar_blocks() const {
-  Lists<> cells = Lists<>::gather(rows(), [&](const auto& put) {
+  Lists<> stored = Lists<>::gather(rows(), [&](const auto& put) {
     for_each_entry(pattern(),
                    [&](size_t row, size_t column, size_t /*offset*/) { put(row, static_cast<uint32_t>(column)); });
   });
-  const auto scalars =
-      std::make_shared<BlockPattern>(Form::general, Blocking(rows(), 1), Blocking(columns(), 1), std::move(cells));
+  const auto by_scalars =
+      std::make_shared<BlockPattern>(Form::general, Blocking(rows(), 1), Blocking(columns(), 1), std::move(stored));
   return visit([&]<class T>(const BlockMatrix<T>& blocks) {
-    BlockMatrix<T> result(scalars, blocks.isa());
+    BlockMatrix<T> result(by_scalars, blocks.isa());
     T* out = result.values();
     for_each_entry(pattern(),
                    [&](size_t /*row*/, size_t /*column*/, size_t offset) { *out++ = blocks.values()[offset]; });

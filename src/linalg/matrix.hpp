@@ -14,11 +14,11 @@ void for_each_entry(const BlockPattern& pattern, const Body& body) {
   for (size_t block = 0; block < pattern.rows().count(); ++block) {
     const size_t height = pattern.rows().size(block);
     for (size_t i = 0; i < height; ++i) {
-      for (size_t cell = pattern.blocks().starts[block]; cell < pattern.blocks().starts[block + 1]; ++cell) {
-        const size_t column = pattern.blocks().items[cell];
+      for (size_t index = pattern.blocks().starts[block]; index < pattern.blocks().starts[block + 1]; ++index) {
+        const size_t column = pattern.blocks().items[index];
         for (size_t j = 0; j < pattern.columns().size(column); ++j) {
           body(pattern.rows().start(block) + i, pattern.columns().start(column) + j,
-               pattern.offset(cell) + j * height + i);
+               pattern.offset(index) + j * height + i);
         }
       }
     }
@@ -34,7 +34,7 @@ struct Layout {
                            const int64_t* indices);
 
   std::shared_ptr<const BlockPattern> pattern;
-  std::vector<size_t> places;
+  std::vector<size_t> offsets;  // for each of the caller's values, where it is added among those of the pattern
 };
 
 class Matrix {
@@ -71,7 +71,7 @@ class Matrix {
   Matrix in_double() const;
 
   Blocks blocks_;
-  std::optional<std::vector<size_t>> places_;  // unless it was computed
+  std::optional<std::vector<size_t>> offsets_;  // of its Layout; a product or a transpose has none
 };
 
 // Copies numbers into the precision T, and refuses one that is not finite there.

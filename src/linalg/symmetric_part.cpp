@@ -1,5 +1,6 @@
 #include "linalg/symmetric_part.hpp"
 
+#include <cassert>
 #include <cmath>
 #include <limits>
 
@@ -16,12 +17,12 @@ std::pair<bool, bool> split_triangles(const BlockMatrix<S>& matrix, const BlockP
   bool any_above = false;
   bool any_below = false;
   for (size_t row = 0; row < pattern.rows().count(); ++row) {
-    for (size_t cell = pattern.blocks().starts[row]; cell < pattern.blocks().starts[row + 1]; ++cell) {
-      const size_t column = pattern.blocks().items[cell];
+    for (size_t index = pattern.blocks().starts[row]; index < pattern.blocks().starts[row + 1]; ++index) {
+      const size_t column = pattern.blocks().items[index];
       const size_t height = pattern.rows().size(row);
       const size_t width = pattern.rows().size(column);
       const size_t offset = symmetric.offset(symmetric.find(std::min(row, column), std::max(row, column)).value());
-      const S* value = matrix.values() + pattern.offset(cell);
+      const S* value = matrix.values() + pattern.offset(index);
       for (size_t j = 0; j < width; ++j) {
         for (size_t i = 0; i < height; ++i, ++value) {
           const auto side = static_cast<ptrdiff_t>(row == column ? i - j : row - column);
@@ -60,16 +61,16 @@ std::optional<std::string> find_asymmetry(const BlockMatrix<T>& upper, const T* 
 
 BlockPattern symmetric_pattern(const BlockPattern& pattern) {
   const Lists<> mirrored = transposed(pattern.blocks(), pattern.rows().count());
-  Lists<> cells;
+  Lists<> upper;
   for (uint32_t row = 0; row < mirrored.count(); ++row) {
     const auto beyond = [&](std::span<const uint32_t> columns) {
       return std::span(std::ranges::upper_bound(columns, row), columns.end());
     };
-    cells.items.push_back(row);
-    std::ranges::set_union(beyond(pattern.blocks()[row]), beyond(mirrored[row]), std::back_inserter(cells.items));
-    cells.close();
+    upper.items.push_back(row);
+    std::ranges::set_union(beyond(pattern.blocks()[row]), beyond(mirrored[row]), std::back_inserter(upper.items));
+    upper.close();
   }
-  return {Form::symmetric, pattern.rows(), pattern.rows(), std::move(cells)};
+  return {Form::symmetric, pattern.rows(), pattern.rows(), std::move(upper)};
 }
 
 bool is_symmetric(const Matrix& matrix) {
@@ -86,14 +87,17 @@ bool is_symmetric(const Matrix& matrix) {
 template <class T>
 void copy_symmetric(const Matrix& matrix, BlockMatrix<T>& symmetric) {
   const BlockPattern& pattern = symmetric.pattern();
+  assert(pattern.form() == Form::symmetric && pattern.rows() == matrix.pattern().rows());
   symmetric.set_zero();
   Buffer<T> lower(pattern.nonzeros(), 0);
   const auto [any_above, any_below] = matrix.visit(
       [&](const auto& given) { return split_triangles(given, pattern, symmetric.values(), lower.data()); });
-  if (const auto fault =
-          any_above && any_below ? find_asymmetry(symmetric, lower.data(), matrix.is_single()) : std::nullopt)
-    fail(Fault::argument, "the matrix is not symmetric: {}", *fault);
+  if (any_above && any_below) {
+    const std::optional<std::string> fault = find_asymmetry(symmetric, lower.data(), matrix.is_single());
+    if (fault) fail(Fault::argument, "the matrix is not symmetric: {}", *fault);
+  }
   if (!any_above) std::ranges::copy(lower, symmetric.values());
+  // Diagonal blocks are stored whole.
   for (size_t block = 0; block < pattern.rows().count(); ++block) {
     const size_t size = pattern.rows().size(block);
     T* diagonal = symmetric.diagonal_block(block);

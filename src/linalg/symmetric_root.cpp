@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 #include <vector>
 
 namespace lsq {
@@ -12,9 +11,10 @@ namespace {
 bool upper_cholesky(const double* matrix, size_t size, double* root) {
   for (size_t row = 0; row < size; ++row) {
     double* entries = root + row * size;
-    for (size_t column = 0; column < size; ++column) {
-      double entry = column < row ? 0 : matrix[row * size + column];
-      for (size_t k = 0; column >= row && k < row; ++k) entry -= root[k * size + row] * root[k * size + column];
+    std::fill_n(entries, row, 0.0);
+    for (size_t column = row; column < size; ++column) {
+      double entry = matrix[row * size + column];
+      for (size_t k = 0; k < row; ++k) entry -= root[k * size + row] * root[k * size + column];
       entries[column] = entry;
     }
     if (!(entries[row] > 0)) return false;
@@ -27,19 +27,23 @@ bool upper_cholesky(const double* matrix, size_t size, double* root) {
 // One of Jacobi's rotations: zeroes a[p, q] and turns rows p and q of `vectors` along. False if it was zero to
 // rounding.
 bool rotate_pair(std::vector<double>& a, double* vectors, size_t size, size_t p, size_t q) {
+  constexpr double kNegligible = 1e-17;  // a tenth of the rounding of the diagonal
   const double app = a[p * size + p];
   const double aqq = a[q * size + q];
-  if (std::abs(a[p * size + q]) <= 1e-17 * (std::abs(app) + std::abs(aqq))) return false;
+  if (std::abs(a[p * size + q]) <= kNegligible * (std::abs(app) + std::abs(aqq))) return false;
   const double theta = (aqq - app) / (2 * a[p * size + q]);
   const double tangent = std::copysign(1.0, theta) / (std::abs(theta) + std::hypot(theta, 1.0));
   const double cosine = 1 / std::hypot(tangent, 1.0);
   const auto turn = [&](double& x, double& y) {
-    x = cosine * (x - tangent * std::exchange(y, cosine * (y + tangent * x)));
+    const double old_x = x;
+    x = cosine * (x - tangent * y);
+    y = cosine * (y + tangent * old_x);
   };
   for (size_t k = 0; k < size; ++k) turn(a[k * size + p], a[k * size + q]);
   for (size_t k = 0; k < size; ++k) turn(a[p * size + k], a[q * size + k]);
   for (size_t k = 0; k < size; ++k) turn(vectors[p * size + k], vectors[q * size + k]);
-  a[p * size + q] = a[q * size + p] = 0;
+  a[p * size + q] = 0;
+  a[q * size + p] = 0;
   return true;
 }
 
@@ -52,11 +56,12 @@ double eigen_root(const double* matrix, const std::vector<double>& unit, double*
     a[i] = matrix[i] / unit[i / size] / unit[i % size];
     root[i] = i / size == i % size ? 1 : 0;
   }
-  bool turned = true;
-  for (int sweep = 0; sweep < kMostSweeps && std::exchange(turned, false); ++sweep) {
+  for (int sweep = 0; sweep < kMostSweeps; ++sweep) {
+    bool turned = false;
     for (size_t p = 0; p < size; ++p) {
       for (size_t q = p + 1; q < size; ++q) turned |= rotate_pair(a, root, size, p, q);
     }
+    if (!turned) break;
   }
   double least = a[0];
   for (size_t i = 0; i < a.size(); ++i) {
@@ -76,8 +81,11 @@ void make_triangular(double* root, size_t size) {
       const double length = std::hypot(top[column], row[column]);
       const double cosine = top[column] / length;
       const double sine = row[column] / length;
-      for (size_t k = column; k < size; ++k)
-        top[k] = cosine * top[k] + sine * std::exchange(row[k], cosine * row[k] - sine * top[k]);
+      for (size_t k = column; k < size; ++k) {
+        const double old_top = top[k];
+        top[k] = cosine * top[k] + sine * row[k];
+        row[k] = cosine * row[k] - sine * old_top;
+      }
       row[column] = 0;
     }
   }
@@ -90,7 +98,8 @@ bool symmetric_root(const double* matrix, size_t size, double noise, double* roo
   // With a unit diagonal, a small eigenvalue means dependence and not a small unit.
   std::vector<double> unit(size, 1);
   for (size_t i = 0; i < size; ++i) {
-    if (const double entry = matrix[i * (size + 1)]; entry != 0) unit[i] = std::sqrt(std::abs(entry));
+    const double entry = matrix[i * (size + 1)];
+    if (entry != 0) unit[i] = std::sqrt(std::abs(entry));
   }
   const bool semidefinite = eigen_root(matrix, unit, root) >= -noise * static_cast<double>(size);
   if (!semidefinite) eigen_root(matrix, std::vector<double>(size, 1), root);

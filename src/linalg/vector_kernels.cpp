@@ -1,9 +1,10 @@
 #include "linalg/vector_kernels.hpp"
 
 #include <algorithm>
-#include <utility>
+#include <cassert>
 
 #include "base/dispatch.hpp"
+#include "linalg/alignment.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "linalg/vector_kernels.cpp"
@@ -18,13 +19,14 @@ template <class T>
 double dot(const T* x, const T* y, size_t count) {
   constexpr Wide<T> d;
   constexpr size_t kStep = kWidth<Wide<T>>;
-  constexpr size_t kStretch = 128 * kStep;
+  constexpr size_t kStretch = 128 * kStep;  // short enough that a lane's sum in T loses few digits
   double total = 0;
   size_t i = 0;
   while (i + 2 * kStep <= count) {
     auto even = hn::Zero(d);
     auto odd = hn::Zero(d);
-    for (const size_t end = std::min(i + kStretch, count); i + 2 * kStep <= end; i += 2 * kStep) {
+    const size_t end = std::min(i + kStretch, count);
+    for (; i + 2 * kStep <= end; i += 2 * kStep) {
       even = hn::MulAdd(hn::LoadU(d, x + i), hn::LoadU(d, y + i), even);
       odd = hn::MulAdd(hn::LoadU(d, x + i + kStep), hn::LoadU(d, y + i + kStep), odd);
     }
@@ -49,7 +51,10 @@ template <class T, class Body>
 HWY_INLINE void for_strips(size_t first, size_t end, const Body& body) {
   constexpr size_t kStep = kWidth<Wide<T>>;
   for (; first + 4 * kStep <= end; first += 4 * kStep) body.template strip<4>(first);
-  if (first + 2 * kStep <= end) body.template strip<2>(std::exchange(first, first + 2 * kStep));
+  if (first + 2 * kStep <= end) {
+    body.template strip<2>(first);
+    first += 2 * kStep;
+  }
   if (first < end) body.template strip<1>(first);
 }
 
@@ -107,11 +112,14 @@ struct Reflection {
 
 template <class T>
 void add_rows(const T* factors, const T* rows, size_t count, size_t length, T* y) {
+  assert(starts_line(rows) && starts_line(y) && length % kLanes<T> == 0);
   for_strips<T>(0, length, RowSum<T>{factors, rows, count, length, y});
 }
 
 template <class T>
 void reflect(const T* v, T tau, T* const* rows, size_t count, size_t first, size_t end) {
+  assert(first % kLanes<T> == 0 && end % kLanes<T> == 0);
+  assert(std::all_of(rows, rows + count, starts_line));
   for_strips<T>(first, end, Reflection<T>{v, tau, rows, count});
 }
 

@@ -6,20 +6,27 @@
 #include <set>
 
 #include "base/lanes.hpp"
+#include "linalg/cholesky/symbolic.hpp"
 #include "linalg/matrix.hpp"
 #include "support/testing.hpp"
 
 namespace lsq::testing {
 namespace {
 
-// Blocks of `size`, or of 1 to 9 for 0, in a chain with some further edges.
+// Blocks of `size`, or of 1 to 9 for 0, in chains with some further edges.
 BlockPattern random_graph(size_t count, size_t size, size_t further, Random& random) {
   Blocking blocks;
   Lists<> edges;
-  for (size_t k = 0; k < count + further; ++k) {
-    if (k < count) blocks.append(1, size == 0 ? 1 + random.below(9) : size);
-    edges.items.push_back(static_cast<uint32_t>(k < count ? k : random.below(count)));
-    edges.items.push_back(static_cast<uint32_t>(k < count ? k - (k % 11 == 0 ? 0 : 1) : random.below(count)));
+  constexpr uint32_t kChainLength = 11;
+  for (uint32_t k = 0; k < count; ++k) {
+    blocks.append(1, size == 0 ? 1 + random.below(9) : size);
+    edges.items.push_back(k);
+    if (k % kChainLength != 0) edges.items.push_back(k - 1);
+    edges.close();
+  }
+  for (size_t k = 0; k < further; ++k) {
+    edges.items.push_back(static_cast<uint32_t>(random.below(count)));
+    edges.items.push_back(static_cast<uint32_t>(random.below(count)));
     edges.close();
   }
   return pattern_of_cliques(blocks, edges, 1e9).value();
@@ -28,14 +35,14 @@ BlockPattern random_graph(size_t count, size_t size, size_t further, Random& ran
 template <class T>
 void check_against_lapack(const BlockPattern& pattern, std::string_view kind, Ordering ordering) {
   const size_t size = pattern.rows().dimension();
-  const std::vector<T> shift(size, static_cast<T>(4 * std::sqrt(size) + 4));
+  const std::vector<T> damping(size, static_cast<T>(4 * std::sqrt(size) + 4));
   Random random(size);
   Vector dense = normals(random, size * size), upper(size * size), expected = normals(random, size);
   const std::vector<T> b(expected.begin(), expected.end());
   std::vector<T> values(pattern.nonzeros());
   for_each_entry(pattern, [&](size_t row, size_t column, size_t offset) {
     values[offset] = static_cast<T>(dense[std::min(row, column) * size + std::max(row, column)]);
-    upper[row * size + column] = values[offset] + (row == column ? double{shift[0]} : 0);
+    upper[row * size + column] = values[offset] + (row == column ? double{damping[0]} : 0);
   });
   const auto n = static_cast<lapack_int>(size);
   REQUIRE(LAPACKE_dposv(LAPACK_ROW_MAJOR, 'U', n, 1, upper.data(), n, expected.data(), 1) == 0);
@@ -49,10 +56,10 @@ void check_against_lapack(const BlockPattern& pattern, std::string_view kind, Or
     for (const size_t count : {1, 2}) {
       Threads threads(count);
       std::ranges::copy(values, matrix.values());
-      matrix.values()[0] = -2 * shift[0];
-      CHECK_FALSE(cholesky->factor(matrix, shift.data(), threads));
+      matrix.values()[0] = -2 * damping[0];
+      CHECK_FALSE(cholesky->factor(matrix, damping.data(), threads));
       matrix.values()[0] = values[0];
-      REQUIRE(cholesky->factor(matrix, shift.data(), threads));
+      REQUIRE(cholesky->factor(matrix, damping.data(), threads));
       std::vector<T> x = b;
       Buffer<T> scratch;
       cholesky->solve(x.data(), scratch);
@@ -72,7 +79,7 @@ TEMPLATE_TEST_CASE("sparse Cholesky agrees with LAPACK, to the same bits on any 
     for (const char* kind : {"simplicial", "supernodal"})
       check_against_lapack<TestType>(pattern, kind, static_cast<Ordering>(size % 3));
   }
-  const BlockPattern large = random_graph(300, 0, 900, random);  // has subtrees, slices and pieces
+  const BlockPattern large = random_graph(300, 0, 900, random);  // has subtrees, split supernodes and pieces
   for (const char* kind : {"simplicial", "supernodal"}) check_against_lapack<TestType>(large, kind, Ordering::amd);
 }
 
@@ -83,7 +90,7 @@ TEMPLATE_TEST_CASE("dense Cholesky agrees with LAPACK", "", float, double) {
   }
 }
 
-TEST_CASE("the elimination tree predicts the fill of eliminating one node after another") {
+TEST_CASE("the elimination tree predicts the fill-in of eliminating one node after another") {
   for (uint64_t seed = 0; seed < 30; ++seed) {
     Random random(seed);
     const BlockPattern pattern = random_graph(40, 0, 2 * seed, random);
@@ -106,14 +113,37 @@ TEST_CASE("the elimination tree predicts the fill of eliminating one node after 
   }
 }
 
+// The matrix that linalg/ordering/elimination_tree.hpp and linalg/cholesky/symbolic.hpp draw.
+TEST_CASE("the symbolic factorization of a small matrix has the expected tree, rows and updates") {
+  using Indices = std::vector<uint32_t>;
+  Lists<> upper;
+  for (const Indices& row : {Indices{0, 1, 4, 5}, {1, 5}, {2, 3}, {3, 4}, {4}, {5}}) {
+    upper.items.insert(upper.items.end(), row.begin(), row.end());
+    upper.close();
+  }
+  const BlockPattern pattern(Form::symmetric, {6, 1}, {6, 1}, upper);
+  const EliminationTree tree = elimination_tree(pattern, Ordering::natural);
+  CHECK(tree.parents == Indices{1, 4, 3, 4, 5, kNone});
+  CHECK(std::ranges::equal(tree.column_counts, Indices{4, 3, 2, 2, 2, 1}, {}, &EliminationTree::ColumnCount::height));
+
+  const SymbolicFactor symbolic = symbolic_factorization(pattern, tree, Indices{0, 2, 4, 6}, Rows::by_scalar);
+  CHECK(symbolic.parents == Indices{2, 2, kNone});
+  CHECK(std::ranges::equal(symbolic.rows[0], Indices{0, 1, 4, 5}));
+  CHECK(std::ranges::equal(symbolic.rows[1], Indices{2, 3, 4}));
+  CHECK(std::ranges::equal(symbolic.rows[2], Indices{4, 5}));
+  CHECK(symbolic.updates.items.size() == 2);
+  CHECK(std::ranges::equal(symbolic.updates[2], Indices{0, 1}, {}, &Update::source));
+  CHECK(std::ranges::equal(symbolic.updates[2], Indices{2, 2}, {}, &Update::first_row));
+}
+
 TEST_CASE("METIS leaves the host's random numbers alone, and does not depend on them") {
   Random random(1);
   const BlockPattern pattern = random_graph(500, 1, 500, random);
-  const std::vector<uint32_t> order = elimination_tree(pattern, Ordering::metis).permutation;
+  const std::vector<uint32_t> permutation = elimination_tree(pattern, Ordering::metis).permutation;
   std::srand(7);
   const int expected = std::rand();
   std::srand(7);
-  CHECK(elimination_tree(pattern, Ordering::metis).permutation == order);
+  CHECK(elimination_tree(pattern, Ordering::metis).permutation == permutation);
   CHECK(std::rand() == expected);
 }
 

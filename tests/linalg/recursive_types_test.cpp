@@ -21,9 +21,9 @@ void walk(const Shape& shape, const std::function<void(size_t, size_t, size_t)>&
   } else {
     for (size_t i = 0; i < shape.rows(); ++i) {
       for (size_t k = shape.begin(i); k < shape.end(i); ++k) {
-        const auto cell = shape.cell(i, k);
-        walk(cell.shape, [&](size_t row, size_t column, size_t offset) {
-          body(cell.row + row, cell.column + column, cell.offset + offset);
+        const auto block = shape.block(i, k);
+        walk(block.shape, [&](size_t row, size_t column, size_t offset) {
+          body(block.row + row, block.column + column, block.offset + offset);
         });
       }
     }
@@ -53,14 +53,14 @@ Vector definite_values(const Shape& shape) {
 }
 
 BlockPattern random_pattern(Form form, const Blocking& rows, const Blocking& columns, Random& random) {
-  Lists<> cells;
+  Lists<> blocks;
   for (uint32_t row = 0; row < rows.count(); ++row) {
     for (uint32_t column = form == Form::symmetric ? row : 0; column < columns.count(); ++column) {
-      if (column == row || random.below(3) == 0) cells.items.push_back(column);
+      if (column == row || random.below(3) == 0) blocks.items.push_back(column);
     }
-    cells.close();
+    blocks.close();
   }
-  return {form, rows, columns, cells};
+  return {form, rows, columns, blocks};
 }
 
 template <class Shape>
@@ -108,8 +108,8 @@ TEST_CASE("nested types multiply and transpose as their flattened form does") {
   const Vector a_values = normals(random, a.size());
   const Vector b_values = normals(random, b.size());
   Vector c_values = normals(random, c.size());
-  std::vector<size_t> places(5);
-  multiply_sparse(a, a_values.data(), b, b_values.data(), c, c_values.data(), places.data());
+  std::vector<size_t> offsets(5);
+  multiply_sparse(a, a_values.data(), b, b_values.data(), c, c_values.data(), offsets.data());
   CHECK(flattened(c, c_values).isApprox(flattened(a, a_values) * flattened(b, b_values)));
 
   const BlockPattern mirrored = left.transposed();
@@ -123,10 +123,10 @@ TEST_CASE("nested types invert as their flattened form does") {
   const BlockPattern pattern = BlockPattern::diagonal({3, 1});
   const Diagonal<Dense<Dense<Block<2>, 2, 2>, 3, 3>> shape{&pattern};
   Vector values = definite_values(shape);
-  const VectorXd shift = VectorXd::LinSpaced(36, 1, 9);
-  const MatrixXd expected = (flattened(shape, values) + MatrixXd(shift.asDiagonal())).inverse();
+  const VectorXd damping = VectorXd::LinSpaced(36, 1, 9);
+  const MatrixXd expected = (flattened(shape, values) + MatrixXd(damping.asDiagonal())).inverse();
   Vector scratch(shape.element.size());
-  add_diagonal(shape, values.data(), shift.data());
+  add_diagonal(shape, values.data(), damping.data());
   REQUIRE(invert(shape, values.data(), scratch.data()));
   CHECK(flattened(shape, values).isApprox(expected));
   values.back() = -1;
@@ -141,23 +141,23 @@ TEST_CASE("LDLT over nested elements solves the flattened system") {
   const Vector values = definite_values(shape);
   const EliminationTree tree = elimination_tree(pattern, Ordering::amd);
   const std::vector<uint32_t> each_node{0, 1, 2, 3, 4, 5, 6, 7};
-  const FactorStructure structure = factor_structure(pattern, tree, each_node, Rows::by_node);
-  const BlockPattern filled(Form::symmetric, tree.blocks, tree.blocks, structure.rows);
-  Vector factor(filled.nonzeros()), no_shift(42), scratch(72);
-  std::vector<size_t> places(7);
+  const SymbolicFactor symbolic = symbolic_factorization(pattern, tree, each_node, Rows::by_node);
+  const BlockPattern filled(Form::symmetric, tree.blocks, tree.blocks, symbolic.rows);
+  Vector factor(filled.nonzeros()), no_damping(42), scratch(72);
+  std::vector<size_t> offsets(7);
   const TreeSchedule serial;
-  const SimplicialJob<double> job{structure,     serial,          tree.permutation, pattern,
-                                  values.data(), no_shift.data(), filled,           factor.data()};
+  const SimplicialJob<double> job{symbolic,          serial, tree.permutation, pattern, values.data(),
+                                  no_damping.data(), filled, factor.data()};
   for (size_t row = 0; row < 7; ++row)
-    REQUIRE(Ldlt<double, Element>::factor_column(job, row, places.data(), scratch.data()));
+    REQUIRE(Ldlt<double, Element>::factor_column(job, row, offsets.data(), scratch.data()));
 
   const VectorXd x = VectorXd::LinSpaced(42, -1, 2);
-  const auto in_order = [&](const VectorXd& vector) {
+  const auto permuted = [&](const VectorXd& vector) {
     return VectorXd(vector.reshaped(6, 7)(Eigen::all, tree.permutation).reshaped());
   };
-  VectorXd b = in_order(flattened(shape, values) * x);
+  VectorXd b = permuted(flattened(shape, values) * x);
   Ldlt<double, Element>::solve(filled, factor.data(), b.data(), scratch.data());
-  CHECK(b.isApprox(in_order(x)));
+  CHECK(b.isApprox(permuted(x)));
 }
 
 }  // namespace lsq::testing

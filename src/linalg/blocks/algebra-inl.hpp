@@ -37,10 +37,13 @@ struct AsBlock<shapes::Block<Rows, Columns>> : std::true_type {
 
 template <Into How, class T>
 HWY_INLINE void put(T product, T* destination) {
-  *destination = How == Into::assign ? product : How == Into::add ? *destination + product : *destination - product;
+  if constexpr (How == Into::assign) *destination = product;
+  if constexpr (How == Into::add) *destination = *destination + product;
+  if constexpr (How == Into::subtract) *destination = *destination - product;
 }
 
-// y ← A x, or Aᵀ x, into y.
+// Assigns, adds or subtracts A x, or Aᵀ x, to y. A block above the diagonal of a symmetric A acts twice: as itself,
+// and as its mirror image.
 template <Into How, bool Transpose, class Shape, class T>
 HWY_INLINE void multiply_vector(const Shape& shape, const T* a, const T* x, T* y) {
   if constexpr (kIsScalar<Shape>) {
@@ -56,25 +59,29 @@ HWY_INLINE void multiply_vector(const Shape& shape, const T* a, const T* x, T* y
     // A row of fixed blocks is summed in registers.
     constexpr size_t kHeight = AsBlock<decltype(shape.element)>::kRows;
     constexpr bool kInRegisters = kHeight != kDynamic && !Transpose;
+    // Only blocks of several cache lines are worth a prefetch.
+    constexpr size_t kLeastPrefetchedHeight = 5;
+    constexpr size_t kBlocksAhead = 4;
     for (size_t i = 0, rows = shape.rows(); i < rows; ++i) {
       [[maybe_unused]] T sums[kInRegisters ? kHeight : 1];
       if constexpr (kInRegisters) copy_small<kHeight>(y + i * kHeight, sums);
       for (size_t k = shape.begin(i), end = shape.end(i); k < end; ++k) {
-        const auto cell = shape.cell(i, k);
-        if (kHeight >= 5) prefetch(a + cell.offset + 4 * cell.shape.size(), cell.shape.size() - 1);
-        const bool mirrored = Shape::kForm == Form::symmetric && cell.row != cell.column;
+        const auto block = shape.block(i, k);
+        if (kHeight >= kLeastPrefetchedHeight)
+          prefetch(a + block.offset + kBlocksAhead * block.shape.size(), block.shape.size() - 1);
+        const bool mirrored = Shape::kForm == Form::symmetric && block.row != block.column;
         if (!Transpose || mirrored)
-          multiply_vector<kHow, false>(cell.shape, a + cell.offset, x + cell.column,
-                                       kInRegisters ? sums : y + cell.row);
+          multiply_vector<kHow, false>(block.shape, a + block.offset, x + block.column,
+                                       kInRegisters ? sums : y + block.row);
         if (Transpose || mirrored)
-          multiply_vector<kHow, true>(cell.shape, a + cell.offset, x + cell.row, y + cell.column);
+          multiply_vector<kHow, true>(block.shape, a + block.offset, x + block.row, y + block.column);
       }
       if constexpr (kInRegisters) copy_small<kHeight>(sums, y + i * kHeight);
     }
   }
 }
 
-// A B into C, for dense A and B.
+// Assigns, adds or subtracts A B to C, for dense A and B.
 template <Into How, Slack Past = Slack::none, class Left, class Right, class T>
 HWY_INLINE void multiply_dense(const Left& left, const T* a, const Right& right, const T* b, T* c) {
   if constexpr (kIsScalar<Left>) {
@@ -92,30 +99,32 @@ HWY_INLINE void multiply_dense(const Left& left, const T* a, const Right& right,
     for (size_t j = 0; j < right.columns(); ++j) {
       for (size_t i = 0; i < left.rows(); ++i, c += size) {
         for (size_t k = 0; k < left.columns(); ++k) {
-          multiply_dense<kHow>(left.element, a + left.cell(i, k).offset, right.element, b + right.cell(k, j).offset, c);
+          multiply_dense<kHow>(left.element, a + left.block(i, k).offset, right.element, b + right.block(k, j).offset,
+                               c);
         }
       }
     }
   }
 }
 
-// C = A B for sparse matrices of dense elements, row by row. `places` is scratch with an entry per column of C.
+// C = A B for sparse matrices of dense elements, row by row (Gustavson). `offsets` is scratch with an entry per column
+// of C.
 template <class Left, class Right, class Result, class T>
 void multiply_sparse(const Left& left, const T* a, const Right& right, const T* b, const Result& result, T* c,
-                     size_t* places) {
+                     size_t* offsets) {
   for (size_t i = 0; i < left.rows(); ++i) {
     for (size_t k = result.begin(i); k < result.end(i); ++k) {
-      const auto cell = result.cell(i, k);
-      places[result.column(k)] = cell.offset;
-      std::fill_n(c + cell.offset, cell.shape.size(), T{0});
+      const auto block = result.block(i, k);
+      offsets[result.column(k)] = block.offset;
+      std::fill_n(c + block.offset, block.shape.size(), T{0});
     }
     for (size_t k = left.begin(i); k < left.end(i); ++k) {
-      const auto factor = left.cell(i, k);
+      const auto factor = left.block(i, k);
       const size_t inner = left.column(k);
       for (size_t l = right.begin(inner), end = right.end(inner); l < end; ++l) {
-        const auto cell = right.cell(inner, l);
-        multiply_dense<Into::add>(factor.shape, a + factor.offset, cell.shape, b + cell.offset,
-                                  c + places[right.column(l)]);
+        const auto block = right.block(inner, l);
+        multiply_dense<Into::add>(factor.shape, a + factor.offset, block.shape, b + block.offset,
+                                  c + offsets[right.column(l)]);
       }
     }
   }
@@ -130,7 +139,7 @@ HWY_INLINE void transpose_dense(const Shape& shape, const T* HWY_RESTRICT a, T* 
     LSQ_UNROLL
     for (size_t i = 0, rows = shape.rows(); i < rows; ++i) {
       for (size_t j = 0; j < shape.columns(); ++j, out += shape.element.size()) {
-        transpose_dense(shape.element, a + shape.cell(i, j).offset, out);
+        transpose_dense(shape.element, a + shape.block(i, j).offset, out);
       }
     }
   }
@@ -142,27 +151,32 @@ void transpose_sparse(const Shape& shape, const T* a, const Result& result, T* o
   LongVector<size_t> next = result.pattern->blocks().starts;
   for (size_t i = 0; i < shape.rows(); ++i) {
     for (size_t k = shape.begin(i); k < shape.end(i); ++k) {
-      const auto cell = shape.cell(i, k);
-      transpose_dense(cell.shape, a + cell.offset, out + result.cell(shape.column(k), next[shape.column(k)]++).offset);
+      const auto block = shape.block(i, k);
+      const size_t column = shape.column(k);
+      transpose_dense(block.shape, a + block.offset, out + result.block(column, next[column]).offset);
+      ++next[column];
     }
   }
 }
 
-// A += diag(shift), for a square A that stores its diagonal.
+// A += diag(damping), for a square A that stores its diagonal.
 template <class Shape, class T>
-HWY_INLINE void add_diagonal(const Shape& shape, T* a, const T* shift) {
+HWY_INLINE void add_diagonal(const Shape& shape, T* a, const T* damping) {
   if constexpr (kIsScalar<Shape>) {
-    *a += *shift;
+    *a += *damping;
   } else {
     for (size_t i = 0; i < shape.rows(); ++i) {
-      const auto cell = shape.cell(i, shape.begin(i) + (Shape::kForm == Form::general ? i : 0));
-      add_diagonal(cell.shape, a + cell.offset, shift + cell.row);
+      const auto block = shape.block(i, shape.begin(i) + (Shape::kForm == Form::general ? i : 0));
+      add_diagonal(block.shape, a + block.offset, damping + block.row);
     }
   }
 }
 
 // A ← A⁻¹ for a dense or diagonal A, by Gauss-Jordan elimination. False unless A is positive definite. `scratch` is as
-// large as one dense matrix within A.
+// large as one dense matrix within A. Step k exchanges the pivot P = A(k, k) in place:
+//
+//     [ P  B ]      [  P⁻¹      P⁻¹ B       ]
+//     [ C  D ]  →   [ −C P⁻¹    D − C P⁻¹ B ]
 template <class Shape, class T>
 HWY_INLINE bool invert(const Shape& shape, T* a, [[maybe_unused]] T* scratch) {
   if constexpr (kIsScalar<Shape>) {
@@ -170,7 +184,8 @@ HWY_INLINE bool invert(const Shape& shape, T* a, [[maybe_unused]] T* scratch) {
     return *a > 0 && std::isfinite(*a);
   } else if constexpr (Shape::kForm == Form::diagonal) {
     for (size_t i = 0; i < shape.rows(); ++i) {
-      if (const auto cell = shape.cell(i, i); !invert(cell.shape, a + cell.offset, scratch)) return false;
+      const auto block = shape.block(i, i);
+      if (!invert(block.shape, a + block.offset, scratch)) return false;
     }
     return true;
   } else {
@@ -208,7 +223,13 @@ HWY_INLINE bool invert(const Shape& shape, T* a, [[maybe_unused]] T* scratch) {
 template <template <class, class> class Table, class T, size_t... Sizes>
 auto look_up_kernels([[maybe_unused]] size_t size) {
   auto found = Table<T, shapes::Ragged>::kernels();
-  if constexpr (kFixedSizes) ((found = size == Sizes ? Table<T, shapes::Block<Sizes>>::kernels() : found), ...);
+  if constexpr (kFixedSizes) {
+    constexpr size_t kSizes[] = {Sizes...};
+    const decltype(found) compiled[] = {Table<T, shapes::Block<Sizes>>::kernels()...};
+    for (size_t i = 0; i < sizeof...(Sizes); ++i) {
+      if (kSizes[i] == size) found = compiled[i];
+    }
+  }
   return found;
 }
 

@@ -1,5 +1,7 @@
 #include "linalg/blocks/block_matrix.hpp"
 
+#include <cassert>
+
 #include "base/memory_limit.hpp"
 
 namespace lsq {
@@ -20,6 +22,7 @@ BlockMatrix<T>::BlockMatrix(std::shared_ptr<const BlockPattern> pattern, Isa isa
 
 template <class T>
 BlockMatrix<T> BlockMatrix<T>::transposed() const {
+  assert(pattern_->form() != Form::symmetric);
   BlockMatrix result(std::make_shared<BlockPattern>(pattern_->transposed()), isa_);
   kernels_.transpose(*pattern_, values(), result.pattern(), result.values());
   return result;
@@ -27,6 +30,8 @@ BlockMatrix<T> BlockMatrix<T>::transposed() const {
 
 template <class T>
 BlockMatrix<T> BlockMatrix<T>::times(const BlockMatrix& right) const {
+  assert(pattern_->form() != Form::symmetric && right.pattern().form() != Form::symmetric);
+  assert(pattern_->columns() == right.pattern().rows());
   BlockMatrix result(std::make_shared<BlockPattern>(pattern_->times(right.pattern())), isa_);
   const size_t size = square_size(*pattern_) == square_size(right.pattern()) ? square_size(*pattern_) : kDynamic;
   matrix_kernels<T>(isa_, size)

@@ -1,6 +1,7 @@
 // A sparse matrix of blocks whose sizes are known at run time. It runs on the recursive type that fits those sizes.
 #pragma once
 
+#include <cassert>
 #include <memory>
 
 #include "base/buffer.hpp"
@@ -15,7 +16,7 @@ struct MatrixKernels {
   void (*multiply)(const BlockPattern& left, const T* a, const BlockPattern& right, const T* b,
                    const BlockPattern& result, T* c);
   void (*transpose)(const BlockPattern& pattern, const T* a, const BlockPattern& result, T* out);
-  bool (*invert_diagonal)(const BlockPattern& pattern, T* a, const T* shift);
+  bool (*invert_diagonal)(const BlockPattern& pattern, T* a, const T* damping);
   bool fixed_size;
 };
 
@@ -50,8 +51,11 @@ class BlockMatrix {
   BlockMatrix transposed() const;
   BlockMatrix times(const BlockMatrix& right) const;
 
-  // A ← (A + diag(shift))⁻¹ for a diagonal matrix. False unless that is positive definite.
-  bool invert_diagonal(const T* shift) { return kernels_.invert_diagonal(*pattern_, values(), shift); }
+  // A ← (A + diag(damping))⁻¹ for a diagonal matrix. False unless that is positive definite.
+  bool invert_diagonal(const T* damping) {
+    assert(pattern_->form() == Form::diagonal);
+    return kernels_.invert_diagonal(*pattern_, values(), damping);
+  }
 
  private:
   std::shared_ptr<const BlockPattern> pattern_;

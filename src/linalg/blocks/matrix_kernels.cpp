@@ -15,25 +15,28 @@ struct MatrixTable {
   using Sparse = shapes::Sparse<Element>;
 
   static void times_vector(const BlockPattern& pattern, const T* a, bool transpose, const T* x, T* y) {
-    if (pattern.form() == Form::symmetric)
-      return multiply_vector<Into::assign, false>(shapes::Symmetric<Element>{&pattern}, a, x, y);
-    if (transpose) return multiply_vector<Into::assign, true>(Sparse{&pattern}, a, x, y);
-    multiply_vector<Into::assign, false>(Sparse{&pattern}, a, x, y);
+    if (pattern.form() == Form::symmetric) {
+      multiply_vector<Into::assign, false>(shapes::Symmetric<Element>{&pattern}, a, x, y);
+    } else if (transpose) {
+      multiply_vector<Into::assign, true>(Sparse{&pattern}, a, x, y);
+    } else {
+      multiply_vector<Into::assign, false>(Sparse{&pattern}, a, x, y);
+    }
   }
 
   static void times(const BlockPattern& left, const T* a, const BlockPattern& right, const T* b,
                     const BlockPattern& result, T* c) {
-    std::vector<size_t> places(result.columns().count());
-    multiply_sparse(Sparse{&left}, a, Sparse{&right}, b, Sparse{&result}, c, places.data());
+    std::vector<size_t> offsets(result.columns().count());
+    multiply_sparse(Sparse{&left}, a, Sparse{&right}, b, Sparse{&result}, c, offsets.data());
   }
 
   static void transpose(const BlockPattern& pattern, const T* a, const BlockPattern& result, T* out) {
     transpose_sparse(Sparse{&pattern}, a, Sparse{&result}, out);
   }
 
-  static bool invert_diagonal(const BlockPattern& pattern, T* a, const T* shift) {
+  static bool invert_diagonal(const BlockPattern& pattern, T* a, const T* damping) {
     const shapes::Diagonal<Element> diagonal{&pattern};
-    add_diagonal(diagonal, a, shift);
+    add_diagonal(diagonal, a, damping);
     return invert(diagonal, a, static_cast<T*>(nullptr));  // blocks of scalars need no scratch
   }
 

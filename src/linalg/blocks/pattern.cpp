@@ -1,5 +1,8 @@
 #include "linalg/blocks/pattern.hpp"
 
+#include <cassert>
+#include <functional>
+
 #include "base/error.hpp"
 #include "base/lanes.hpp"
 
@@ -13,7 +16,9 @@ class RowCollector {
 
   void add(uint32_t column) {
     const auto row = static_cast<uint32_t>(rows_.count());
-    if (std::exchange(last_row_[column], row) != row) rows_.items.push_back(column);
+    if (last_row_[column] == row) return;
+    last_row_[column] = row;
+    rows_.items.push_back(column);
   }
   std::span<const uint32_t> close() {
     rows_.close();
@@ -41,10 +46,23 @@ void search_breadth_first(const Lists<>& graph, uint32_t start, std::vector<uint
   }
 }
 
+// Whether each row's columns ascend within range, and start at the diagonal where the form demands it.
+[[maybe_unused]] bool is_well_formed(const BlockPattern& pattern) {
+  if (pattern.blocks().count() != pattern.rows().count()) return false;
+  for (size_t row = 0; row < pattern.rows().count(); ++row) {
+    const std::span<const uint32_t> columns = pattern.blocks()[row];
+    if (std::ranges::adjacent_find(columns, std::greater_equal()) != columns.end()) return false;
+    if (!columns.empty() && columns.back() >= pattern.columns().count()) return false;
+    if (pattern.form() != Form::general && (columns.empty() || columns.front() != row)) return false;
+  }
+  return true;
+}
+
 }  // namespace
 
 void Blocking::append(size_t count, size_t size) {
   if (count == 0) return;
+  assert(size > 0);
   if (count > (INT32_MAX - dimension()) / size) {
     fail(Fault::unsupported, "a linear system has at most {} rows and columns", INT32_MAX);
   }
@@ -53,74 +71,79 @@ void Blocking::append(size_t count, size_t size) {
   for (size_t i = 0; i < count; ++i) starts_.push_back(static_cast<uint32_t>(dimension() + size));
 }
 
-BlockPattern::BlockPattern(Form form, Blocking rows, Blocking columns, Lists<> cells)
-    : form_(form), rows_(std::move(rows)), columns_(std::move(columns)), cells_(std::move(cells)) {
+BlockPattern::BlockPattern(Form form, Blocking rows, Blocking columns, Lists<> blocks)
+    : form_(form), rows_(std::move(rows)), columns_(std::move(columns)), blocks_(std::move(blocks)) {
   if (block_count() >= kNone) fail(Fault::unsupported, "a sparse matrix has fewer than {} blocks", kNone);
+  assert(is_well_formed(*this));
   if (rows_.uniform() != kDynamic && columns_.uniform() != kDynamic) return;
   offsets_.reserve(block_count() + 1);
   offsets_.push_back(0);
   for (size_t row = 0; row < rows_.count(); ++row) {
-    for (const uint32_t column : cells_[row])
+    for (const uint32_t column : blocks_[row])
       offsets_.push_back(offsets_.back() + rows_.size(row) * columns_.size(column));
   }
 }
 
 BlockPattern BlockPattern::diagonal(const Blocking& blocks) {
-  Lists<> cells{LongVector<size_t>(blocks.count() + 1), LongVector<uint32_t>(blocks.count())};
-  std::iota(cells.starts.begin(), cells.starts.end(), 0);
-  std::iota(cells.items.begin(), cells.items.end(), 0);
-  return {Form::diagonal, blocks, blocks, std::move(cells)};
+  Lists<> lists{LongVector<size_t>(blocks.count() + 1), LongVector<uint32_t>(blocks.count())};
+  std::iota(lists.starts.begin(), lists.starts.end(), 0);
+  std::iota(lists.items.begin(), lists.items.end(), 0);
+  return {Form::diagonal, blocks, blocks, std::move(lists)};
 }
 
 BlockPattern BlockPattern::full_symmetric(const Blocking& blocks) {
-  Lists<> cells;
+  Lists<> lists;
   for (uint32_t row = 0; row < blocks.count(); ++row) {
-    for (uint32_t column = row; column < blocks.count(); ++column) cells.items.push_back(column);
-    cells.close();
+    for (uint32_t column = row; column < blocks.count(); ++column) lists.items.push_back(column);
+    lists.close();
   }
-  return {Form::symmetric, blocks, blocks, std::move(cells)};
+  return {Form::symmetric, blocks, blocks, std::move(lists)};
 }
 
 std::optional<size_t> BlockPattern::find(size_t row, size_t column) const {
-  const std::span<const uint32_t> columns = cells_[row];
-  size_t place = 0;  // by halves, and without branches, which could not be predicted
-  for (size_t left = columns.size(); left > 1; left -= left / 2)
-    place += columns[place + left / 2] <= column ? left / 2 : 0;
-  if (columns.empty() || columns[place] != column) return std::nullopt;
-  return cells_.starts[row] + place;
+  const std::span<const uint32_t> columns = blocks_[row];
+  if (columns.empty()) return std::nullopt;
+  size_t index = 0;  // by halves, and without branches, which could not be predicted
+  for (size_t left = columns.size(); left > 1; left -= left / 2) {
+    index += columns[index + left / 2] <= column ? left / 2 : 0;
+  }
+  if (columns[index] != column) return std::nullopt;
+  return blocks_.starts[row] + index;
 }
 
 BlockPattern BlockPattern::transposed() const {
-  return {Form::general, columns_, rows_, lsq::transposed(cells_, columns_.count())};
+  return {Form::general, columns_, rows_, lsq::transposed(blocks_, columns_.count())};
 }
 
 BlockPattern BlockPattern::times(const BlockPattern& right) const {
+  assert(columns_.count() == right.rows_.count());
   RowCollector product(right.columns_.count());
   for (size_t row = 0; row < rows_.count(); ++row) {
-    for (const uint32_t inner : cells_[row]) {
-      for (const uint32_t column : right.cells_[inner]) product.add(column);
+    for (const uint32_t inner : blocks_[row]) {
+      for (const uint32_t column : right.blocks_[inner]) product.add(column);
     }
     product.close();
   }
   return {Form::general, rows_, right.columns_, product.take()};
 }
 
-std::optional<BlockPattern> pattern_of_cliques(const Blocking& blocks, const Lists<>& cliques, double most_scalars) {
+std::optional<BlockPattern> pattern_of_cliques(const Blocking& blocks, const Lists<>& cliques, double most_nonzeros) {
   const Lists<> memberships = transposed(cliques, blocks.count());
   RowCollector upper(blocks.count());
-  double scalars = 0;
+  double nonzeros = 0;
   for (uint32_t row = 0; row < blocks.count(); ++row) {
     upper.add(row);
     for (const uint32_t clique : memberships[row]) {
       for (const uint32_t column : cliques[clique]) upper.add(std::max(column, row));
     }
-    for (const uint32_t column : upper.close()) scalars += static_cast<double>(blocks.size(row) * blocks.size(column));
-    if (scalars > most_scalars) return std::nullopt;
+    for (const uint32_t column : upper.close()) nonzeros += static_cast<double>(blocks.size(row) * blocks.size(column));
+    if (nonzeros > most_nonzeros) return std::nullopt;
   }
   return BlockPattern(Form::symmetric, blocks, blocks, upper.take());
 }
 
 Lists<> adjacency(const BlockPattern& pattern) {
+  assert(pattern.form() != Form::general);
   const Lists<>& upper = pattern.blocks();
   return Lists<>::gather(upper.count(), [&](const auto& put) {
     for (uint32_t row = 0; row < upper.count(); ++row) {

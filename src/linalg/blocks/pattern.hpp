@@ -1,4 +1,5 @@
-// Which blocks of a sparse matrix exist, and where their values lie: row after row, each block column-major.
+// Which blocks of a sparse matrix exist, and where their values lie. This is the block compressed sparse row form: the
+// blocks are numbered row after row, and each is column-major.
 #pragma once
 
 #include <algorithm>
@@ -17,7 +18,7 @@ class Blocking {
   void append(size_t count, size_t size);
 
   size_t count() const { return starts_.size() - 1; }
-  size_t dimension() const { return starts_.back(); }
+  size_t dimension() const { return starts_.back(); }  // in scalars
   size_t start(size_t block) const { return starts_[block]; }
   size_t size(size_t block) const { return starts_[block + 1] - starts_[block]; }
   size_t largest() const { return largest_; }
@@ -40,23 +41,23 @@ class BlockPattern {
  public:
   BlockPattern() = default;
 
-  // `cells` has the block columns of each block row, ascending.
-  BlockPattern(Form form, Blocking rows, Blocking columns, Lists<> cells);
+  // `blocks` has the block columns of each block row, ascending.
+  BlockPattern(Form form, Blocking rows, Blocking columns, Lists<> blocks);
   static BlockPattern diagonal(const Blocking& blocks);
   static BlockPattern full_symmetric(const Blocking& blocks);
 
   Form form() const { return form_; }
   const Blocking& rows() const { return rows_; }
   const Blocking& columns() const { return columns_; }
-  const Lists<>& blocks() const { return cells_; }
-  size_t block_count() const { return cells_.items.size(); }
+  const Lists<>& blocks() const { return blocks_; }
+  size_t block_count() const { return blocks_.items.size(); }
   bool is_ragged() const { return !offsets_.empty(); }
 
-  size_t offset(size_t cell) const {
-    return is_ragged() ? offsets_[cell] : cell * rows_.largest() * columns_.largest();
+  size_t offset(size_t block) const {
+    return is_ragged() ? offsets_[block] : block * rows_.largest() * columns_.largest();
   }
-  size_t nonzeros() const { return offset(block_count()); }
-  std::optional<size_t> find(size_t row, size_t column) const;
+  size_t nonzeros() const { return offset(block_count()); }     // all stored scalars
+  std::optional<size_t> find(size_t row, size_t column) const;  // the number of a block
 
   bool operator==(const BlockPattern&) const = default;
 
@@ -67,12 +68,12 @@ class BlockPattern {
  private:
   Form form_ = Form::general;
   Blocking rows_, columns_;
-  Lists<> cells_;
-  std::vector<size_t> offsets_;  // per cell, then the end; empty where all blocks have one shape
+  Lists<> blocks_;
+  std::vector<size_t> offsets_;  // per block, then the end; empty where all blocks have one shape
 };
 
-// The symmetric pattern in which the members of each clique all meet. Nothing if it has more than `most_scalars`.
-std::optional<BlockPattern> pattern_of_cliques(const Blocking& blocks, const Lists<>& cliques, double most_scalars);
+// The symmetric pattern in which the members of each clique all meet. Nothing if it has more than `most_nonzeros`.
+std::optional<BlockPattern> pattern_of_cliques(const Blocking& blocks, const Lists<>& cliques, double most_nonzeros);
 
 // The neighbours of each block in a symmetric pattern, ascending.
 Lists<> adjacency(const BlockPattern& pattern);

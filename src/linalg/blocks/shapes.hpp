@@ -6,8 +6,8 @@
 //     Diagonal<Ragged>                a block Jacobi preconditioner over variables of several sizes
 //     Sparse<Dense<Block<2, 3>, 2, 2>>
 //
-// Every shape has a height, a width and a size in scalars. All but Scalar have rows() of cells, those of row i being
-// cell(i, k) for k from begin(i) to end(i). linalg/blocks/algebra-inl.hpp writes each operation once over that.
+// Every shape has a height, a width and a size in scalars. All but Scalar have rows() of blocks, those of row i being
+// block(i, k) for k from begin(i) to end(i). linalg/blocks/algebra-inl.hpp writes each operation once over that.
 #pragma once
 
 #include <type_traits>
@@ -25,7 +25,7 @@ struct Scalar {
 
 // An element, and the first row, column and value that it takes in its matrix.
 template <class Element>
-struct Cell {
+struct BlockRef {
   Element shape;
   size_t row, column, offset;
 };
@@ -44,7 +44,7 @@ struct Dense {
   size_t size() const { return rows() * columns() * element.size(); }
   static size_t begin(size_t /*row*/) { return 0; }
   size_t end(size_t /*row*/) const { return columns(); }
-  Cell<Element> cell(size_t row, size_t column) const {
+  BlockRef<Element> block(size_t row, size_t column) const {
     return {element, row * element.height(), column * element.width(), (column * rows() + row) * element.size()};
   }
   auto transposed() const {
@@ -58,7 +58,7 @@ using Block = Dense<Scalar, Rows, Columns>;
 // As an element: blocks whose sizes the pattern gives one by one.
 struct Ragged {};
 
-// The cells of a BlockPattern.
+// The blocks of a BlockPattern.
 template <class Element, Form Kind>
 struct Patterned {
   static constexpr Form kForm = Kind;
@@ -85,14 +85,14 @@ struct Patterned {
   size_t begin(size_t row) const { return Kind == Form::diagonal ? row : starts[row]; }
   size_t end(size_t row) const { return begin(row + 1); }
   size_t column(size_t k) const { return Kind == Form::diagonal ? k : columns[k]; }
-  auto cell(size_t row, size_t k) const {
+  auto block(size_t row, size_t k) const {
     if constexpr (kRagged) {
-      return Cell<Block<kDynamic>>{{pattern->rows().size(row), pattern->columns().size(column(k))},
-                                   pattern->rows().start(row),
-                                   pattern->columns().start(column(k)),
-                                   pattern->offset(k)};
+      return BlockRef<Block<kDynamic>>{{pattern->rows().size(row), pattern->columns().size(column(k))},
+                                       pattern->rows().start(row),
+                                       pattern->columns().start(column(k)),
+                                       pattern->offset(k)};
     } else {
-      return Cell<Element>{element, row * element.height(), column(k) * element.width(), k * element.size()};
+      return BlockRef<Element>{element, row * element.height(), column(k) * element.width(), k * element.size()};
     }
   }
 

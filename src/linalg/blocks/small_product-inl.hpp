@@ -1,4 +1,4 @@
-// The product of two small matrices of scalars, in which every recursive product ends.
+// The micro-kernels for two small matrices of scalars, in which every recursive product ends.
 #if defined(LSQ_BLOCKS_SMALL_PRODUCT_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef LSQ_BLOCKS_SMALL_PRODUCT_INL
 #undef LSQ_BLOCKS_SMALL_PRODUCT_INL
@@ -78,7 +78,8 @@ HWY_INLINE void multiply_small_tile(const SmallProduct<T>& p, size_t row, size_t
 // a load can take its value from the store before it. `Rows` counts those that are left.
 template <Into How, size_t Rows, size_t Columns, class T, size_t Lanes = kWidth<Wide<T>>>
 HWY_INLINE void multiply_small(const SmallProduct<T>& p, size_t row = 0) {
-  if constexpr (Lanes > 1 && Rows == Lanes + Lanes / 2 && Columns != kDynamic && Columns <= 6) {
+  constexpr size_t kMostPairedColumns = 6;  // whose two sums each, with the operands, fit 16 registers
+  if constexpr (Lanes > 1 && Rows == Lanes + Lanes / 2 && Columns != kDynamic && Columns <= kMostPairedColumns) {
     return multiply_small_tile<How, Lanes, Columns, true>(p, row, 0);
   }
   if constexpr (Rows == kDynamic || Rows >= Lanes) {

@@ -1,5 +1,6 @@
 #include "linalg/cg/conjugate_gradients.hpp"
 
+#include <cassert>
 #include <cmath>
 
 namespace lsq {
@@ -12,15 +13,17 @@ JacobiPreconditioner<T>::JacobiPreconditioner(const Blocking& blocks, bool by_bl
           isa) {}
 
 template <class T>
-bool JacobiPreconditioner<T>::update(const BlockMatrix<T>& matrix, const T* shift) {
+bool JacobiPreconditioner<T>::update(const BlockMatrix<T>& matrix, const T* damping) {
   const Blocking& blocks = matrix.pattern().rows();
+  assert(blocks.dimension() == inverse_.pattern().rows().dimension());
   T* out = inverse_.values();
   for (size_t row = 0; row < blocks.count(); ++row) {
     const size_t size = blocks.size(row);
     const T* block = matrix.diagonal_block(row);
-    for (size_t i = 0; i < size * size; i += by_blocks_ ? 1 : size + 1) *out++ = block[i];
+    const size_t stride = by_blocks_ ? 1 : size + 1;  // all entries, or the diagonal
+    for (size_t i = 0; i < size * size; i += stride) *out++ = block[i];
   }
-  return inverse_.invert_diagonal(shift);
+  return inverse_.invert_diagonal(damping);
 }
 
 template <class T>
@@ -37,27 +40,37 @@ CgOutcome ConjugateGradients<T>::solve(const Product& product, const JacobiPreco
   T unit = 0;
   for (size_t i = 0; i < size; ++i) unit = std::isnan(b[i]) ? b[i] : std::max(unit, std::abs(b[i]));
   if (unit == 0) return {End::converged, 0, 0};
-  for (size_t i = 0; i < size; ++i) r[i] = std::exchange(x[i], 0) / unit;
+  for (size_t i = 0; i < size; ++i) r[i] = b[i] / unit;
+  std::fill_n(x, size, T{0});
   direction_.fill(0);
 
   const double initial = std::sqrt(vectors_.dot(r, r, size));
   CgOutcome outcome{End::out_of_iterations, 0, 1};
-  double alignment = 0;  // rᵀM⁻¹r
-  double decrease = 0;
-  while (outcome.end == End::out_of_iterations && outcome.iterations < limits.iterations) {
+  double rho = 0;       // rᵀM⁻¹r
+  double decrease = 0;  // twice that of the quadratic
+  while (outcome.iterations < limits.iterations) {
+    // p ← M⁻¹ r + β p
     preconditioner.apply(r, image);
-    const double previous = std::exchange(alignment, vectors_.dot(r, image, size));
-    vectors_.combine(1, image, previous == 0 ? 0 : static_cast<T>(alignment / previous), p, size);
-    product(p, image);
-    const double length = alignment / vectors_.dot(p, image, size);
-    if (!(length > 0) || !std::isfinite(length)) return {End::indefinite, outcome.iterations, outcome.residual};
-    vectors_.combine(static_cast<T>(length * unit), p, 1, x, size);
-    vectors_.combine(static_cast<T>(-length), image, 1, r, size);
+    const double previous_rho = rho;
+    rho = vectors_.dot(r, image, size);
+    const T beta = previous_rho == 0 ? 0 : static_cast<T>(rho / previous_rho);
+    vectors_.combine(1, image, beta, p, size);
 
-    decrease += length * alignment;
+    // x ← x + α p, and r ← r − α A p
+    product(p, image);
+    const double alpha = rho / vectors_.dot(p, image, size);
+    if (!(alpha > 0) || !std::isfinite(alpha)) return {End::indefinite, outcome.iterations, outcome.residual};
+    vectors_.combine(static_cast<T>(alpha * unit), p, 1, x, size);
+    vectors_.combine(static_cast<T>(-alpha), image, 1, r, size);
+
+    ++outcome.iterations;
+    decrease += alpha * rho;
     outcome.residual = std::sqrt(vectors_.dot(r, r, size)) / initial;
-    const bool slow = static_cast<double>(++outcome.iterations) * length * alignment < limits.progress * decrease;
-    if (slow || outcome.residual <= limits.residual) outcome.end = End::converged;
+    const bool slow = static_cast<double>(outcome.iterations) * alpha * rho < limits.progress * decrease;
+    if (slow || outcome.residual <= limits.residual) {
+      outcome.end = End::converged;
+      break;
+    }
   }
   return outcome;
 }

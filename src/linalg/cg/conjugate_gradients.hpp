@@ -14,8 +14,8 @@ class JacobiPreconditioner {
  public:
   JacobiPreconditioner(const Blocking& blocks, bool by_blocks, Isa isa);
 
-  // For A + diag(shift). False unless its diagonal is positive definite.
-  bool update(const BlockMatrix<T>& matrix, const T* shift);
+  // For A + diag(damping). False unless its diagonal is positive definite.
+  bool update(const BlockMatrix<T>& matrix, const T* damping);
   void apply(const T* x, T* y) const { inverse_.multiply(x, y); }
 
  private:
@@ -23,12 +23,16 @@ class JacobiPreconditioner {
   BlockMatrix<T> inverse_;
 };
 
-// A rule of zero never holds.
+// When to stop. A tolerance of zero turns its rule off.
 struct CgLimits {
   size_t iterations;
-  double residual = 0;  // stop once ‖b − A x‖ is below this fraction of ‖b‖
-  double progress =
-      0;  // or once an iteration lowers ½ xᵀA x − bᵀx by less than this fraction of their mean (Nash and Sofer)
+
+  // Stop once ‖b − A x‖ is below this fraction of ‖b‖.
+  double residual = 0;
+
+  // Stop once an iteration lowers ½ xᵀA x − bᵀx by less than this fraction of the average decrease per iteration (the
+  // Nash-Sofer rule).
+  double progress = 0;
 };
 
 struct CgOutcome {
@@ -50,7 +54,8 @@ class ConjugateGradients {
 
  private:
   VectorKernels<T> vectors_;
-  Buffer<T> residual_, direction_, image_;
+  Buffer<T> residual_, direction_;
+  Buffer<T> image_;  // M⁻¹ r, and then A p
 };
 
 }  // namespace lsq

@@ -13,7 +13,7 @@ std::string_view name_of(Factorization factorization) {
   return factorization == Factorization::simplicial ? "simplicial" : "supernodal";
 }
 
-// Panels pay once the typical column is a few vectors high. Blocks of 3 and 6 have the best kernels.
+// Supernode pay once the typical column is a few vectors high. Blocks of 3 and 6 have the best kernels.
 Factorization choose_factorization(const EliminationTree& tree, std::string_view name) {
   if (name != "auto") return name == "simplicial" ? Factorization::simplicial : Factorization::supernodal;
   const size_t size = tree.blocks.uniform();
@@ -33,15 +33,16 @@ std::unique_ptr<Cholesky<T>> Cholesky<T>::make(const BlockPattern& pattern, cons
 
 template <class T>
 Cholesky<T>::Cholesky(const BlockPattern& pattern, const EliminationTree& tree)
-    : widest_(std::max(kWidestSupernode, tree.blocks.largest())), sources_(scalar_permutation(pattern, tree)) {}
+    : widest_(std::max(kWidestSupernode, tree.blocks.largest())),
+      scalar_permutation_(scalar_permutation(pattern, tree)) {}
 
 template <class T>
 void Cholesky<T>::solve(T* b, Buffer<T>& scratch) const {
-  const size_t padded = round_up(sources_.size(), kLanes<T>);
+  const size_t padded = round_up(scalar_permutation_.size(), kLanes<T>);
   scratch.ensure(2 * padded + widest_ * kLanes<T>);
-  for (size_t i = 0; i < sources_.size(); ++i) scratch[i] = b[sources_[i]];
-  solve_ordered(scratch.data(), &scratch[padded]);
-  for (size_t i = 0; i < sources_.size(); ++i) b[sources_[i]] = scratch[i];
+  for (size_t i = 0; i < scalar_permutation_.size(); ++i) scratch[i] = b[scalar_permutation_[i]];
+  solve_permuted(scratch.data(), &scratch[padded]);
+  for (size_t i = 0; i < scalar_permutation_.size(); ++i) b[scalar_permutation_[i]] = scratch[i];
 }
 
 template class Cholesky<float>;

@@ -1,4 +1,4 @@
-// The Cholesky factorization of a symmetric block matrix: analyzed once, then factored and solved many times.
+// P A Pᵀ = L Lᵀ for a symmetric block matrix: one symbolic analysis, then many numeric factorizations and solves.
 //
 // Every entry is summed in an order that the pattern alone fixes, so any number of threads gives the same bits.
 #pragma once
@@ -13,7 +13,7 @@ namespace lsq {
 
 enum class Factorization {
   simplicial,  // block by block, for very sparse factors
-  supernodal,  // by dense panels; a dense matrix is the case of one supernode
+  supernodal,  // by dense supernodes, which a dense matrix has too
 };
 
 std::string_view name_of(Factorization factorization);
@@ -28,8 +28,8 @@ class Cholesky {
                                         Isa isa);
   virtual ~Cholesky() = default;
 
-  // Factors A + diag(shift), for an A of the analyzed pattern. False unless that is positive definite.
-  virtual bool factor(const BlockMatrix<T>& matrix, const T* shift, Threads& threads) = 0;
+  // Factors A + diag(damping), for an A of the analyzed pattern. False unless that is positive definite.
+  virtual bool factor(const BlockMatrix<T>& matrix, const T* damping, Threads& threads) = 0;
 
   // Replaces b by the solution. `scratch` grows as needed.
   void solve(T* b, Buffer<T>& scratch) const;
@@ -39,13 +39,13 @@ class Cholesky {
  protected:
   Cholesky(const BlockPattern& pattern, const EliminationTree& tree);
 
-  // The same in the order of elimination. `scratch` is aligned, and has as many lines beyond the length of b as the
-  // widest supernode has columns.
-  virtual void solve_ordered(T* b, T* scratch) const = 0;
+  // The same for P b. `scratch` starts a cache line, and has as many lines beyond the padded length of b as the widest
+  // supernode has columns.
+  virtual void solve_permuted(T* b, T* scratch) const = 0;
 
  private:
   size_t widest_;
-  std::vector<uint32_t> sources_;  // the row of A for each row of the factor
+  std::vector<uint32_t> scalar_permutation_;  // the row of A for each row of the factor
 };
 
 }  // namespace lsq

@@ -1,5 +1,5 @@
 // A = W D⁻¹ Wᵀ, block column by block column. This is LDLᵀ with W = L D, which saves scaling each column. The factor
-// has the pattern of a symmetric matrix, whose cell (j, i) holds W(i, j), and D⁻¹ in the place of W's diagonal D.
+// has the pattern of a symmetric matrix, whose block (j, i) holds W(i, j), with D⁻¹ instead of W's diagonal D.
 #pragma once
 
 #include "linalg/cholesky/cholesky.hpp"
@@ -13,20 +13,21 @@ inline constexpr size_t kLargestSimplicialBlock = 6;  // that has compiled kerne
 // What the columns of one factorization share.
 template <class T>
 struct SimplicialJob {
-  const FactorStructure& structure;  // its rows have moved into `pattern`
+  const SymbolicFactor& symbolic;  // its rows have moved into `pattern`
   const TreeSchedule& schedule;
-  const std::vector<uint32_t>& order;
+  const std::vector<uint32_t>& permutation;
   const BlockPattern& given;
   const T* a;
-  const T* shift;
+  const T* damping;
   const BlockPattern& pattern;
   T* w;
 };
 
 template <class T>
 struct SimplicialKernels {
-  // `places` has an entry per node, and `scratch` room for two blocks.
-  bool (*factor_column)(const SimplicialJob<T>& job, size_t column, size_t* places, T* scratch);
+  // `offsets` is scratch with an entry per node, and `scratch` has room for two blocks. The kernels may read one scalar
+  // past the end of `scratch` and of W, as a Buffer allows.
+  bool (*factor_column)(const SimplicialJob<T>& job, size_t column, size_t* offsets, T* scratch);
   void (*solve)(const BlockPattern& pattern, const T* w, T* b, T* scratch);
   bool fixed_size;
 };
@@ -38,20 +39,20 @@ template <class T>
 class SimplicialCholesky final : public Cholesky<T> {
  public:
   SimplicialCholesky(const BlockPattern& pattern, const EliminationTree& tree, Isa isa);
-  bool factor(const BlockMatrix<T>& matrix, const T* shift, Threads& threads) override;
+  bool factor(const BlockMatrix<T>& matrix, const T* damping, Threads& threads) override;
   bool has_fixed_size() const override { return kernels_.fixed_size; }
 
  private:
   struct Workspace {
-    Buffer<size_t> places;
+    Buffer<size_t> offsets;
     Buffer<T> scratch;
   };
 
-  void solve_ordered(T* b, T* scratch) const override { kernels_.solve(pattern_, values_.data(), b, scratch); }
+  void solve_permuted(T* b, T* scratch) const override { kernels_.solve(pattern_, values_.data(), b, scratch); }
 
   SimplicialKernels<T> kernels_;
-  std::vector<uint32_t> order_;
-  FactorStructure structure_;
+  std::vector<uint32_t> permutation_;
+  SymbolicFactor symbolic_;
   BlockPattern pattern_;
   TreeSchedule schedule_;
   Buffer<T> values_;

@@ -1,17 +1,21 @@
 #include "linalg/cholesky/supernodal.hpp"
 
+#include <cassert>
+
 namespace lsq {
 namespace {
 
-// The rows of a supernode, cut at whole tiles of every instruction set. The first piece holds the square, and is short
-// because the others wait for it. Those are equal, and fit the second-level cache.
-class RowPieces {
+// How the rows of a supernode are cut into pieces. The first piece holds the square, and is short because the others
+// wait for it. Those are equal.
+class PieceLayout {
  public:
-  RowPieces(size_t height, size_t width) : height_(height) {
-    constexpr size_t kMostRows = 192;
-    constexpr size_t kTileRows = 48;
+  PieceLayout(size_t height, size_t width) : height_(height) {
+    constexpr size_t kMostRows = 192;  // so that a piece fits the second-level cache
+    constexpr size_t kTileRows = 48;   // whole tiles and whole slivers on every instruction set
     top_ = round_up(height <= kMostRows ? height : width, kTileRows);
-    if (height > top_) rows_ = round_up(ceil_div(height - top_, ceil_div(height - top_, kMostRows)), kTileRows);
+    if (height <= top_) return;
+    const size_t further_pieces = ceil_div(height - top_, kMostRows);
+    rows_ = round_up(ceil_div(height - top_, further_pieces), kTileRows);
   }
 
   // How many pieces hold the rows before `end_row`.
@@ -23,122 +27,156 @@ class RowPieces {
   size_t height_, top_, rows_ = 0;
 };
 
+// For the schedule. A short supernode is dominated by overhead, which counts as further rows.
+double supernode_cost(size_t height, size_t width) {
+  constexpr size_t kOverheadRows = 32;
+  return static_cast<double>(width * (height + kOverheadRows) * (height + kOverheadRows));
+}
+
 }  // namespace
 
 template <class T>
 SupernodalCholesky<T>::SupernodalCholesky(const BlockPattern& pattern, const EliminationTree& tree, Isa isa)
     : Cholesky<T>(pattern, tree),
-      kernels_(panel_kernels<T>(isa)),
-      order_(tree.permutation),
+      kernels_(supernode_kernels<T>(isa)),
+      permutation_(tree.permutation),
       blocks_(tree.blocks),
       first_nodes_(find_supernodes(tree)),
-      structure_(factor_structure(pattern, tree, first_nodes_, Rows::by_scalar)),
+      symbolic_(symbolic_factorization(pattern, tree, first_nodes_, Rows::by_scalar)),
       inverse_diagonal_(blocks_.dimension()) {
   std::vector<TreeSchedule::Node> nodes;
-  size_t scalars = 0;
-  for (size_t supernode = 0; supernode < structure_.rows.count(); ++supernode) {
-    const size_t height = structure_.rows.length(supernode);
+  size_t stored = 0;
+  for (size_t supernode = 0; supernode < symbolic_.rows.count(); ++supernode) {
+    const size_t height = symbolic_.rows.length(supernode);
     const size_t width = first_column(supernode + 1) - first_column(supernode);
-    panels_.push_back({nullptr, height, width});
-    scalars += panels_.back().size();
-    const RowPieces pieces(height, width);
+    assert(height >= width);
+    supernodes_.push_back({nullptr, height, width});
+    stored += supernodes_.back().size();
+    const PieceLayout pieces(height, width);
     tallest_piece_ = std::max(tallest_piece_, pieces.tallest());
-    nodes.push_back({structure_.parents[supernode], static_cast<uint32_t>(pieces.reaching(height)),
-                     static_cast<double>(width * (height + 32) * (height + 32))});
+    nodes.push_back(
+        {symbolic_.parents[supernode], static_cast<uint32_t>(pieces.reaching(height)), supernode_cost(height, width)});
   }
   schedule_ = TreeSchedule(std::move(nodes));
-  values_ = Buffer<T>(scalars);
+  values_ = Buffer<T>(stored);
   T* unused = values_.data();
-  for (Panels<T>& panels : panels_) panels.values = std::exchange(unused, unused + panels.size());
+  for (Supernode<T>& supernode : supernodes_) {
+    supernode.values = unused;
+    unused += supernode.size();
+  }
 }
 
+// Sets the piece to its part of P (A + diag(damping)) Pᵀ, with zeros for the fill-in.
 template <class T>
-void SupernodalCholesky<T>::load(const Piece& piece, const BlockMatrix<T>& matrix, const T* shift,
-                                 const uint32_t* places) {
-  const Panels<T> panels = panels_[piece.supernode];
-  kernels_.clear(panels.at(piece.first, 0), panels.at(round_up(piece.end, kLanes<T>), 0));
+void SupernodalCholesky<T>::load(const Piece& piece, const BlockMatrix<T>& matrix, const T* damping,
+                                 const uint32_t* row_map) {
+  const Supernode<T> supernode = supernodes_[piece.supernode];
+  kernels_.clear(supernode.at(piece.first, 0), supernode.at(round_up(piece.end, kLanes<T>), 0));
   for (size_t node = first_nodes_[piece.supernode]; node < first_nodes_[piece.supernode + 1]; ++node) {
-    prefetch_sources(structure_.sources, node, matrix.pattern(), matrix.values());
-    const size_t column = places[blocks_.start(node)];
+    prefetch_inputs(symbolic_.inputs, node, matrix.pattern(), matrix.values());
+    const size_t column = row_map[blocks_.start(node)];
     const size_t width = blocks_.size(node);
-    for (const Source& source : structure_.sources[node]) {
-      const size_t top = places[blocks_.start(source.later_node)];
-      const size_t height = blocks_.size(source.later_node);
-      const T* block = matrix.values() + matrix.pattern().offset(source.cell);
-      const size_t row_step = source.swapped ? 1 : width;
-      const size_t column_step = source.swapped ? height : 1;
+    for (const InputBlock& input : symbolic_.inputs[node]) {
+      const size_t top = row_map[blocks_.start(input.row_node)];
+      const size_t height = blocks_.size(input.row_node);
+      const T* block = matrix.values() + matrix.pattern().offset(input.index);
+      const size_t row_step = input.is_lower ? 1 : width;
+      const size_t column_step = input.is_lower ? height : 1;
       for (size_t row = std::max(top, piece.first); row < std::min(top + height, piece.end); ++row) {
         const T* from = block + (row - top) * row_step;
-        T* to = panels.at(row, column);
+        T* to = supernode.at(row, column);
         for (size_t c = 0; c < width; ++c) to[c * kLanes<T>] = from[c * column_step];
       }
     }
-    const T* own_shift = shift + matrix.pattern().rows().start(order_[node]);
-    for (size_t c = 0; piece.first == 0 && c < width; ++c) *panels.at(column + c, column + c) += own_shift[c];
+    if (piece.first > 0) continue;  // the diagonal lies in the first piece
+    const T* own_damping = damping + matrix.pattern().rows().start(permutation_[node]);
+    for (size_t c = 0; c < width; ++c) *supernode.at(column + c, column + c) += own_damping[c];
   }
 }
 
+// Returns false if another thread has found that the matrix is not positive definite.
 template <class T>
-bool SupernodalCholesky<T>::take_updates(const Piece& piece, Workspace& workspace) {
-  const Panels<T>& target = panels_[piece.supernode];
-  const std::span<const uint32_t> target_rows = structure_.rows[piece.supernode];
-  for (const Update update : structure_.updates[piece.supernode]) {
-    const std::span<const uint32_t> rows = structure_.rows[update.group];
-    const auto first_from = [&](size_t place) {
-      if (place == 0 || place == target.height) return place == 0 ? update.first : rows.size();
-      return static_cast<size_t>(std::ranges::lower_bound(rows.subspan(update.first), target_rows[place]) -
-                                 rows.begin());
+bool SupernodalCholesky<T>::apply_updates(const Piece& piece, Workspace& workspace) {
+  const Supernode<T>& target = supernodes_[piece.supernode];
+  const std::span<const uint32_t> target_rows = symbolic_.rows[piece.supernode];
+  for (const Update update : symbolic_.updates[piece.supernode]) {
+    const std::span<const uint32_t> rows = symbolic_.rows[update.source];
+    // The first row of the source that falls at or below a row of the target.
+    const auto first_from = [&](size_t target_row) -> size_t {
+      if (target_row == 0) return update.first_row;
+      if (target_row == target.height) return rows.size();
+      const auto found = std::ranges::lower_bound(rows.subspan(update.first_row), target_rows[target_row]);
+      return static_cast<size_t>(found - rows.begin());
     };
     const size_t first_row = first_from(piece.first);
     const size_t end_row = first_from(piece.end);
     if (first_row == end_row) continue;
-    const Panels<T>& source = panels_[update.group];
-    if (!schedule_.wait_for(update.group, RowPieces(source.height, source.width).reaching(end_row))) return false;
-    kernels_.update({source, target, update.first, first_from(target.width), first_row, end_row, rows.data(),
-                     workspace.places.data()},
+    const Supernode<T>& source = supernodes_[update.source];
+    const size_t needed_pieces = PieceLayout(source.height, source.width).reaching(end_row);
+    if (!schedule_.wait_for(update.source, needed_pieces)) return false;
+    assert((end_row - first_row) * kUpdateLinesPerRow * kLanes<T> <= workspace.scratch.size());
+    kernels_.update({.source = source,
+                     .target = target,
+                     .first_column = update.first_row,
+                     .end_column = first_from(target.width),
+                     .first_row = first_row,
+                     .end_row = end_row,
+                     .rows = rows.data(),
+                     .row_map = workspace.row_map.data()},
                     workspace.scratch.data());
   }
   return true;
 }
 
 template <class T>
-bool SupernodalCholesky<T>::factor(const BlockMatrix<T>& matrix, const T* shift, Threads& threads) {
-  workspaces_.resize(threads.count());
-  for (Workspace& workspace : workspaces_) {
-    workspace.places.ensure(blocks_.dimension());
-    workspace.scratch.ensure(tallest_piece_ * kUpdateLinesPerRow * kLanes<T>);
-  }
-  return schedule_.run(threads, [&](size_t supernode, size_t index, size_t worker) {
-    const Panels<T>& panels = panels_[supernode];
-    const RowPieces pieces(panels.height, panels.width);
-    const Piece piece{supernode, pieces.start(index), pieces.start(index + 1)};
-    Workspace& workspace = workspaces_[worker];
-    uint32_t place = 0;
-    for (const uint32_t row : structure_.rows[supernode]) workspace.places[row] = place++;
-    load(piece, matrix, shift, workspace.places.data());
-    return take_updates(piece, workspace) && (index == 0 || schedule_.wait_for(supernode)) &&
-           kernels_.factor(panels, piece.first, piece.end, &inverse_diagonal_[first_column(supernode)]);
-  });
+bool SupernodalCholesky<T>::factor_piece(size_t index, size_t piece_index, const BlockMatrix<T>& matrix,
+                                         const T* damping, Workspace& workspace) {
+  const Supernode<T>& supernode = supernodes_[index];
+  const PieceLayout pieces(supernode.height, supernode.width);
+  const Piece piece{index, pieces.start(piece_index), pieces.start(piece_index + 1)};
+  const std::span<const uint32_t> rows = symbolic_.rows[index];
+  uint32_t* row_map = workspace.row_map.data();
+  for (size_t i = 0; i < rows.size(); ++i) row_map[rows[i]] = static_cast<uint32_t>(i);
+
+  load(piece, matrix, damping, row_map);
+  if (!apply_updates(piece, workspace)) return false;
+  if (piece_index > 0 && !schedule_.wait_for(index)) return false;  // for L₁
+  return kernels_.factor(supernode, piece.first, piece.end, &inverse_diagonal_[first_column(index)]);
 }
 
 template <class T>
-void SupernodalCholesky<T>::solve_ordered(T* b, T* scratch) const {
-  const auto fetch = [&](std::span<const uint32_t> rows) {
+bool SupernodalCholesky<T>::factor(const BlockMatrix<T>& matrix, const T* damping, Threads& threads) {
+  assert(matrix.pattern().block_count() == symbolic_.inputs.items.size());
+  assert(matrix.pattern().rows().dimension() == blocks_.dimension());
+  workspaces_.resize(threads.count());
+  for (Workspace& workspace : workspaces_) {
+    workspace.row_map.ensure(blocks_.dimension());
+    workspace.scratch.ensure(tallest_piece_ * kUpdateLinesPerRow * kLanes<T>);
+  }
+  return schedule_.run(threads, [&](size_t supernode, size_t piece, size_t worker) {
+    return factor_piece(supernode, piece, matrix, damping, workspaces_[worker]);
+  });
+}
+
+// L y = b, and then Lᵀ x = y. Each supernode works on a dense copy of its rows, padded with zeros to a whole line.
+template <class T>
+void SupernodalCholesky<T>::solve_permuted(T* b, T* scratch) const {
+  const auto gather = [&](std::span<const uint32_t> rows) {
     std::fill_n(scratch + rows.size() / kLanes<T> * kLanes<T>, kLanes<T>, T{0});
     for (size_t i = 0; i < rows.size(); ++i) scratch[i] = b[rows[i]];
   };
-  for (size_t supernode = 0; supernode < panels_.size(); ++supernode) {
-    const std::span<const uint32_t> rows = structure_.rows[supernode];
-    fetch(rows);
-    kernels_.forward(panels_[supernode], &inverse_diagonal_[rows[0]], scratch);
+  for (size_t supernode = 0; supernode < supernodes_.size(); ++supernode) {
+    const std::span<const uint32_t> rows = symbolic_.rows[supernode];
+    gather(rows);
+    kernels_.forward(supernodes_[supernode], &inverse_diagonal_[rows[0]], scratch);
     for (size_t i = 0; i < rows.size(); ++i) b[rows[i]] = scratch[i];
   }
-  for (size_t supernode = panels_.size(); supernode-- > 0;) {
-    const std::span<const uint32_t> rows = structure_.rows[supernode];
-    fetch(rows);
-    kernels_.backward(panels_[supernode], &inverse_diagonal_[rows[0]], scratch,
+  for (size_t supernode = supernodes_.size(); supernode-- > 0;) {
+    const std::span<const uint32_t> rows = symbolic_.rows[supernode];
+    gather(rows);
+    kernels_.backward(supernodes_[supernode], &inverse_diagonal_[rows[0]], scratch,
                       scratch + round_up(rows.size(), kLanes<T>));
-    std::copy_n(scratch, panels_[supernode].width, b + rows[0]);
+    std::copy_n(scratch, supernodes_[supernode].width, b + rows[0]);
   }
 }
 

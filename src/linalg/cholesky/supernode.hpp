@@ -1,10 +1,13 @@
-// A tall dense matrix stored in *panels* of kLanes<T> rows, within which each column is one cache line:
+// One supernode of a Cholesky factor: a tall dense matrix [L₁; L₂] whose top square L₁ is lower triangular.
 //
-//     panel 0   [ column 0 | column 1 | … ]
-//     panel 1   [ column 0 | column 1 | … ]
+// It is stored in *slivers* of kLanes<T> rows, within which each column is one cache line:
 //
-// That is the order in which a matrix product wants its operands, so nothing is packed or copied, which is where BLAS
-// spends most of its time at the sizes of supernodes (docs/benchmarks.md). Rows that pad the last panel are zero.
+//     sliver 0   [ column 0 | column 1 | … ]
+//     sliver 1   [ column 0 | column 1 | … ]
+//
+// That is the order into which BLAS packs the operands of its micro-kernel. Here nothing is packed or copied, which is
+// where BLAS spends most of its time at the sizes of supernodes (docs/benchmarks.md). Rows that pad the last sliver are
+// zero. Entries above the diagonal are unspecified.
 #pragma once
 
 #include "base/buffer.hpp"
@@ -14,8 +17,8 @@
 namespace lsq {
 
 template <class T>
-struct Panels {
-  T* values;
+struct Supernode {
+  T* values;  // starts a cache line
   size_t height, width;
 
   // The next column's entry lies kLanes<T> further on.
@@ -26,36 +29,37 @@ struct Panels {
 };
 
 // target −= S[first_row : end_row] S[first_column : end_column]ᵀ for a source S, on and below the diagonal. Row i of
-// the source is the target's row, and column, places[rows[i]].
+// the source is row rows[i] of L, and the target's row, and column, row_map[rows[i]].
 template <class T>
-struct PanelUpdate {
-  Panels<T> source, target;
+struct SupernodeUpdate {
+  Supernode<T> source, target;
   size_t first_column, end_column, first_row, end_row;
   const uint32_t* rows;
-  const uint32_t* places;
+  const uint32_t* row_map;
 };
 
 // The scratch of an update, in lines per row of it.
 inline constexpr size_t kUpdateLinesPerRow = 2;
 
+// All vectors and scratch arrays start a cache line, except `inverse_diagonal`, which has 1 / L₁(j, j).
 template <class T>
-struct PanelKernels {
-  // Zeroes whole panels. Unlike memset, it leaves them in the cache.
+struct SupernodeKernels {
+  // Zeroes whole slivers. Unlike memset, it leaves them in the cache.
   void (*clear)(T* first, const T* end);
 
-  void (*update)(const PanelUpdate<T>& update, T* scratch);
+  void (*update)(const SupernodeUpdate<T>& update, T* scratch);
 
-  // Turns rows [first, end) of A into those of L = A L₁⁻ᵀ, where L₁ is the square at the top. With first = 0 that is
-  // factored on the way, and false means that it is not positive definite. `first` is a whole number of panels.
-  bool (*factor)(const Panels<T>& panels, size_t first, size_t end, T* inverse_diagonal);
+  // Turns rows [first, end) of A into those of L = A L₁⁻ᵀ. With first = 0 it factors L₁ on the way, and returns false
+  // if the top square is not positive definite. `first` is a whole number of slivers.
+  bool (*factor)(const Supernode<T>& supernode, size_t first, size_t end, T* inverse_diagonal);
 
-  // x has the height of the panels, padded with zeros. One solves L₁ x₁ = b₁ and takes L₂ x₁ from the rest. The other
-  // solves L₁ᵀ x₁ = b₁ − L₂ᵀ x₂.
-  void (*forward)(const Panels<T>& panels, const T* inverse_diagonal, T* x);
-  void (*backward)(const Panels<T>& panels, const T* inverse_diagonal, T* x, T* line_per_column);
+  // x has the height of the supernode, padded with zeros to a whole line. `forward` solves L₁ x₁ = b₁ and subtracts
+  // L₂ x₁ from b₂. `backward` solves L₁ᵀ x₁ = b₁ − L₂ᵀ x₂.
+  void (*forward)(const Supernode<T>& supernode, const T* inverse_diagonal, T* x);
+  void (*backward)(const Supernode<T>& supernode, const T* inverse_diagonal, T* x, T* line_per_column);
 };
 
 template <class T>
-PanelKernels<T> panel_kernels(Isa isa);
+SupernodeKernels<T> supernode_kernels(Isa isa);
 
 }  // namespace lsq

@@ -1,31 +1,91 @@
 #include "linalg/cholesky/symbolic.hpp"
 
+#include <cassert>
+
 #include "base/lanes.hpp"
 
 namespace lsq {
 namespace {
 
-Lists<Source> find_sources(const BlockPattern& pattern, const EliminationTree& tree) {
-  const Lists<>& cells = pattern.blocks();
-  return Lists<Source>::gather(tree.count(), [&](const auto& put) {
-    for (size_t block = 0; block < cells.count(); ++block) {
-      for (size_t cell = cells.starts[block]; cell < cells.starts[block + 1]; ++cell) {
-        const uint32_t row = tree.inverse_permutation[block];
-        const uint32_t column = tree.inverse_permutation[cells.items[cell]];
-        put(std::min(row, column), Source{std::max(row, column), static_cast<uint32_t>(cell), row > column});
+Lists<InputBlock> permute_blocks(const BlockPattern& pattern, const EliminationTree& tree) {
+  const Lists<>& blocks = pattern.blocks();
+  return Lists<InputBlock>::gather(tree.count(), [&](const auto& put) {
+    for (size_t block_row = 0; block_row < blocks.count(); ++block_row) {
+      for (size_t index = blocks.starts[block_row]; index < blocks.starts[block_row + 1]; ++index) {
+        const uint32_t row = tree.inverse_permutation[block_row];
+        const uint32_t column = tree.inverse_permutation[blocks.items[index]];
+        put(std::min(row, column), InputBlock{std::max(row, column), static_cast<uint32_t>(index), row > column});
       }
     }
   });
 }
 
-// Joining the columns so far to their parent makes them taller, which costs flops, but saves handing their update on.
-bool is_worth_joining(double width, double height_below, double parent_height) {
-  const double extra_flops = width * (parent_height * parent_height - height_below * height_below);
-  return extra_flops <= 8 * height_below * height_below + 150 * height_below + 2000;
+// The first row of a node, in the unit in which rows are counted.
+uint32_t first_row_of(size_t node, const EliminationTree& tree, Rows unit) {
+  return static_cast<uint32_t>(unit == Rows::by_node ? node : tree.blocks.start(node));
 }
 
-// Where to end a slice of the nodes [first, end): as wide as may be, and best at whole vectors.
-uint32_t slice_end(const Blocking& blocks, uint32_t first, uint32_t end) {
+// Row i of L is the union of the paths in the tree from each entry of row i of A up to i: its *row subtree*. So i is
+// appended to each supernode on those paths, and a path ends where an earlier one has been. Rows are taken in order,
+// which leaves every list sorted. The first row of a target to reach a supernode starts that supernode's update.
+void fill_rows(const EliminationTree& tree, std::span<const uint32_t> first_nodes,
+               const std::vector<uint32_t>& supernode_of, Rows unit, SymbolicFactor& symbolic) {
+  const size_t count = symbolic.parents.size();
+  const Lists<> path_starts = Lists<>::gather(tree.count(), [&](const auto& put) {
+    for (size_t node = 0; node < tree.count(); ++node) {
+      for (const InputBlock& block : symbolic.inputs[node]) put(block.row_node, supernode_of[node]);
+    }
+  });
+  Lists<>& rows = symbolic.rows;
+  Lists<Update>& updates = symbolic.updates;
+  if (unit == Rows::by_node) updates.items.reserve(rows.items.size());
+  std::vector<uint32_t> filled(count);
+  std::vector<uint32_t> last_visitor(count, kNone);
+  for (uint32_t target = 0; target < count; ++target) {
+    for (uint32_t node = first_nodes[target]; node < first_nodes[target + 1]; ++node) {
+      const uint32_t first_row = first_row_of(node, tree, unit);
+      const uint32_t end_row = first_row_of(node + 1, tree, unit);
+      for (const uint32_t start : path_starts[node]) {
+        for (uint32_t supernode = start; supernode <= target; supernode = symbolic.parents[supernode]) {
+          if (last_visitor[supernode] == node) break;
+          const bool starts_update = supernode != target && last_visitor[supernode] < first_nodes[target];
+          if (starts_update) updates.items.push_back({supernode, filled[supernode]});
+          last_visitor[supernode] = node;
+          uint32_t* next = &rows.items[rows.starts[supernode] + filled[supernode]];
+          std::iota(next, next + (end_row - first_row), first_row);
+          filled[supernode] += end_row - first_row;
+        }
+      }
+    }
+    updates.close();
+    // Earlier supernodes finish first, so a thread that takes them first waits least.
+    if (unit == Rows::by_scalar) std::ranges::sort(updates[target], {}, &Update::source);
+  }
+  for (size_t supernode = 0; supernode < count; ++supernode) assert(filled[supernode] == rows.length(supernode));
+}
+
+// Relaxed amalgamation. A supernode of `width` columns has `height_below` rows under its square. If its parent node
+// joins it, those rows become the parent's `parent_height`, and the new ones hold zeros:
+//
+//     [ x     ]            [ x     ]
+//     [ x x   ]            [ x x   ]
+//     [ x x p ]     →      [ x x p ]
+//     [     p ]            [ 0 0 p ]
+//     [ x x p ]            [ x x p ]
+//
+// The zeros cost flops, but one update fewer is scattered. The constants express the time of that in flops.
+bool should_amalgamate(double width, double height_below, double parent_height) {
+  constexpr double kPerEntry = 8;
+  constexpr double kPerRow = 150;
+  constexpr double kPerUpdate = 2000;
+  const double extra_flops = width * (parent_height * parent_height - height_below * height_below);
+  const double saved_flops = kPerEntry * height_below * height_below + kPerRow * height_below + kPerUpdate;
+  return extra_flops <= saved_flops;
+}
+
+// The end of the first supernode to split from the nodes [first, end). It is as wide as may be, but gives up as much as
+// half of that to be whole lines wide.
+uint32_t split_point(const Blocking& blocks, uint32_t first, uint32_t end) {
   const auto width = [&](uint32_t node) { return blocks.start(node) - blocks.start(first); };
   if (width(end) <= kWidestSupernode) return end;
   uint32_t widest = first + 1;
@@ -38,58 +98,47 @@ uint32_t slice_end(const Blocking& blocks, uint32_t first, uint32_t end) {
 
 }  // namespace
 
-// Row i has an entry in every group on the way up from an entry of A's row i.
-FactorStructure factor_structure(const BlockPattern& pattern, const EliminationTree& tree,
-                                 std::span<const uint32_t> first_nodes, Rows unit) {
-  const size_t count = first_nodes.size() - 1;
-  const auto index = [&](size_t node) {
-    return static_cast<uint32_t>(unit == Rows::by_node ? node : tree.blocks.start(node));
-  };
-  FactorStructure structure{.sources = find_sources(pattern, tree)};
-  std::vector<uint32_t> groups(tree.count());
-  for (uint32_t group = 0; group < count; ++group) {
-    std::fill(groups.begin() + first_nodes[group], groups.begin() + first_nodes[group + 1], group);
+std::vector<uint32_t> supernode_of_nodes(std::span<const uint32_t> first_nodes) {
+  std::vector<uint32_t> supernode_of(first_nodes.back());
+  for (uint32_t supernode = 0; supernode + 1 < first_nodes.size(); ++supernode) {
+    std::fill(supernode_of.begin() + first_nodes[supernode], supernode_of.begin() + first_nodes[supernode + 1],
+              supernode);
   }
-  Lists<>& rows = structure.rows;
-  for (size_t group = 0; group < count; ++group) {
-    const uint32_t last = first_nodes[group + 1] - 1;
-    const uint32_t height = unit == Rows::by_node ? tree.column_counts[last].blocks : tree.column_counts[last].height;
-    rows.starts.push_back(rows.starts.back() + index(last) - index(first_nodes[group]) + height);
-    structure.parents.push_back(tree.parents[last] == kNone ? kNone : groups[tree.parents[last]]);
-  }
-  rows.items.resize(rows.starts.back());
-
-  const Lists<> entries = Lists<>::gather(tree.count(), [&](const auto& put) {
-    for (size_t node = 0; node < tree.count(); ++node) {
-      for (const Source& source : structure.sources[node]) put(source.later_node, groups[node]);
-    }
-  });
-  std::vector<uint32_t> filled(count), last_row(count, kNone);
-  Lists<Update>& updates = structure.updates;
-  if (unit == Rows::by_node) updates.items.reserve(rows.items.size());
-  for (uint32_t target = 0; target < count; ++target) {
-    for (uint32_t row = first_nodes[target]; row < first_nodes[target + 1]; ++row) {
-      for (uint32_t group : entries[row]) {
-        for (; group <= target && last_row[group] != row; group = structure.parents[group]) {
-          const uint32_t previous = std::exchange(last_row[group], row);
-          if (group != target && previous < first_nodes[target]) updates.items.push_back({group, filled[group]});
-          for (uint32_t i = index(row); i < index(row + 1); ++i) rows.items[rows.starts[group] + filled[group]++] = i;
-        }
-      }
-    }
-    updates.close();
-    if (unit == Rows::by_scalar) std::ranges::sort(updates[target], {}, &Update::group);
-  }
-  return structure;
+  return supernode_of;
 }
 
+SymbolicFactor symbolic_factorization(const BlockPattern& pattern, const EliminationTree& tree,
+                                      std::span<const uint32_t> first_nodes, Rows unit) {
+  assert(pattern.form() != Form::general && pattern.rows().count() == tree.count());
+  assert(first_nodes.front() == 0 && first_nodes.back() == tree.count());
+  SymbolicFactor symbolic{.inputs = permute_blocks(pattern, tree)};
+  const std::vector<uint32_t> supernode_of = supernode_of_nodes(first_nodes);
+
+  // A supernode has the rows of its last column, and those of its own nodes before that one.
+  Lists<>& rows = symbolic.rows;
+  for (size_t supernode = 0; supernode + 1 < first_nodes.size(); ++supernode) {
+    const uint32_t last = first_nodes[supernode + 1] - 1;
+    const uint32_t above = first_row_of(last, tree, unit) - first_row_of(first_nodes[supernode], tree, unit);
+    const uint32_t below = unit == Rows::by_node ? tree.column_counts[last].blocks : tree.column_counts[last].height;
+    rows.starts.push_back(rows.starts.back() + above + below);
+    symbolic.parents.push_back(tree.parents[last] == kNone ? kNone : supernode_of[tree.parents[last]]);
+  }
+  rows.items.resize(rows.starts.back());
+  fill_rows(tree, first_nodes, supernode_of, unit, symbolic);
+  return symbolic;
+}
+
+// In a postorder a node follows its last child, so one pass can offer each node to the supernode before it.
 std::vector<uint32_t> find_supernodes(const EliminationTree& tree) {
   std::vector<uint32_t> first_nodes{0};
   for (uint32_t node = 1; node <= tree.count(); ++node) {
-    const auto width = static_cast<double>(tree.blocks.start(node) - tree.blocks.start(first_nodes.back()));
-    const auto below = static_cast<double>(tree.column_counts[node - 1].height - tree.blocks.size(node - 1));
-    if (tree.parents[node - 1] == node && is_worth_joining(width, below, tree.column_counts[node].height)) continue;
-    while (first_nodes.back() < node) first_nodes.push_back(slice_end(tree.blocks, first_nodes.back(), node));
+    const uint32_t previous = node - 1;
+    if (tree.parents[previous] == node) {
+      const auto width = static_cast<double>(tree.blocks.start(node) - tree.blocks.start(first_nodes.back()));
+      const auto below = static_cast<double>(tree.column_counts[previous].height - tree.blocks.size(previous));
+      if (should_amalgamate(width, below, tree.column_counts[node].height)) continue;
+    }
+    while (first_nodes.back() < node) first_nodes.push_back(split_point(tree.blocks, first_nodes.back(), node));
   }
   return first_nodes;
 }

@@ -1,9 +1,15 @@
-// The entries of Σ = A⁻¹ at which the Cholesky factor of A has entries, which include all those of A (Takahashi, Fagan
-// and Chen, 1973). For a supernode with the square L₁ above L₂, and M = L₂ L₁⁻¹:
+// Selected inversion: the entries of Σ = A⁻¹ in the pattern of A's Cholesky factor, which include all those of A
+// (Takahashi, Fagan and Chen, 1973). Cut what is left of L at a supernode, whose square is L₁ and other rows L₂:
+//
+//     Σ L = L⁻ᵀ          [ Σ₁₁  Σ₂₁ᵀ ] [ L₁  0 ]   [ L₁⁻ᵀ  · ]
+//                        [ Σ₂₁  Σ₂₂  ] [ L₂  · ] = [ 0     · ]
+//
+// With M = L₂ L₁⁻¹, the first block column gives
 //
 //     Σ₂₁ = −Σ₂₂ M          Σ₁₁ = L₁⁻ᵀ L₁⁻¹ − Mᵀ Σ₂₁
 //
-// All of Σ₂₂ lies in later supernodes, so they are taken from the last.
+// Only the rows that the supernode stores take part, since M is zero in the others. Fill-in makes those rows a clique
+// of L, so all of Σ₂₂ that is needed lies in later supernodes. The supernodes are therefore taken from the last.
 #pragma once
 
 #include <Eigen/Core>
@@ -21,11 +27,12 @@ class SelectedInverse {
   bool read(size_t row, size_t column, Eigen::Ref<Eigen::MatrixXd> out) const;
 
  private:
+  Eigen::MatrixXd invert_supernode(const Supernode<double>& factor, std::span<const uint32_t> rows) const;
   Eigen::MatrixXd gather(std::span<const uint32_t> rows) const;
 
   const Lists<>& rows_;
   const EliminationTree& tree_;
-  std::vector<uint32_t> supernodes_;      // per column of the factor
+  std::vector<uint32_t> supernode_of_;    // per column of the factor
   std::vector<Eigen::MatrixXd> entries_;  // per supernode, in its shape
 };
 

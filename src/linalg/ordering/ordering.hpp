@@ -1,4 +1,4 @@
-// Orders of elimination that keep a factor sparse.
+// Fill-reducing orderings.
 #pragma once
 
 #include <string_view>
@@ -12,7 +12,10 @@ enum class Ordering { natural, amd, metis };
 std::string_view name_of(Ordering ordering);
 std::optional<Ordering> ordering_named(std::string_view name);  // nothing for "auto"
 
-// The nodes of `graph`, first to be eliminated first. `blocks` has their sizes.
+// A permutation: the vertices of `graph`, first to be eliminated first. `blocks` has their sizes.
 std::vector<uint32_t> order_graph(const Lists<>& graph, const Blocking& blocks, Ordering ordering);
+
+// inverse[permutation[k]] = k.
+std::vector<uint32_t> invert_permutation(std::span<const uint32_t> permutation);
 
 }  // namespace lsq

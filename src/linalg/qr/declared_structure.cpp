@@ -26,6 +26,7 @@ constexpr std::array<Rule, 8> kRules = {{{"auto", "auto", 0, 0, 0},
                                          {"vertcat", "vertcat(TOP_ROWS, TOP, BOTTOM)", 1, 2, 2},
                                          {"permuted", "permuted(PART)", 0, 1, 1}}};
 
+// By recursive descent:   part = NAME [ "(" argument { "," argument } ")" ],   argument = SIZE | part.
 class StructureParser {
  public:
   explicit StructureParser(std::string_view text) : text_(text) {}
@@ -37,11 +38,20 @@ class StructureParser {
   }
 
  private:
-  static constexpr int kDeepest = 32;
+  static constexpr int kDeepest = 32;  // bounds the recursion
   static constexpr std::string_view kSpaces = " \t\n";
 
-  size_t skip_spaces() { return at_ = std::min(text_.find_first_not_of(kSpaces, at_), text_.size()); }
-  bool take(char mark) { return skip_spaces() < text_.size() && text_[at_] == mark && ++at_ > 0; }
+  // Returns the new position.
+  size_t skip_spaces() {
+    at_ = std::min(text_.find_first_not_of(kSpaces, at_), text_.size());
+    return at_;
+  }
+  bool take(char mark) {
+    skip_spaces();
+    if (at_ == text_.size() || text_[at_] != mark) return false;
+    ++at_;
+    return true;
+  }
   [[noreturn]] void refuse(std::string_view expected) const {
     fail(Fault::argument, "structure, column {}: expected {}", at_ + 1, expected);
   }
@@ -72,8 +82,12 @@ class StructureParser {
 
   void argument(Structure& structure, int depth) {
     int32_t size = 0;
-    const auto [end, error] = std::from_chars(text_.data() + skip_spaces(), text_.data() + text_.size(), size);
-    if (error == std::errc::invalid_argument) return structure.parts.push_back(part(depth + 1));
+    skip_spaces();
+    const auto [end, error] = std::from_chars(text_.data() + at_, text_.data() + text_.size(), size);
+    if (error == std::errc::invalid_argument) {
+      structure.parts.push_back(part(depth + 1));
+      return;
+    }
     if (size < 1 || !structure.parts.empty()) refuse("positive sizes, before any parts");
     structure.sizes.push_back(static_cast<size_t>(size));
     at_ = static_cast<size_t>(end - text_.data());
@@ -122,15 +136,16 @@ void check_permuted(const Structure& part, const Region& region) {
   check_region(part, {region.matrix, rows, region.first, region.end});
 }
 
+bool has_sizes(const Structure& structure) {
+  return !structure.sizes.empty() || std::ranges::any_of(structure.parts, has_sizes);
+}
+
 void check_region(const Structure& structure, const Region& region) {
   const std::vector<size_t>& sizes = structure.sizes;
-  if (structure.kind == Kind::permuted) return check_permuted(structure.parts[0], region);
-  if (sizes.empty()) {
-    const auto has_sizes = [](const auto& self, const Structure& one) -> bool {
-      return !one.sizes.empty() ||
-             std::ranges::any_of(one.parts, [&](const Structure& inner) { return self(self, inner); });
-    };
-    require(!has_sizes(has_sizes, structure), "{} needs sizes, since a part of it has them", structure.text);
+  if (structure.kind == Kind::permuted) {
+    check_permuted(structure.parts[0], region);
+  } else if (sizes.empty()) {
+    require(!has_sizes(structure), "{} needs sizes, since a part of it has them", structure.text);
   } else if (structure.kind == Kind::horzcat) {
     require(sizes[0] <= region.end - region.first, "{} has only {} columns to share", structure.text,
             region.end - region.first);

@@ -1,9 +1,10 @@
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <limits>
-#include <utility>
 
 #include "base/dispatch.hpp"
+#include "linalg/alignment.hpp"
 #include "linalg/qr/front.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -15,6 +16,8 @@
 HWY_BEFORE_NAMESPACE();
 namespace lsq::HWY_NAMESPACE {
 
+// The work of LAPACK's geqr2, larft and larfb for one panel. The constructor copies the panel into the lines of V and
+// factors it there. Each finished row of R goes back to the front, and the reflectors stay.
 template <class T>
 class PanelFactorization {
  public:
@@ -31,11 +34,14 @@ class PanelFactorization {
       for (size_t i = 0; i < height_; ++i)
         hn::Store(hn::Load(d, top_ + i * front_.pitch + column + lane), d, v_ + i * kLine + lane);
     }
-    for (size_t j = 0, row = 0; j < count_; ++j)
-      row += reflect(j, row, std::max<size_t>(front.stairs[column + j] - out.first_row, row)) ? 1 : 0;
+    size_t row = 0;
+    for (size_t j = 0; j < count_; ++j) {
+      const size_t end = std::max<size_t>(front.stairs[column + j] - out.first_row, row);
+      if (reflect(j, row, end)) ++row;
+    }
   }
 
-  HWY_INLINE void update_rest() {
+  HWY_INLINE void update_trailing_columns() {
     size_t column = column_ + kLine;
     if (column == front_.pitch) return;  // else this panel is a full one
     form_triangle();
@@ -49,7 +55,7 @@ class PanelFactorization {
   static constexpr size_t kLine = kLanes<T>, kStep = kWidth<Wide<T>>;
   static constexpr size_t kGroup = HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_NEON ? 8 : 4;  // reflectors in registers
 
-  // Adds Σ x[i] row[i] over rows [first, end), where x is column j.
+  // Adds Σ x[i] row[i] over rows [first, end), where x is column j. Four sums take turns to hide their latency.
   HWY_INLINE void multiply_column(size_t j, size_t first, size_t end, T* out) const {
     for (size_t lane = 0; lane < kLine; lane += kStep) {
       hn::Vec<Wide<T>> sums[4] = {hn::Load(d, out + lane), hn::Zero(d), hn::Zero(d), hn::Zero(d)};
@@ -89,6 +95,7 @@ class PanelFactorization {
     summed_to_ = end;
   }
 
+  // row ← row − row[j] factor, with lane j taken as zero in the first term.
   HWY_INLINE static hn::Vec<Wide<T>> subtract(T* row, size_t j, hn::Mask<Wide<T>> own, hn::Vec<Wide<T>> factor,
                                               size_t lane = 0) {
     const auto entries = hn::NegMulAdd(hn::Set(d, row[j]), factor, hn::IfThenZeroElse(own, hn::Load(d, row + lane)));
@@ -96,22 +103,37 @@ class PanelFactorization {
     return entries;
   }
 
-  // Zeroes column j below `row`, and leaves its reflector there. False if the column takes no row.
+  // Zeroes column j below `row`, and leaves its reflector there. Returns false if the column takes no row.
+  //
+  //       k < j   j   k > j
+  //     [   v     x₀    a₀  ]  head        β = −sign(x₀) ‖x‖,     the diagonal of R
+  //     [   v     x₁    a₁  ]              v = [1; s x₁; s x₂],   s = 1 / (x₀ − β)
+  //     [   v     x₂    a₂  ]              τ = (β − x₀) / β,      so that (I − τ v vᵀ) x = β e₀
+  //
+  // One pass below the head gives p = Σ xᵢ rowᵢ for all lanes at once. Lane j has ‖x‖² − x₀². In any other lane,
+  // head + s p is the product of v with that column: vᵀa to the right, and to the left the vᵀvₖ that T needs. A second
+  // pass subtracts xᵢ (s τ vᵀa) from each aᵢ, and by a factor of −s in lane j turns xᵢ into vᵢ.
   HWY_INLINE bool reflect(size_t j, size_t row, size_t end) {
+    // A smaller sum of squares has lost digits to underflow.
     constexpr T kLeastSquare = std::numeric_limits<T>::min() / std::numeric_limits<T>::epsilon();
     T* products = products_ + j * kLine;
     T* head = v_ + row * kLine;
-    const size_t summed = std::exchange(summed_to_, 0);
-    for (size_t lane = 0; lane < kLine && summed == 0; lane += kStep) hn::Store(hn::Zero(d), d, products + lane);
+    const size_t summed = summed_to_;
+    summed_to_ = 0;
+    if (summed == 0) {
+      for (size_t lane = 0; lane < kLine; lane += kStep) hn::Store(hn::Zero(d), d, products + lane);
+    }
     multiply_column(j, std::min(std::max(row + 1, summed), end), end, products);
     const T square = row == end ? 0 : head[j] * head[j] + products[j];
-    if (square <= std::max(kLeastSquare, column_ + j < front_.pivots ? front_.negligible : 0)) {
+    const T negligible = column_ + j < front_.pivots ? front_.negligible : 0;
+    if (square <= std::max(kLeastSquare, negligible)) {
       for (size_t i = row; i < end; ++i) v_[i * kLine + j] = 0;
       return false;
     }
     const T diagonal = -std::copysign(std::sqrt(square), head[j]);
     const T scale = 1 / (head[j] - diagonal);
-    const T tau = taus_[j] = (diagonal - head[j]) / diagonal;
+    const T tau = (diagonal - head[j]) / diagonal;
+    taus_[j] = tau;
 
     // The vector that holds column j goes last, since all of them read that column.
     for (size_t lane = kLine; lane > 0;) {
@@ -131,7 +153,8 @@ class PanelFactorization {
         subtract_and_multiply(j, row + 1, end, own, factor);
         continue;
       }
-      for (T *below = head + kLine, *last = v_ + end * kLine; below < last; below += kLine) {
+      const T* const last = v_ + end * kLine;
+      for (T* below = head + kLine; below < last; below += kLine) {
         subtract(below, j, own, factor, lane);
       }
     }
@@ -150,7 +173,8 @@ class PanelFactorization {
     }
   }
 
-  // C −= V Tᵀ Vᵀ C, for `Vectors` vectors of each row.
+  // C ← Qᵀ C = C − V (Tᵀ (Vᵀ C)), for `Vectors` vectors of each row. The first loop forms Vᵀ C. The second forms kGroup
+  // rows of the weights Tᵀ Vᵀ C in registers, and subtracts their reflectors' share.
   template <size_t Vectors>
   HWY_NOINLINE void update(T* c) const {
     const size_t pitch = front_.pitch;
@@ -197,6 +221,7 @@ class PanelFactorization {
     }
   }
 
+  // The micro-kernel: tile += factors rowᵀ.
   template <size_t Vectors>
   HWY_INLINE static void add_outer(hn::Vec<Wide<T>> (&tile)[kGroup][Vectors], const T* factors, size_t step,
                                    const T* row) {
@@ -222,7 +247,12 @@ class PanelFactorization {
 
 template <class T>
 void factor_panel_qr(const Front<T>& front, size_t column, const Reflectors<T>& out) {
-  PanelFactorization<T>(front, column, out).update_rest();
+  assert(starts_line(front.rows) && starts_line(out.taus));
+  assert(front.pitch % kLanes<T> == 0 && front.columns <= front.pitch);
+  assert(column % kLanes<T> == 0 && column < front.columns);
+  assert(out.first_row <= front.stairs[column]);
+  assert(front.stairs[std::min(column + kLanes<T>, front.columns) - 1] <= out.end_row);
+  PanelFactorization<T>(front, column, out).update_trailing_columns();
 }
 
 }  // namespace lsq::HWY_NAMESPACE

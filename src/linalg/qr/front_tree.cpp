@@ -1,6 +1,7 @@
 #include "linalg/qr/front_tree.hpp"
 
 #include <bit>
+#include <cassert>
 
 #include "base/lanes.hpp"
 #include "linalg/cholesky/symbolic.hpp"
@@ -8,10 +9,31 @@
 namespace lsq {
 namespace {
 
-// A bundle of rows is reduced once it has this many per column, or can no longer grow without leaving the cache.
+// A *bundle* is a front without pivots. It is closed once it has this many rows per column, and would get wider or
+// leave the cache.
 constexpr size_t kRowsPerColumn = 4;
-constexpr size_t kBundleScalars = 1 << 15, kMostBundleRows = 256;
+constexpr size_t kBundleScalars = 1 << 15;
+constexpr size_t kMostBundleRows = 256;
 
+// A bundle turns its rows into as many as it has columns, which pays if that removes over a third of them.
+bool bundle_pays(size_t rows, size_t columns) { return 2 * rows > 3 * columns; }
+
+// An estimate for the schedule. The overhead of panels and of padded rows counts as further columns.
+float front_cost(size_t rows, size_t columns) {
+  constexpr size_t kOverheadReflectors = 8;
+  constexpr size_t kOverheadColumns = 16;
+  return static_cast<float>(rows * (std::min(rows, columns) + kOverheadReflectors) * (columns + kOverheadColumns));
+}
+
+// Adds the fronts in postorder. A supernode with far more rows than columns first gets bundles as children:
+//
+//     [ x x     ]
+//     [ x x     ]      [ c c     ]
+//     [ x x     ]      [   c     ]
+//     [ x x     ]  →   [ x   x x ]
+//     [ x   x x ]
+//
+// The narrow rows are then reflected over their own columns alone, and not over the whole front.
 class TreeBuilder {
  public:
   TreeBuilder(FrontTree& fronts, const EliminationTree& tree) : fronts_(fronts), tree_(tree), marks_(tree.count(), 0) {
@@ -22,63 +44,80 @@ class TreeBuilder {
 
   void build(const BlockPattern& pattern) {
     const std::vector<uint32_t> first_nodes = find_supernodes(tree_);
-    const FactorStructure structure = factor_structure(pattern, tree_, first_nodes, Rows::by_node);
-    const size_t count = structure.parents.size();
-    std::vector<uint32_t> supernodes(tree_.count()), front_of(count);
-    for (uint32_t s = 0; s < count; ++s)
-      std::fill(supernodes.begin() + first_nodes[s], supernodes.begin() + first_nodes[s + 1], s);
+    const SymbolicFactor symbolic = symbolic_factorization(pattern, tree_, first_nodes, Rows::by_node);
+    const size_t count = symbolic.parents.size();
+    const std::vector<uint32_t> supernode_of = supernode_of_nodes(first_nodes);
     const auto inputs = Lists<FrontTree::Input>::gather(count, [&](const auto& put) {
       for (uint32_t s = 0; s < count; ++s) {
-        if (structure.parents[s] != kNone) put(structure.parents[s], FrontTree::Input{s, true});
+        if (symbolic.parents[s] != kNone) put(symbolic.parents[s], FrontTree::Input{s, true});
       }
       for (uint32_t group = 0; group < group_nodes_.count(); ++group) {
-        if (group_nodes_.length(group) > 0) put(supernodes[group_nodes_[group][0]], FrontTree::Input{group, false});
+        if (group_nodes_.length(group) > 0) put(supernode_of[group_nodes_[group][0]], FrontTree::Input{group, false});
       }
     });
+    std::vector<uint32_t> front_of(count);
     std::vector<FrontTree::Input> own;
     for (uint32_t s = 0; s < count; ++s) {
       own.assign(inputs[s].begin(), inputs[s].end());
-      for (FrontTree::Input& input : own) input.index = input.is_front ? front_of[input.index] : input.index;
-      const size_t width = scalars_in(structure.rows[s]);
-      while (height_of(own) > kRowsPerColumn * width + kLanes<float> && bundle(own)) {
+      for (FrontTree::Input& input : own) {
+        if (input.is_front) input.index = front_of[input.index];
       }
-      front_of[s] = add_front(structure.rows[s], first_nodes[s + 1] - first_nodes[s], own);
+      const size_t width = width_of(symbolic.rows[s]);
+      while (height_of(own) > kRowsPerColumn * width + kLanes<float>) {
+        if (!bundle(own)) break;
+      }
+      front_of[s] = add_front(symbolic.rows[s], first_nodes[s + 1] - first_nodes[s], own);
     }
   }
 
  private:
-  struct Leftover {
-    uint32_t pivot_nodes, rows;  // of a front of full rank
+  // A front's contribution block has its nodes after the pivots.
+  struct Contribution {
+    uint32_t pivot_nodes;
+    uint32_t rows;  // if the front has full rank
   };
 
   std::span<const uint32_t> nodes_of(FrontTree::Input input) const {
     if (!input.is_front) return group_nodes_[input.index];
-    return std::as_const(fronts_.nodes)[input.index].subspan(leftovers_[input.index].pivot_nodes);
+    return std::as_const(fronts_.nodes)[input.index].subspan(contributions_[input.index].pivot_nodes);
   }
   size_t height_of(FrontTree::Input input) const {
-    return input.is_front ? leftovers_[input.index].rows : fronts_.groups.height(input.index);
+    return input.is_front ? contributions_[input.index].rows : fronts_.groups.height(input.index);
   }
   size_t height_of(std::span<const FrontTree::Input> inputs) const {
     size_t rows = 0;
     for (const FrontTree::Input input : inputs) rows += height_of(input);
     return rows;
   }
-  size_t scalars_in(std::span<const uint32_t> nodes) const {
-    size_t scalars = 0;
-    for (const uint32_t node : nodes) scalars += tree_.blocks.size(node);
-    return scalars;
+  size_t width_of(std::span<const uint32_t> nodes) const {
+    size_t width = 0;
+    for (const uint32_t node : nodes) width += tree_.blocks.size(node);
+    return width;
+  }
+
+  // Whether a front with these nodes has a column for every entry of its inputs.
+  [[maybe_unused]] bool covers(std::span<const uint32_t> nodes, std::span<const FrontTree::Input> inputs) const {
+    for (const FrontTree::Input input : inputs) {
+      for (const uint32_t node : nodes_of(input)) {
+        if (!std::ranges::binary_search(nodes, node)) return false;
+      }
+    }
+    return true;
   }
 
   uint32_t add_front(std::span<const uint32_t> nodes, size_t pivot_nodes, std::span<const FrontTree::Input> inputs) {
+    assert(pivot_nodes <= nodes.size());
+    assert(covers(nodes, inputs));
     const auto front = static_cast<uint32_t>(fronts_.count());
-    const size_t pivots = scalars_in(nodes.first(pivot_nodes));
-    const size_t columns = scalars_in(nodes);
+    const size_t pivots = width_of(nodes.first(pivot_nodes));
+    const size_t columns = width_of(nodes);
     const size_t rows = height_of(inputs);
-    const auto flops = static_cast<float>(rows * (std::min(rows, columns) + 8) * (columns + 16));
+    const auto flops = front_cost(rows, columns);
     fronts_.sizes.push_back({static_cast<uint32_t>(pivots), static_cast<uint32_t>(columns), kNone, flops});
     fronts_.flops += flops;
-    leftovers_.push_back({static_cast<uint32_t>(pivot_nodes),
-                          static_cast<uint32_t>(std::max(std::min(rows, columns), pivots) - pivots)});
+    const size_t triangle_rows = std::min(rows, columns);
+    const size_t contribution_rows = triangle_rows > pivots ? triangle_rows - pivots : 0;
+    contributions_.push_back({static_cast<uint32_t>(pivot_nodes), static_cast<uint32_t>(contribution_rows)});
     fronts_.nodes.items.insert(fronts_.nodes.items.end(), nodes.begin(), nodes.end());
     fronts_.nodes.close();
     fronts_.inputs.items.insert(fronts_.inputs.items.end(), inputs.begin(), inputs.end());
@@ -89,28 +128,30 @@ class TreeBuilder {
     return front;
   }
 
-  // Replaces runs of inputs with similar columns by fronts without pivots. False if none was worth it.
+  // Replaces runs of inputs with similar columns by bundles. Returns whether that left fewer rows.
   bool bundle(std::vector<FrontTree::Input>& inputs) {
     // Narrow rows come first, so that they need not share a front with wide ones.
     const auto before = [&](FrontTree::Input one, FrontTree::Input other) {
       const std::span<const uint32_t> a = nodes_of(one);
       const std::span<const uint32_t> b = nodes_of(other);
       const auto breadth = [](std::span<const uint32_t> nodes) { return std::bit_width(nodes.size() - 1); };
-      return breadth(a) != breadth(b) ? breadth(a) < breadth(b) : std::ranges::lexicographical_compare(a, b);
+      if (breadth(a) != breadth(b)) return breadth(a) < breadth(b);
+      return std::ranges::lexicographical_compare(a, b);
     };
     if (!std::ranges::is_sorted(inputs, before)) std::ranges::stable_sort(inputs, before);
     std::vector<FrontTree::Input> kept;
     std::vector<uint32_t> nodes;
-    for (std::span<const FrontTree::Input> rest = inputs; !rest.empty();) {
-      const std::span<const FrontTree::Input> run = rest.first(take_run(rest, nodes));
+    std::span<const FrontTree::Input> remaining = inputs;
+    while (!remaining.empty()) {
+      const std::span<const FrontTree::Input> run = remaining.first(take_run(remaining, nodes));
       if (run.size() == inputs.size()) return false;
-      if (2 * height_of(run) > 3 * scalars_in(nodes)) {
+      if (bundle_pays(height_of(run), width_of(nodes))) {
         std::ranges::sort(nodes);
         kept.push_back({add_front(nodes, 0, run), true});
       } else {
         kept.insert(kept.end(), run.begin(), run.end());
       }
-      rest = rest.subspan(run.size());
+      remaining = remaining.subspan(run.size());
     }
     const bool shrunk = height_of(kept) < height_of(inputs);
     inputs = std::move(kept);
@@ -130,7 +171,10 @@ class TreeBuilder {
         if (widens || rows >= kMostBundleRows || rows * columns >= kBundleScalars) return count;
       }
       for (const uint32_t node : own) {
-        if (std::exchange(marks_[node], mark_) != mark_) columns += tree_.blocks.size(nodes.emplace_back(node));
+        if (marks_[node] == mark_) continue;
+        marks_[node] = mark_;
+        nodes.push_back(node);
+        columns += tree_.blocks.size(node);
       }
       rows += height_of(inputs[count]);
     }
@@ -140,8 +184,8 @@ class TreeBuilder {
   FrontTree& fronts_;
   const EliminationTree& tree_;
   Lists<> group_nodes_;
-  std::vector<Leftover> leftovers_;
-  std::vector<size_t> marks_;
+  std::vector<Contribution> contributions_;
+  std::vector<size_t> marks_;  // per node; mark_ if the present run has it
   size_t mark_ = 0;
 };
 
@@ -153,6 +197,7 @@ FrontTree::FrontTree(RowGroups row_groups, const BlockPattern& pattern, const El
       blocks(tree.blocks),
       scalar_permutation(lsq::scalar_permutation(pattern, tree)),
       nonzeros(tree.nonzeros) {
+  assert(groups.first_rows.size() == groups.count() + 1);
   TreeBuilder(*this, tree).build(pattern);
 }
 
@@ -164,14 +209,14 @@ BlockPattern pattern_in_natural_order(const Blocking& blocks, const RowGroups& g
       for (const uint32_t block : groups.blocks[group]) put(first, block);
     }
   });
-  Lists<> cells;
+  Lists<> upper;
   for (uint32_t block = 0; block < blocks.count(); ++block) {
     std::ranges::sort(joined[block]);
-    if (joined.length(block) == 0) cells.items.push_back(block);
-    std::ranges::unique_copy(joined[block], std::back_inserter(cells.items));
-    cells.close();
+    if (joined.length(block) == 0) upper.items.push_back(block);
+    std::ranges::unique_copy(joined[block], std::back_inserter(upper.items));
+    upper.close();
   }
-  return {Form::symmetric, blocks, blocks, std::move(cells)};
+  return {Form::symmetric, blocks, blocks, std::move(upper)};
 }
 
 }  // namespace lsq

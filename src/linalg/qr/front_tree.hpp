@@ -1,8 +1,9 @@
-// The structure of a sparse QR: a tree of fronts (linalg/qr/front.hpp), on the elimination tree of AᵀA.
+// The symbolic analysis of a multifrontal QR: a tree of fronts (linalg/qr/front.hpp), one for each supernode of the
+// Cholesky factor of AᵀA, whose transpose has the pattern of R.
 //
-// A front takes the rows that start in its *pivot* columns, and what its children leave over. It gives the rows of R
-// for those columns, and leaves a triangle over for its parent. Each solver of the QR kit (Svoboda, Cashman and
-// Fitzgibbon) is such a tree:
+// A front takes the rows of A whose leftmost column is one of its *pivot* columns, and the contribution blocks of its
+// children. It gives the rows of R for those columns, and a triangular contribution block for its parent. Each solver
+// of the QR kit (Svoboda, Cashman and Fitzgibbon) is such a tree:
 //
 //     dense             one front
 //     block diagonal    a front per block, side by side
@@ -19,7 +20,7 @@ namespace lsq {
 
 // The rows of a matrix, in *groups* that have entries in the same blocks of columns.
 struct RowGroups {
-  Lists<> blocks;                     // per group, in any order
+  Lists<> blocks;                     // per group, in any order; they may repeat
   std::vector<size_t> first_rows{0};  // per group, then the end
 
   size_t count() const { return blocks.count(); }

@@ -1,5 +1,6 @@
 #include "linalg/qr/matrix_qr.hpp"
 
+#include <cassert>
 #include <cmath>
 #include <limits>
 
@@ -10,14 +11,22 @@
 namespace lsq {
 namespace {
 
-constexpr size_t kTallestGroup = 64;
+constexpr size_t kTallestGroup = 64;  // a group is never split, so a tall one could not be bundled to fit the cache
+
+// Under "auto", a matrix is taken as dense if it has so few entries that an analysis cannot pay, or if half are stored.
+constexpr size_t kSmallMatrix = 4096;
+
+// Under "auto", the natural order is kept if R has at most this multiple of the nonzeros of A and of a diagonal.
+constexpr double kAcceptableFill = 1.5;
 
 // Adjacent rows with the same columns form a group, and adjacent columns in the same groups a block.
 std::pair<RowGroups, Blocking> find_groups(const Lists<>& rows, size_t columns) {
   RowGroups groups;
   std::vector<bool> starts_block(columns + 1);
-  for (size_t first = 0, end = 1; first < rows.count(); first = end++) {
-    while (end < std::min(rows.count(), first + kTallestGroup) && std::ranges::equal(rows[end], rows[first])) ++end;
+  for (size_t first = 0; first < rows.count(); first = groups.first_rows.back()) {
+    const size_t limit = std::min(rows.count(), first + kTallestGroup);
+    size_t end = first + 1;
+    while (end < limit && std::ranges::equal(rows[end], rows[first])) ++end;
     groups.first_rows.push_back(end);
     const std::span<const uint32_t> row = rows[first];
     for (size_t k = 0; k < row.size(); ++k) {
@@ -27,7 +36,9 @@ std::pair<RowGroups, Blocking> find_groups(const Lists<>& rows, size_t columns) 
   }
   Blocking blocks;
   std::vector<uint32_t> block_at(columns, kNone);
-  for (size_t first = 0, end = 1; first < columns; first = end++) {
+  while (blocks.dimension() < columns) {
+    const size_t first = blocks.dimension();
+    size_t end = first + 1;
     while (end < columns && !starts_block[end]) ++end;
     block_at[first] = static_cast<uint32_t>(blocks.count());
     blocks.append(1, end - first);
@@ -41,12 +52,13 @@ std::pair<RowGroups, Blocking> find_groups(const Lists<>& rows, size_t columns) 
   return {std::move(groups), std::move(blocks)};
 }
 
-// What a tree in the natural order looks like.
+// The declared structure that a tree in the natural order resembles.
 std::string name_of(const EliminationTree& tree) {
   const auto roots = static_cast<size_t>(std::ranges::count(tree.parents, kNone));
   size_t branches = 0;
-  for (size_t node = 0; node < tree.count(); ++node)
-    branches += tree.parents[node] != kNone && tree.parents[node] != node + 1 ? 1 : 0;
+  for (size_t node = 0; node < tree.count(); ++node) {
+    if (tree.parents[node] != kNone && tree.parents[node] != node + 1) ++branches;
+  }
   if (roots > 1) return "block_diagonal";
   if (branches > 0) return "horzcat(block_diagonal, dense)";
   return 2 * tree.nonzeros >= std::pow(tree.blocks.dimension(), 2) ? "dense" : "banded";
@@ -74,7 +86,7 @@ class ScalarRows final : public RowSource<T> {
   const Blocking& blocks_;
 };
 
-// Scales the columns in place, and returns what each was divided by.
+// Scales the columns in place to a norm near 1, and returns the power of two that each was divided by.
 template <class T>
 std::vector<double> equilibrate(CompressedRows<T>& matrix) {
   const LongVector<uint32_t>& columns = matrix.indices.items;
@@ -86,16 +98,23 @@ std::vector<double> equilibrate(CompressedRows<T>& matrix) {
   };
   sum_squares();
   if (!std::ranges::all_of(squares, [](double square) { return std::isnormal(square); })) {
-    for (size_t c = 0; c < matrix.columns; ++c)
-      scales[c] = std::isnormal(squares[c]) ? 1 : squares[c] > 1 ? 0x1p-600 : 0x1p600;
+    // A column whose squares overflow or underflow is measured again, scaled into range.
+    constexpr double kRescue = 0x1p600;
+    for (size_t c = 0; c < matrix.columns; ++c) {
+      if (std::isnormal(squares[c])) continue;
+      scales[c] = squares[c] > 1 ? 1 / kRescue : kRescue;
+    }
     sum_squares();
   }
+  constexpr int kLargestExponent = 1022;  // so that a scale and its inverse are both normal
+  std::vector<double> inverses(matrix.columns);
   for (size_t c = 0; c < matrix.columns; ++c) {
     const int exponent = squares[c] == 0 ? 0 : std::ilogb(squares[c]) / 2 - std::ilogb(scales[c]);
-    scales[c] = std::ldexp(1.0, std::clamp(exponent, -1022, 1022));
-    squares[c] = 1 / scales[c];
+    scales[c] = std::ldexp(1.0, std::clamp(exponent, -kLargestExponent, kLargestExponent));
+    inverses[c] = 1 / scales[c];
   }
-  for (size_t k = 0; k < columns.size(); ++k) matrix.values[k] = static_cast<T>(matrix.values[k] * squares[columns[k]]);
+  for (size_t k = 0; k < columns.size(); ++k)
+    matrix.values[k] = static_cast<T>(matrix.values[k] * inverses[columns[k]]);
   return scales;
 }
 
@@ -103,7 +122,11 @@ template <class T>
 CompressedRows<T> transposed(const CompressedRows<T>& matrix) {
   CompressedRows<T> result{matrix.indices.count(), transposed(matrix.indices, matrix.columns), matrix.values};
   LongVector<size_t> next = result.indices.starts;
-  for (size_t k = 0; k < matrix.values.size(); ++k) result.values[next[matrix.indices.items[k]]++] = matrix.values[k];
+  for (size_t k = 0; k < matrix.values.size(); ++k) {
+    const uint32_t column = matrix.indices.items[k];
+    result.values[next[column]] = matrix.values[k];
+    ++next[column];
+  }
   return result;
 }
 
@@ -113,22 +136,21 @@ template <class T>
 MatrixQr<T>::MatrixQr(const Lists<>& indices, size_t columns, const Structure& structure,
                       std::optional<Ordering> ordering, Isa isa)
     : columns_(columns), isa_(isa), structure_(structure.text) {
-  constexpr size_t kSmall = 4096;  // entries
   structure.check(indices, columns);
   const size_t entries = indices.count() * columns;
-  if (structure_ == "auto" && !ordering && (entries <= kSmall || entries <= 2 * indices.items.size()))
-    structure_ = "dense";
+  const bool nearly_dense = entries <= kSmallMatrix || entries <= 2 * indices.items.size();
+  if (structure_ == "auto" && !ordering && nearly_dense) structure_ = "dense";
   analyze(indices, structure_ != "dense" && structure.reorders(), ordering);
 }
 
-// The given order is kept where it makes R no larger than the matrix.
+// The symbolic analysis. The pattern of AᵀA is formed only for a fill-reducing ordering.
 template <class T>
 void MatrixQr<T>::analyze(const Lists<>& indices, bool reorder, std::optional<Ordering> ordering) {
   auto [groups, blocks] = find_groups(indices, columns_);
   BlockPattern pattern = pattern_in_natural_order(blocks, groups);
   EliminationTree tree = elimination_tree(pattern, Ordering::natural);
-  const bool fits =
-      structure_ == "auto" && !ordering && tree.nonzeros <= 1.5 * static_cast<double>(indices.items.size() + columns_);
+  const bool fits = structure_ == "auto" && !ordering &&
+                    tree.nonzeros <= kAcceptableFill * static_cast<double>(indices.items.size() + columns_);
   if (structure_ == "auto") structure_ = fits ? name_of(tree) : "sparse";
   if (reorder && !fits) {
     std::optional<BlockPattern> cliques = pattern_of_cliques(blocks, groups.blocks, memory_limit() / sizeof(T));
@@ -146,15 +168,20 @@ void MatrixQr<T>::analyze(const Lists<>& indices, bool reorder, std::optional<Or
 template <class T>
 void MatrixQr<T>::factor_scaled(const CompressedRows<T>& matrix, Threads& threads) {
   constexpr double kEpsilon = std::numeric_limits<T>::epsilon();
+  // SPQR's tolerance for columns of norm 1 is 20 ε (m + n). The cap keeps it small for a large matrix in float.
+  constexpr double kTolerancePerDimension = 20 * kEpsilon;
+  const double largest_tolerance = std::pow(kEpsilon, 0.7);
+  assert(matrix.columns == columns_ && matrix.values.size() == matrix.indices.items.size());
+  assert(matrix.indices.count() == tree().groups.first_rows.back());
   const double negligible =
-      std::min(20 * kEpsilon * static_cast<double>(matrix.indices.count() + columns_), std::pow(kEpsilon, 0.7));
+      std::min(kTolerancePerDimension * static_cast<double>(matrix.indices.count() + columns_), largest_tolerance);
   qr_->factor(ScalarRows<T>(matrix, tree().groups, blocking_), nullptr, static_cast<T>(keeps_all_ ? 0 : negligible),
               threads);
-  row_order_ = qr_->row_permutation();
+  row_permutation_ = qr_->row_permutation();
   pivots_.clear();
   least_pivot_ = 1;
-  qr_->for_each_row([&](size_t front, size_t lead, const T* entries) {
-    pivots_.push_back(static_cast<uint32_t>(qr_->first_column(front) + lead));
+  qr_->for_each_row([&](size_t front, size_t leftmost, const T* entries) {
+    pivots_.push_back(static_cast<uint32_t>(qr_->first_column(front) + leftmost));
     least_pivot_ = std::min<double>(least_pivot_, std::abs(entries[0]));
   });
 }
@@ -165,15 +192,17 @@ void MatrixQr<T>::pivot(CompressedRows<T> matrix, Threads& threads) {
   const size_t rows = matrix.indices.count();
   require_memory(3.0 * static_cast<double>(rows * columns_) * sizeof(double), "a dense QR with pivoting");
   std::vector<double> dense(rows * columns_);
-  for (size_t row = 0, k = 0; row < rows; ++row) {
-    for (const uint32_t column : matrix.indices[row]) dense[column * rows + row] = matrix.values[k++];
+  for (size_t row = 0; row < rows; ++row) {
+    for (size_t k = matrix.indices.starts[row]; k < matrix.indices.starts[row + 1]; ++k) {
+      dense[matrix.indices.items[k] * rows + row] = matrix.values[k];
+    }
   }
-  pivoted_ = pivoting_order(dense, rows, columns_, isa_);
+  pivoting_ = pivoting_order(dense, rows, columns_, isa_);
   matrix = {columns_};
   for (size_t row = 0; row < rows; ++row) {
     for (uint32_t column = 0; column < columns_; ++column) {
       matrix.indices.items.push_back(column);
-      matrix.values.push_back(static_cast<T>(dense[pivoted_[column] * rows + row]));
+      matrix.values.push_back(static_cast<T>(dense[pivoting_[column] * rows + row]));
     }
     matrix.indices.close();
   }
@@ -183,43 +212,46 @@ void MatrixQr<T>::pivot(CompressedRows<T> matrix, Threads& threads) {
 
 template <class T>
 void MatrixQr<T>::factor(CompressedRows<T>& matrix, Threads& threads) {
-  if (!std::exchange(pivoted_, {}).empty()) analyze(matrix.indices, false, std::nullopt);
+  if (!pivoting_.empty()) {  // pivot() has replaced the analysis
+    pivoting_.clear();
+    analyze(matrix.indices, false, std::nullopt);
+  }
   of_r_.reset();
   scales_ = equilibrate(matrix);
   factor_scaled(matrix, threads);
+  // Without column pivoting, a pivot that is small or dropped does not settle the rank.
   const bool in_doubt = rank() < columns_ || least_pivot_ < std::cbrt(std::numeric_limits<T>::epsilon());
   if (structure_ == "dense" && in_doubt && !keeps_all_) pivot(matrix, threads);
 }
 
 template <class T>
 std::vector<uint32_t> MatrixQr<T>::column_permutation() const {
-  std::vector<uint32_t> order = pivots_;
+  std::vector<uint32_t> permutation = pivots_;
   for (uint32_t column = 0, next = 0; column < columns_; ++column) {
     if (next < rank() && pivots_[next] == column) {
       ++next;
     } else {
-      order.push_back(column);
+      permutation.push_back(column);
     }
   }
-  for (uint32_t& column : order) column = source_of(column);
-  return order;
+  for (uint32_t& column : permutation) column = column_of_a(column);
+  return permutation;
 }
 
 template <class T>
 CompressedRows<T> MatrixQr<T>::r() const {
-  const std::vector<uint32_t> order = column_permutation();
-  std::vector<uint32_t> places(columns_);
-  for (uint32_t place = 0; place < columns_; ++place) places[order[place]] = place;
+  const std::vector<uint32_t> permutation = column_permutation();
+  const std::vector<uint32_t> inverse_permutation = invert_permutation(permutation);
   CompressedRows<T> r{columns_};
   std::vector<std::pair<uint32_t, T>> row;
-  qr_->for_each_row([&](size_t front, size_t lead, const T* entries) {
+  qr_->for_each_row([&](size_t front, size_t leftmost, const T* entries) {
     row.clear();
     size_t local = 0;
     for (const uint32_t node : tree().nodes[front]) {
       for (size_t c = tree().blocks.start(node); c < tree().blocks.start(node + 1); ++c, ++local) {
-        const uint32_t column = source_of(c);
-        if (local >= lead && entries[local - lead] != 0)
-          row.emplace_back(places[column], static_cast<T>(entries[local - lead] * scales_[column]));
+        const uint32_t column = column_of_a(c);
+        if (local >= leftmost && entries[local - leftmost] != 0)
+          row.emplace_back(inverse_permutation[column], static_cast<T>(entries[local - leftmost] * scales_[column]));
       }
     }
     std::ranges::sort(row);
@@ -234,39 +266,44 @@ CompressedRows<T> MatrixQr<T>::r() const {
 
 template <class T>
 void MatrixQr<T>::apply_q(bool transpose, T* b) const {
-  std::vector<T> in_place(row_order_.size());
-  for (size_t i = 0; i < in_place.size(); ++i) in_place[row_order_[i]] = b[i];
+  std::vector<T> in_place(row_permutation_.size());
+  for (size_t i = 0; i < in_place.size(); ++i) in_place[row_permutation_[i]] = b[i];
   qr_->reflect(transpose, in_place.data());
-  for (size_t i = 0; i < in_place.size(); ++i) b[i] = in_place[row_order_[i]];
+  for (size_t i = 0; i < in_place.size(); ++i) b[i] = in_place[row_permutation_[i]];
 }
 
 // The shortest x with Aᵀ x = c is Pᵀ Q [R⁻ᵀ P′ᵀ c; 0].
 template <class T>
 void MatrixQr<T>::solve_transposed(const T* c, T* x) const {
   const CompressedRows<T> triangle = r();
-  const std::vector<uint32_t> order = column_permutation();
-  std::vector<double> rest(columns_);
-  for (size_t i = 0; i < columns_; ++i) rest[i] = c[order[i]];
-  std::fill_n(x, row_order_.size(), T{0});
+  const std::vector<uint32_t> permutation = column_permutation();
+  std::vector<double> remaining(columns_);
+  for (size_t i = 0; i < columns_; ++i) remaining[i] = c[permutation[i]];
+  std::fill_n(x, row_permutation_.size(), T{0});
   for (size_t row = 0; row < rank(); ++row) {
     const size_t first = triangle.indices.starts[row];
-    const double solved = rest[row] / triangle.values[first];
+    const double solved = remaining[row] / triangle.values[first];
     for (size_t k = first + 1; k < triangle.indices.starts[row + 1]; ++k)
-      rest[triangle.indices.items[k]] -= solved * triangle.values[k];
-    x[row_order_[row]] = static_cast<T>(solved);
+      remaining[triangle.indices.items[k]] -= solved * triangle.values[k];
+    x[row_permutation_[row]] = static_cast<T>(solved);
   }
   qr_->reflect(false, x);
 }
 
+// At full rank, x = P′ R⁻¹ c, where c is the top of Qᵀ P b. Otherwise R is wide, and the shortest solution of
+// R P′ᵀ x = c comes from a second QR, of Rᵀ: a complete orthogonal decomposition.
 template <class T>
 void MatrixQr<T>::solve(T* b, T* x, Threads& threads) {
   qr_->reflect(true, b);
-  const std::vector<uint32_t> order = column_permutation();
-  std::vector<T> top(rank()), ordered(columns_);
-  for (size_t i = 0; i < rank(); ++i) ordered[pivots_[i]] = top[i] = b[row_order_[i]];
+  const std::vector<uint32_t> permutation = column_permutation();
+  std::vector<T> top(rank()), permuted(columns_);
+  for (size_t i = 0; i < rank(); ++i) {
+    top[i] = b[row_permutation_[i]];
+    permuted[pivots_[i]] = top[i];
+  }
   if (rank() == columns_) {
-    qr_->back_substitute(ordered.data());
-    for (size_t i = 0; i < columns_; ++i) x[order[i]] = static_cast<T>(ordered[i] / scales_[order[i]]);
+    qr_->back_substitute(permuted.data());
+    for (size_t i = 0; i < columns_; ++i) x[permutation[i]] = static_cast<T>(permuted[i] / scales_[permutation[i]]);
     return;
   }
   if (!of_r_) {
@@ -276,8 +313,8 @@ void MatrixQr<T>::solve(T* b, T* x, Threads& threads) {
     second->factor(tall, threads);
     of_r_ = std::move(second);
   }
-  of_r_->solve_transposed(top.data(), ordered.data());
-  for (size_t i = 0; i < columns_; ++i) x[order[i]] = ordered[i];
+  of_r_->solve_transposed(top.data(), permuted.data());
+  for (size_t i = 0; i < columns_; ++i) x[permutation[i]] = permuted[i];
 }
 
 template class MatrixQr<float>;

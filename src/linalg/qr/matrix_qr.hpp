@@ -1,5 +1,5 @@
-// P A P′ = Q R for a matrix of scalars in compressed rows. Q is square and implicit, and R has as many rows as the
-// rank.
+// P A P′ = Q R for a matrix of scalars in compressed rows, with a row and a column permutation. Q is square and
+// implicit, and R has as many rows as the rank.
 //
 // Columns are scaled to a norm near 1, by powers of two, so that the rank does not depend on their units.
 #pragma once
@@ -29,7 +29,7 @@ class MatrixQr {
   Ordering ordering() const { return ordering_; }
   const FrontTree& tree() const { return qr_->tree(); }
   size_t rank() const { return pivots_.size(); }
-  const std::vector<uint32_t>& row_permutation() const { return row_order_; }
+  const std::vector<uint32_t>& row_permutation() const { return row_permutation_; }
   std::vector<uint32_t> column_permutation() const;  // those that depend on others come last
   CompressedRows<T> r() const;
 
@@ -46,8 +46,8 @@ class MatrixQr {
   void solve_transposed(const T* c, T* x) const;
 
   // The column of A for one in the tree's order.
-  uint32_t source_of(size_t column) const {
-    return pivoted_.empty() ? tree().scalar_permutation[column] : pivoted_[tree().scalar_permutation[column]];
+  uint32_t column_of_a(size_t column) const {
+    return pivoting_.empty() ? tree().scalar_permutation[column] : pivoting_[tree().scalar_permutation[column]];
   }
 
   size_t columns_;
@@ -55,10 +55,10 @@ class MatrixQr {
   std::string structure_;
   Ordering ordering_ = Ordering::natural;
   std::optional<SparseQr<T>> qr_;
-  std::vector<uint32_t> pivoted_;  // the columns of A as they were factored, if that took pivoting
-  std::vector<double> scales_;     // per column of A
-  std::vector<uint32_t> pivots_;   // the first column of each row of R, in the tree's order
-  std::vector<uint32_t> row_order_;
+  std::vector<uint32_t> pivoting_;  // the columns of A as they were factored, if that took pivoting
+  std::vector<double> scales_;      // per column of A
+  std::vector<uint32_t> pivots_;    // the leftmost column of each row of R, in the tree's order
+  std::vector<uint32_t> row_permutation_;
   Blocking blocking_;
   double least_pivot_ = 1;
   bool keeps_all_ = false;          // where the rank is known to be full

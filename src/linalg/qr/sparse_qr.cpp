@@ -2,13 +2,15 @@
 
 #include <fmt/core.h>
 
+#include <cassert>
+
 #include "base/memory_limit.hpp"
 
 namespace lsq {
 
 namespace {
 
-// Each pass applies one reflector, and takes the product of the result with the next.
+// b ← Q b or Qᵀ b for one panel. Each pass applies one reflector, and takes the product of the result with the next.
 template <class T>
 void reflect_panel(const T* taus, size_t height, bool transpose, T* b) {
   size_t last = 0;
@@ -18,8 +20,10 @@ void reflect_panel(const T* taus, size_t height, bool transpose, T* b) {
     const size_t lane = transpose ? step : kLanes<T> - 1 - step;
     if (taus[lane] == 0) continue;
     double along = 0;
-    for (size_t i = 0; i < height; ++i)
-      along += double{b[i] -= weight * v[i * kLanes<T> + last]} * v[i * kLanes<T> + lane];
+    for (size_t i = 0; i < height; ++i) {
+      b[i] -= weight * v[i * kLanes<T> + last];
+      along += double{b[i]} * v[i * kLanes<T> + lane];
+    }
     weight = static_cast<T>(taus[lane] * along);
     last = lane;
   }
@@ -28,32 +32,49 @@ void reflect_panel(const T* taus, size_t height, bool transpose, T* b) {
 
 }  // namespace
 
-// Puts the rows of one front together, sorted by their first columns.
+// Assembles one front from rows of A (a), the contribution blocks of its children (c) and the damping of its pivots
+// (d). Rows are stacked and never added. They are sorted by their leftmost columns, which gives the staircase:
+//
+//      pivots       b     stairs            after triangulate()
+//     [ a a   a     a ]                     [ r r   r r   r ]   rows of R, and of Qᵀ b
+//     [ d             ]     2               [   r   r r   r ]
+//     [   c   c c   c ]                     [       c c   c ]   the contribution block
+//     [   d           ]     4               [         c   c ]
+//     [       c c   c ]     5               [             · ]   residuals, which are dropped
+//     [         c   c ]     6               [             · ]
+//
+// It is a counting sort. count_staircase() sets next_row_[j] to the first row whose leftmost column is j, and each row
+// that is written advances that. In the end next_row_[j] has passed all such rows, and so is the stair of column j.
 template <class T>
 class SparseQr<T>::Assembly {
  public:
-  Assembly(SparseQr& qr, size_t index, const T* diagonal, Workspace& workspace)
+  Assembly(SparseQr& qr, size_t index, const T* damping, Workspace& workspace)
       : qr_(qr),
         tree_(qr.tree()),
         index_(index),
         size_(tree_.sizes[index]),
-        diagonal_(diagonal),
+        damping_(damping),
         workspace_(workspace),
-        places_(workspace.places.data()),
-        next_(workspace.stairs.data()),
+        first_columns_(workspace.first_columns.data()),
+        next_row_(workspace.stairs.data()),
         pitch_(round_up(qr.width_of(index), kLanes<T>)) {
     uint32_t column = 0;
-    for (const uint32_t node : tree_.nodes[index])
-      places_[tree_.permutation[node]] = std::exchange(column, column + tree_.blocks.size(node));
+    for (const uint32_t node : tree_.nodes[index]) {
+      first_columns_[tree_.permutation[node]] = column;
+      column += static_cast<uint32_t>(tree_.blocks.size(node));
+    }
+    assert(column == size_.columns && column < workspace.stairs.size());
   }
 
   Front<T> run(const RowSource<T>& source, T negligible) {
-    const size_t height = count_rows();
+    const size_t height = count_staircase();
     if (workspace_.rows.size() < height * pitch_) workspace_.rows.ensure(height * pitch_ * 3 / 2);
     rows_ = workspace_.rows.data();
     std::fill_n(rows_, height * pitch_, T{0});
-    if (qr_.keep_ == Keep::reflectors) slots_ = workspace_.indices.take(height);
-    qr_.results_[index_].slots = {slots_, slots_ == nullptr ? 0 : height};
+    if (qr_.keep_ == Keep::reflectors) {
+      origins_ = workspace_.indices.take(height);
+      qr_.results_[index_].origins = {origins_, height};
+    }
     for (const FrontTree::Input input : tree_.inputs[index_]) {
       if (input.is_front) {
         add_child(input.index);
@@ -61,52 +82,58 @@ class SparseQr<T>::Assembly {
         add_group(input.index, source);
       }
     }
-    for (size_t column = 0; diagonal_ != nullptr && column < size_.pivots; ++column) {
-      rows_[next_[column]++ * pitch_ + column] = diagonal_[tree_.scalar_permutation[qr_.first_column(index_) + column]];
-    }
-    return {rows_, pitch_, size_.columns, next_, size_.pivots, negligible * negligible};
+    if (damping_ != nullptr) add_damping();
+    assert(std::is_sorted(next_row_, next_row_ + size_.columns));
+    assert(size_.columns == 0 || next_row_[size_.columns - 1] == height);
+    return {rows_, pitch_, size_.columns, next_row_, size_.pivots, negligible * negligible};
   }
 
  private:
-  uint32_t lead_of_group(size_t group) const {
-    uint32_t lead = kNone;
-    for (const uint32_t block : tree_.groups.blocks[group]) lead = std::min(lead, places_[block]);
-    return lead;
+  uint32_t leftmost_of_group(size_t group) const {
+    uint32_t leftmost = kNone;
+    for (const uint32_t block : tree_.groups.blocks[group]) leftmost = std::min(leftmost, first_columns_[block]);
+    assert(leftmost < size_.columns);
+    return leftmost;
   }
 
-  // The column here for each of a child's, beyond its pivots.
+  // The column here for each of a child's, and then for its right side. The entries for its pivots mean nothing.
   const uint32_t* map_columns(size_t child) {
-    uint32_t* map = workspace_.map.data();
+    uint32_t* map = workspace_.column_map.data();
     for (const uint32_t node : tree_.nodes[child]) {
-      for (uint32_t c = 0; c < tree_.blocks.size(node); ++c) *map++ = places_[tree_.permutation[node]] + c;
+      for (uint32_t c = 0; c < tree_.blocks.size(node); ++c) *map++ = first_columns_[tree_.permutation[node]] + c;
     }
     *map = size_.columns;
-    return workspace_.map.data();
+    return workspace_.column_map.data();
   }
 
-  // Leaves in next_ the first row that starts in each column.
-  size_t count_rows() {
-    std::fill_n(next_, size_.columns, 0);
-    std::fill_n(next_, diagonal_ != nullptr ? size_.pivots : 0, 1);
+  // Returns the height of the front.
+  size_t count_staircase() {
+    std::fill_n(next_row_, size_.columns, 0);
+    if (damping_ != nullptr) std::fill_n(next_row_, size_.pivots, 1);
     for (const FrontTree::Input input : tree_.inputs[index_]) {
       if (!input.is_front) {
-        next_[lead_of_group(input.index)] += static_cast<uint32_t>(tree_.groups.height(input.index));
+        next_row_[leftmost_of_group(input.index)] += static_cast<uint32_t>(tree_.groups.height(input.index));
         continue;
       }
       const Result& child = qr_.results_[input.index];
       const uint32_t* map = map_columns(input.index);
-      for (const uint32_t lead : std::span(child.leads + child.rank, child.leftover)) ++next_[map[lead]];
+      for (const uint32_t leftmost : std::span(child.leftmost + child.rank, child.contribution_rows))
+        ++next_row_[map[leftmost]];
     }
     uint32_t height = 0;
-    for (size_t column = 0; column < size_.columns; ++column) height += std::exchange(next_[column], height);
+    for (size_t column = 0; column < size_.columns; ++column) {
+      const uint32_t count = next_row_[column];
+      next_row_[column] = height;
+      height += count;
+    }
     return height;
   }
 
   void add_group(size_t group, const RowSource<T>& source) {
     const size_t height = tree_.groups.height(group);
-    uint32_t& next = next_[lead_of_group(group)];
-    source.write(group, {rows_ + next * pitch_, pitch_, places_, size_.columns, workspace_.scratch});
-    if (slots_ != nullptr) std::iota(slots_ + next, slots_ + next + height, tree_.groups.first_rows[group]);
+    uint32_t& next = next_row_[leftmost_of_group(group)];
+    source.write(group, {rows_ + next * pitch_, pitch_, first_columns_, size_.columns, workspace_.scratch});
+    if (origins_ != nullptr) std::iota(origins_ + next, origins_ + next + height, tree_.groups.first_rows[group]);
     next += static_cast<uint32_t>(height);
   }
 
@@ -114,26 +141,36 @@ class SparseQr<T>::Assembly {
     Result& child = qr_.results_[index];
     const uint32_t* map = map_columns(index);
     const size_t width = qr_.width_of(index);
-    const T* entry = child.rest;
-    for (size_t i = child.rank; i < child.rank + child.leftover; ++i) {
-      const size_t row = next_[map[child.leads[i]]]++;
-      if (slots_ != nullptr) slots_[row] = child.slots[i];
+    const T* entry = child.contribution;
+    for (size_t i = child.rank; i < child.rank + child.contribution_rows; ++i) {
+      const uint32_t leftmost = map[child.leftmost[i]];
+      const size_t row = next_row_[leftmost];
+      ++next_row_[leftmost];
+      if (origins_ != nullptr) origins_[row] = child.origins[i];
       T* out = rows_ + row * pitch_;
-      for (size_t column = child.leads[i]; column < width; ++column) out[map[column]] = *entry++;
+      for (size_t column = child.leftmost[i]; column < width; ++column) out[map[column]] = *entry++;
     }
-    child.large_rest.reset();
+    child.large_contribution.reset();
+  }
+
+  void add_damping() {
+    for (size_t column = 0; column < size_.pivots; ++column) {
+      const uint32_t column_of_a = tree_.scalar_permutation[qr_.first_column(index_) + column];
+      rows_[next_row_[column] * pitch_ + column] = damping_[column_of_a];
+      ++next_row_[column];
+    }
   }
 
   SparseQr& qr_;
   const FrontTree& tree_;
   size_t index_;
   FrontTree::Size size_;
-  const T* diagonal_;
+  const T* damping_;
   Workspace& workspace_;
-  uint32_t *places_, *next_;
+  uint32_t *first_columns_, *next_row_;
   size_t pitch_;
   T* rows_ = nullptr;
-  uint32_t* slots_ = nullptr;
+  uint32_t* origins_ = nullptr;
 };
 
 template <class T>
@@ -155,7 +192,8 @@ SparseQr<T>::SparseQr(std::shared_ptr<const FrontTree> tree, Keep keep, Isa isa)
   schedule_ = TreeSchedule(std::move(nodes));
 }
 
-// Leaves the first column of each finished row in workspace.leads.
+// Factors the front panel by panel. A column that gets a reflector finishes the next row, and is recorded in
+// workspace.leftmost as the leftmost column of that row.
 template <class T>
 void SparseQr<T>::triangulate(const Front<T>& front, Result& result, Workspace& workspace) const {
   const bool kept = keep_ == Keep::reflectors;
@@ -167,52 +205,67 @@ void SparseQr<T>::triangulate(const Front<T>& front, Result& result, Workspace& 
     const size_t end = std::min(column + kLanes<T>, front.columns);
     Reflectors<T> panel{row, front.stairs[end - 1], nullptr};
     if (panel.end_row == row) continue;
-    const size_t scalars = (panel.end_row - row + 1) * kLanes<T>;
+    const size_t scalars = (panel.end_row - row + 1) * kLanes<T>;  // the line of τ, and those of V
     if (!kept && workspace.panel.size() < scalars) workspace.panel.ensure(2 * scalars);
     panel.taus = kept ? workspace.lines.take(scalars) : workspace.panel.data();
     factor_panel_(front, column, panel);
-    if (kept) panels[panel_count++] = panel;
+    if (kept) {
+      panels[panel_count] = panel;
+      ++panel_count;
+    }
     for (size_t j = column; j < end; ++j) {
       if (panel.taus[j - column] == 0) continue;
-      workspace.leads[row++] = static_cast<uint32_t>(j);
+      workspace.leftmost[row] = static_cast<uint32_t>(j);
+      ++row;
       if (j < front.pivots) result.rank = row;
     }
   }
-  result.leftover = row - result.rank;
+  assert(result.rank <= front.pivots && row <= front.columns);
+  result.contribution_rows = row - result.rank;
   result.panels = {panels, panel_count};
 }
 
+// Copies the finished rows out of the workspace's front, which the next front overwrites.
 template <class T>
 void SparseQr<T>::pack(size_t index, const Front<T>& front, Workspace& workspace) {
-  constexpr size_t kLargeRest = 128;  // scalars that are worth giving back once the parent has them
+  constexpr size_t kLargeContribution = 128;  // scalars that are worth giving back once the parent has them
   Result& result = results_[index];
   const size_t width = width_of(index);
-  const size_t rows = result.rank + result.leftover;
-  uint32_t* leads = workspace.indices.take(rows);
-  std::copy_n(workspace.leads.data(), rows, leads);
+  const size_t rows = result.rank + result.contribution_rows;
+  uint32_t* leftmost = workspace.indices.take(rows);
+  std::copy_n(workspace.leftmost.data(), rows, leftmost);
   const auto size_of = [&](size_t first, size_t end) {
-    return (end - first) * width - std::accumulate(leads + first, leads + end, size_t{0});
+    return (end - first) * width - std::accumulate(leftmost + first, leftmost + end, size_t{0});
   };
-  const auto copy = [&](size_t first, size_t end, T* const out) {
-    T* next = out;
-    for (size_t i = first; i < end; ++i)
-      next = std::copy(front.rows + i * front.pitch + leads[i], front.rows + i * front.pitch + width, next);
-    return out;
+  const auto copy = [&](size_t first, size_t end, T* out) {
+    for (size_t i = first; i < end; ++i) {
+      const T* row = front.rows + i * front.pitch;
+      out = std::copy(row + leftmost[i], row + width, out);
+    }
   };
-  result.leads = leads;
-  result.r = copy(0, result.rank, workspace.entries.take(size_of(0, result.rank)));
-  const size_t rest = size_of(result.rank, rows);
-  if (rest > kLargeRest) result.large_rest = std::make_unique_for_overwrite<T[]>(rest);
-  result.rest = copy(result.rank, rows, rest > kLargeRest ? result.large_rest.get() : workspace.entries.take(rest));
+  result.leftmost = leftmost;
+
+  T* r = workspace.entries.take(size_of(0, result.rank));
+  copy(0, result.rank, r);
+  result.r = r;
+
+  const size_t contribution_size = size_of(result.rank, rows);
+  const bool large = contribution_size > kLargeContribution;
+  if (large) result.large_contribution = std::make_unique_for_overwrite<T[]>(contribution_size);
+  T* contribution = large ? result.large_contribution.get() : workspace.entries.take(contribution_size);
+  copy(result.rank, rows, contribution);
+  result.contribution = contribution;
 }
 
 template <class T>
-void SparseQr<T>::factor(const RowSource<T>& source, const T* diagonal, T negligible, Threads& threads) {
+void SparseQr<T>::factor(const RowSource<T>& source, const T* damping, T negligible, Threads& threads) {
+  assert(damping == nullptr || keep_ == Keep::right_side);
   workspaces_.resize(threads.count());
   for (Workspace& workspace : workspaces_) {
-    if (workspace.places.size() < tree_->permutation.size())
-      workspace.places = Buffer<uint32_t>(tree_->permutation.size(), 0);
-    for (Buffer<uint32_t>* buffer : {&workspace.map, &workspace.stairs, &workspace.leads}) buffer->ensure(widest_);
+    if (workspace.first_columns.size() < tree_->permutation.size())
+      workspace.first_columns = Buffer<uint32_t>(tree_->permutation.size(), 0);
+    for (Buffer<uint32_t>* buffer : {&workspace.column_map, &workspace.stairs, &workspace.leftmost})
+      buffer->ensure(widest_);
     workspace.entries.clear();
     workspace.lines.clear();
     workspace.indices.clear();
@@ -223,13 +276,15 @@ void SparseQr<T>::factor(const RowSource<T>& source, const T* diagonal, T neglig
       if (input.is_front && !schedule_.wait_for(input.index)) return false;
     }
     Workspace& workspace = workspaces_[worker];
-    const Front<T> front = Assembly(*this, index, diagonal, workspace).run(source, negligible);
+    const Front<T> front = Assembly(*this, index, damping, workspace).run(source, negligible);
     triangulate(front, results_[index], workspace);
     pack(index, front, workspace);
     return true;
   });
 }
 
+// From the root down. A front gathers the unknowns that its ancestors have solved, and then solves its own rows of R
+// from the last.
 template <class T>
 void SparseQr<T>::back_substitute(T* x) const {
   std::vector<T> known(widest_);
@@ -243,12 +298,13 @@ void SparseQr<T>::back_substitute(T* x) const {
     std::fill_n(known.data(), pivots, T{0});
     const Result& result = results_[front];
     T* own = x + first_column(front);
-    const T* row =
-        result.r + result.rank * width_of(front) - std::accumulate(result.leads, result.leads + result.rank, size_t{0});
+    const size_t skipped = std::accumulate(result.leftmost, result.leftmost + result.rank, size_t{0});
+    const T* row = result.r + result.rank * width_of(front) - skipped;  // the end of the last
     for (size_t i = result.rank; i-- > 0;) {
-      const size_t lead = result.leads[i];
-      row -= width_of(front) - lead;
-      known[lead] = static_cast<T>((own[lead] - vectors_.dot(row + 1, &known[lead + 1], columns - lead - 1)) / row[0]);
+      const size_t leftmost = result.leftmost[i];
+      row -= width_of(front) - leftmost;
+      known[leftmost] = static_cast<T>(
+          (own[leftmost] - vectors_.dot(row + 1, &known[leftmost + 1], columns - leftmost - 1)) / row[0]);
     }
     std::copy_n(known.data(), pivots, own);
   }
@@ -256,41 +312,48 @@ void SparseQr<T>::back_substitute(T* x) const {
 
 template <class T>
 void SparseQr<T>::solve(T* x) const {
-  std::vector<T> ordered(tree_->scalar_permutation.size());
-  for_each_row([&](size_t front, size_t lead, const T* entries) {
-    ordered[first_column(front) + lead] = entries[tree_->sizes[front].columns - lead];
+  assert(keep_ == Keep::right_side);
+  std::vector<T> permuted(tree_->scalar_permutation.size());
+  for_each_row([&](size_t front, size_t leftmost, const T* entries) {
+    permuted[first_column(front) + leftmost] = entries[tree_->sizes[front].columns - leftmost];
   });
-  back_substitute(ordered.data());
-  for (size_t i = 0; i < ordered.size(); ++i) x[tree_->scalar_permutation[i]] = ordered[i];
+  back_substitute(permuted.data());
+  for (size_t i = 0; i < permuted.size(); ++i) x[tree_->scalar_permutation[i]] = permuted[i];
 }
 
+// Qᵀ takes the fronts and their panels in the order of the factorization, and Q in reverse.
 template <class T>
 void SparseQr<T>::reflect(bool transpose, T* b) const {
+  assert(keep_ == Keep::reflectors);
   std::vector<T> own;
   const auto in_turn = [&](size_t i, size_t count) { return transpose ? i : count - 1 - i; };
   for (size_t front = 0; front < results_.size(); ++front) {
     const Result& result = results_[in_turn(front, results_.size())];
-    own.resize(std::max(own.size(), result.slots.size()));
-    for (size_t i = 0; i < result.slots.size(); ++i) own[i] = b[result.slots[i]];
+    own.resize(std::max(own.size(), result.origins.size()));
+    for (size_t i = 0; i < result.origins.size(); ++i) own[i] = b[result.origins[i]];
     for (size_t panel = 0; panel < result.panels.size(); ++panel) {
       const auto [first, end, taus] = result.panels[in_turn(panel, result.panels.size())];
       reflect_panel(taus, end - first, transpose, &own[first]);
     }
-    for (size_t i = 0; i < result.slots.size(); ++i) b[result.slots[i]] = own[i];
+    for (size_t i = 0; i < result.origins.size(); ++i) b[result.origins[i]] = own[i];
   }
 }
 
 template <class T>
 std::vector<uint32_t> SparseQr<T>::row_permutation() const {
-  std::vector<uint32_t> order;
+  assert(keep_ == Keep::reflectors);
+  std::vector<uint32_t> permutation;
   std::vector<bool> in_r(tree_->groups.first_rows.back());
   for (const Result& result : results_) {
-    for (const uint32_t row : result.slots.first(result.rank)) in_r[order.emplace_back(row)] = true;
+    for (const uint32_t row : result.origins.first(result.rank)) {
+      permutation.push_back(row);
+      in_r[row] = true;
+    }
   }
   for (uint32_t row = 0; row < in_r.size(); ++row) {
-    if (!in_r[row]) order.push_back(row);
+    if (!in_r[row]) permutation.push_back(row);
   }
-  return order;
+  return permutation;
 }
 
 template class SparseQr<float>;

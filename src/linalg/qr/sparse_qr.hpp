@@ -15,7 +15,7 @@ template <class T>
 struct RowTarget {
   T* rows;
   size_t pitch;
-  const uint32_t* first_columns;  // the first column of each block of A
+  const uint32_t* first_columns;  // for each block of A in the front, its first column there
   size_t right_side;              // the column of b
   Buffer<T>& scratch;
 };
@@ -37,24 +37,25 @@ class SparseQr {
 
   const FrontTree& tree() const { return *tree_; }
 
-  // Factors A, or with a diagonal [A; D], which needs Keep::right_side. A column that has a norm of at most
+  // Factors A, or [A; diag(damping)], which needs Keep::right_side. A column that has a norm of at most
   // `negligible` left by those before it gets no row in R.
-  void factor(const RowSource<T>& source, const T* diagonal, T negligible, Threads& threads);
+  void factor(const RowSource<T>& source, const T* damping, T negligible, Threads& threads);
 
-  // Calls body(front, lead, entries) for each row of R, in order. Its entries are those of the front's columns from
-  // `lead` on, followed by that of Qᵀ b.
+  // Calls body(front, leftmost, entries) for each row of R, in order. Its entries are those of the front's columns from
+  // `leftmost` on, followed by that of Qᵀ b.
   template <class Body>
   void for_each_row(const Body& body) const {
     for (size_t front = 0; front < results_.size(); ++front) {
       const T* entries = results_[front].r;
-      for (const uint32_t lead : std::span(results_[front].leads, results_[front].rank)) {
-        body(front, lead, std::exchange(entries, entries + width_of(front) - lead));
+      for (const uint32_t leftmost : std::span(results_[front].leftmost, results_[front].rank)) {
+        body(front, leftmost, entries);
+        entries += width_of(front) - leftmost;
       }
     }
   }
   size_t first_column(size_t front) const { return tree_->blocks.start(tree_->nodes[front][0]); }
 
-  // x ← R⁻¹ x, where each row's right side is at its first column. Columns without a row get zero.
+  // x ← R⁻¹ x, where each row's right side is at its leftmost column. Columns without a row get zero.
   void back_substitute(T* x) const;
 
   // With Keep::right_side: the x that minimizes ‖A x − b‖, in the order of A's columns.
@@ -65,16 +66,19 @@ class SparseQr {
   std::vector<uint32_t> row_permutation() const;
 
  private:
+  // What a front leaves. Rows are packed end to end, each from its leftmost column on.
   struct Result {
-    uint32_t rank, leftover;  // rows that go to R, and to the parent
-    const uint32_t* leads;    // the first column of each of those
-    const T *r, *rest;        // their entries, each row from its lead on
-    std::unique_ptr<T[]> large_rest;
-    std::span<const uint32_t> slots;  // for each row, the row of A whose place it has
+    uint32_t rank;               // rows that go to R
+    uint32_t contribution_rows;  // rows that go to the parent
+    const uint32_t* leftmost;    // the column in the front, for both kinds in turn
+    const T* r;
+    const T* contribution;
+    std::unique_ptr<T[]> large_contribution;  // owns a large one, until the parent has it
+    std::span<const uint32_t> origins;        // for each row of the front, the row of A whose entry of b it uses
     std::span<const Reflectors<T>> panels;
   };
   struct Workspace {
-    Buffer<uint32_t> places, map, stairs, leads;
+    Buffer<uint32_t> first_columns, column_map, stairs, leftmost;
     Buffer<T> rows, panel, scratch;
     Arena<T> entries, lines;
     Arena<uint32_t> indices;
