@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cassert>
 #include <cmath>
 #include <limits>
 
@@ -62,6 +63,7 @@ T& entry_at(const CallSite<T>& site, size_t factor, size_t line) {
   return site.lines[factor / site.lanes * site.slot_stride + line * site.lanes + factor % site.lanes];
 }
 
+// Copies the inputs from lane form into one record per factor, and the outputs and their Jacobians back.
 template <class T>
 void call_function(const Function& function, const Placeholder& placeholder, const CallSite<T>& site) {
   const size_t count = site.slots * site.lanes;
@@ -101,7 +103,8 @@ void Bindings::set_shared(std::string_view name, std::vector<double> values) {
   require(values.size() == type.size(), "'{}' has {} numbers, not {}", name, type.size(), values.size());
   for (size_t i = 0; i < values.size(); ++i)
     require(std::isfinite(values[i]), "entry {} of '{}' is {}", i, name, values[i]);
-  if (const char* fault = type.normalize(values.data())) fail(Fault::argument, "'{}' has {}", name, fault);
+  const char* fault = type.normalize(values.data());
+  if (fault != nullptr) fail(Fault::argument, "'{}' has {}", name, fault);
   std::ranges::copy(values, &shared_[placeholders_[index].offset]);
   bound_[index] = Given{};
 }
@@ -111,6 +114,7 @@ void Bindings::set_function(std::string_view name, Function function) {
 }
 
 void Bindings::set_image(std::string_view name, Image image) {
+  assert(image.pixels.size() == image.layers * image.rows * image.columns);
   for (size_t i = 0; i < image.pixels.size(); ++i) {
     require(std::isfinite(image.pixels[i]), "image '{}', layer {}, row {}, column {}: the pixel is {}", name,
             i / image.columns / image.rows, i / image.columns % image.rows, i % image.columns, image.pixels[i]);
@@ -134,8 +138,10 @@ bool Bindings::concurrent() const {
 
 template <class T>
 void Bindings::call(const CallSite<T>& site) const {
+  assert(site.placeholder < bound_.size());
   if (site.lookup == Lookup::function) {
-    return call_function(std::get<Function>(bound_[site.placeholder]), placeholders_[site.placeholder], site);
+    call_function(std::get<Function>(bound_[site.placeholder]), placeholders_[site.placeholder], site);
+    return;
   }
   const auto& image = std::get<Image>(bound_[site.placeholder]);
   for (size_t slot = 0; slot < site.slots; ++slot) {

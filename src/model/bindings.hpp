@@ -19,7 +19,7 @@ struct Placeholder {
   std::string name;
   Kind kind;
   Manifold type;                   // of a constant,
-  size_t offset = 0;               // its place among all shared numbers,
+  size_t offset = 0;               // its offset among all shared numbers,
   std::vector<double> preset;      // and its default, if it has one
   size_t inputs = 0, outputs = 0;  // of a function or an image
 };

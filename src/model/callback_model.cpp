@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cassert>
 #include <cmath>
 #include <limits>
 
@@ -70,16 +71,17 @@ class Call {
   }
 
  private:
+  // Central differences in the tangent space: (r(x ⊞ h e) − r(x ⊞ −h e)) / 2h, one component e at a time.
   void differentiate(size_t argument, S* ahead, S* behind) {
     const Manifold& type = signature_.arguments[argument].type;
     const size_t size = type.size();
     const size_t tangent = type.tangent_size();
     const size_t m = signature_.residual_size;
     const S* centre = variables_[argument];
-    S* moved = take(size);
+    S* retracted = take(size);
     S* steps = take(tangent);
     S* width = take(1);
-    variables_[argument] = moved;
+    variables_[argument] = retracted;
     for (size_t c = 0; c < tangent; ++c) {
       const std::optional<size_t> entry = type.additive_coordinate(c);
       std::fill_n(steps, count_ * tangent, S{0});
@@ -87,10 +89,10 @@ class Call {
       for (const S sign : {S{1}, S{-1}}) {
         for (size_t f = 0; f < count_; ++f)
           steps[f * tangent + c] = sign * difference_step(entry ? centre[f * size + *entry] : S{1});
-        type.retract(centre, steps, count_, moved);
+        type.retract(centre, steps, count_, retracted);
         // As rounded where that can be seen, not as intended.
         for (size_t f = 0; f < count_; ++f)
-          width[f] += sign * (entry ? moved[f * size + *entry] : steps[f * tangent + c]);
+          width[f] += sign * (entry ? retracted[f * size + *entry] : steps[f * tangent + c]);
         invoke(sign > 0 ? ahead : behind, nullptr);
       }
       for (size_t i = 0; i < count_ * m; ++i) ahead[i] = (ahead[i] - behind[i]) / width[i / m];
@@ -100,20 +102,26 @@ class Call {
   }
 
   void invoke(S* residuals, S* const* jacobians) {
-    // An entry that the callback leaves unwritten is reported like any other NaN.
     if (count_ == 0) return;
+    // An entry that the callback leaves unwritten is reported like any other NaN.
     std::fill_n(residuals, count_ * signature_.residual_size, std::numeric_limits<S>::quiet_NaN());
     const int32_t code = callback_.function(callback_.user, static_cast<int64_t>(count_), variables_.data(), data_,
                                             residuals, jacobians);
     if (code != 0) fail(Fault::callback, "the model's callback returned {}", code);
   }
 
-  S* take(size_t per_factor) { return std::exchange(unused_, unused_ + per_factor * count_); }
+  // An array from the batch's scratch.
+  S* take(size_t per_factor) {
+    S* array = unused_;
+    unused_ += per_factor * count_;
+    assert(unused_ <= reinterpret_cast<S*>(batch_.scratch) + count_ * scalars_per_factor(signature_));
+    return array;
+  }
 
   template <class Body>
   void for_each_factor(const Body& body) const {
     for (size_t slot = 0; slot < batch_.slots; ++slot) {
-      for (unsigned rest = batch_.active[slot]; rest != 0; rest &= rest - 1) body(slot, std::countr_zero(rest));
+      for (unsigned lanes = batch_.active[slot]; lanes != 0; lanes &= lanes - 1) body(slot, std::countr_zero(lanes));
     }
   }
 
@@ -160,6 +168,7 @@ class CallbackKernel final : public ModelKernel<T> {
   }
 
   void evaluate(EvaluationMode mode, const Batch<T>& batch) const override {
+    assert(batch.slots <= this->traits_.batch_slots);
     std::fill_n(batch.out, batch.slots * signature_.outputs(mode) * kLanes<T>, T{0});
     Call<S, T> call(signature_, callback_, batch, mode);
     if (mode == EvaluationMode::residuals) {

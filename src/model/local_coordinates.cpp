@@ -1,6 +1,7 @@
 #include "model/local_coordinates.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <functional>
 #include <numeric>
 
@@ -9,8 +10,9 @@
 namespace lsq {
 namespace {
 
-void planar_difference(const double* x, const double* origin, double* step) {
-  const double turn = step[2] = lie::wrap_angle(x[2] - origin[2]);
+// On a group the local coordinates are log(origin⁻¹ x).
+void planar_coordinates(const double* x, const double* origin, double* step) {
+  const double turn = lie::wrap_angle(x[2] - origin[2]);
   const double cosine = std::cos(origin[2]);
   const double sine = std::sin(origin[2]);
   const double forward = cosine * (x[0] - origin[0]) + sine * (x[1] - origin[1]);
@@ -18,9 +20,10 @@ void planar_difference(const double* x, const double* origin, double* step) {
   const double along = lie::trigonometric(0, turn * turn / 4) / lie::trigonometric(1, turn * turn / 4);
   step[0] = along * forward + turn / 2 * left;
   step[1] = along * left - turn / 2 * forward;
+  step[2] = turn;
 }
 
-void spatial_difference(Space space, const double* x, const double* origin, double* step) {
+void spatial_coordinates(Space space, const double* x, const double* origin, double* step) {
   const size_t at = space == Space::so3 ? 0 : 3;
   const lie::Quaternion<double> back{{-origin[at], -origin[at + 1], -origin[at + 2]}, origin[at + 3]};
   const lie::Vec3<double> phi =
@@ -37,7 +40,7 @@ void spatial_difference(Space space, const double* x, const double* origin, doub
   std::ranges::copy(std::array{local.x, local.y, local.z}, step);
 }
 
-void sphere_difference(size_t size, const double* x, const double* origin, double* step) {
+void sphere_coordinates(size_t size, const double* x, const double* origin, double* step) {
   const std::vector<double> seen = lie::reflect_to_pole<double>({origin, origin + size}, {x, x + size});
   const double sine = std::sqrt(std::inner_product(seen.begin(), seen.end() - 1, seen.begin(), 0.0));
   const double angle = std::atan2(sine, std::inner_product(x, x + size, origin, 0.0));
@@ -46,16 +49,18 @@ void sphere_difference(size_t size, const double* x, const double* origin, doubl
 
 }  // namespace
 
-void difference_of(const Part& part, const double* values, const double* origin, double* step) {
+void local_coordinates_of(const Part& part, const double* values, const double* origin, double* step) {
   if (part.space == Space::vector) std::transform(values, values + part.size, origin, step, std::minus());
-  if (part.space == Space::sphere) sphere_difference(part.size, values, origin, step);
+  if (part.space == Space::sphere) sphere_coordinates(part.size, values, origin, step);
   if (part.space == Space::so2) step[0] = lie::wrap_angle(values[0] - origin[0]);
-  if (part.space == Space::se2) planar_difference(values, origin, step);
-  if (part.space >= Space::so3) spatial_difference(part.space, values, origin, step);
+  if (part.space == Space::se2) planar_coordinates(values, origin, step);
+  if (part.space >= Space::so3) spatial_coordinates(part.space, values, origin, step);
 }
 
-void project_on_chart(std::vector<double> p, size_t tangent, std::vector<double> difference, double* step) {
+void project_on_tangent_space(std::vector<double> p, size_t tangent, std::vector<double> difference, double* step) {
   const size_t size = difference.size();
+  assert(p.size() == size * tangent);
+  // P = Q R with orthogonal columns in Q and a unit diagonal in R. Then R δ is the coefficients of the difference in Q.
   std::vector<double> triangle(tangent * tangent);
   for (size_t c = 0; c < tangent; ++c) {
     double* along = &triangle[c * tangent];

@@ -1,4 +1,4 @@
-// The inverse of a move: the step δ for which origin ⊞ δ = x.
+// Local coordinates, the inverse of a retraction: the step δ for which origin ⊞ δ = x.
 #pragma once
 
 #include <vector>
@@ -7,9 +7,10 @@
 
 namespace lsq {
 
-void difference_of(const Part& part, const double* values, const double* origin, double* step);
+void local_coordinates_of(const Part& part, const double* values, const double* origin, double* step);
 
-// The least-squares solution of P δ = x − origin, by Gram-Schmidt on the columns of the chart's Jacobian P.
-void project_on_chart(std::vector<double> p, size_t tangent, std::vector<double> difference, double* step);
+// The least-squares solution of P δ = x − origin, by modified Gram-Schmidt on the columns of P, the row-major
+// Jacobian of a retraction at the origin.
+void project_on_tangent_space(std::vector<double> p, size_t tangent, std::vector<double> difference, double* step);
 
 }  // namespace lsq

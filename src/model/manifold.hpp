@@ -1,5 +1,5 @@
-// The type of a variable: how many numbers store it, and how a step in its tangent space moves it. It is a product of
-// parts, which docs/models.md lists. On a group, x ⊞ δ = x exp(δ).
+// The type of a variable: how many numbers store it, and its retraction x ⊞ δ, which applies a step δ of the tangent
+// space. It is a product of parts, which docs/models.md lists. On a group, x ⊞ δ = x exp(δ).
 #pragma once
 
 #include <cstddef>
@@ -30,7 +30,7 @@ struct Part {
 // The caller's own manifold within a vector space. include/lsqkit/problem.h describes the arrays.
 struct CustomRetraction {
   size_t tangent_size;
-  int32_t (*plus)(void* user, int64_t count, const double* values, const double* steps, double* moved);
+  int32_t (*plus)(void* user, int64_t count, const double* values, const double* steps, double* result);
   int32_t (*jacobian)(void* user, int64_t count, const double* values, double* jacobians);  // may be null
   void* user;
 };
@@ -53,14 +53,15 @@ class Manifold {
   // The stored number to which a component of the step is simply added, if there is one.
   std::optional<size_t> additive_coordinate(size_t component) const;
 
-  // moved = values ⊞ steps, for `count` variables stored end to end. A part whose step is zero keeps its bits.
+  // result = values ⊞ steps, for `count` variables stored end to end. A part whose step is zero keeps its bits.
   template <class T>
-  void retract(const T* values, const T* steps, size_t count, T* moved) const;
+  void retract(const T* values, const T* steps, size_t count, T* result) const;
 
-  // The step that takes `origin` to `values`, for one variable. On a chart it is right to first order.
+  // The inverse of retract(): the step that takes `origin` to `values`, for one variable. With a custom retraction it
+  // is right to first order.
   void local_coordinates(const double* values, const double* origin, double* step) const;
 
-  // ∂(values ⊞ δ)/∂δ at zero, size × tangent size for each variable, of a manifold with a retraction.
+  // ∂(values ⊞ δ)/∂δ at zero, size × tangent size for each variable, of a custom retraction.
   template <class T>
   void retraction_jacobians(const T* values, size_t count, T* jacobians) const;
 

@@ -1,7 +1,7 @@
 // A model is the residual function that all factors of a set share.
 //
 // Its kernel is purely lane-wise: it reads lines and writes lines (model/signature.hpp), and knows nothing of indices,
-// weights or losses.
+// whitening or losses.
 #pragma once
 
 #include <cstddef>
@@ -25,7 +25,7 @@ struct Target {
   FormulaBackend backend = FormulaBackend::automatic;
 };
 
-// Consecutive slots of one factor set. Every array but `shared` is in lane form.
+// Consecutive slots of one factor set. Every array but `shared` is in lane form: a structure of arrays per slot.
 template <class T>
 struct Batch {
   size_t slots;

@@ -1,6 +1,6 @@
 // The shape of a model, and of the lines (base/lanes.hpp) that its kernel reads and writes.
 //
-// Terms that depend on one variable alone may be *hoisted*: computed once per variable, they take the place of its
+// Terms that depend on one variable alone may be *hoisted*: computed once per variable, they replace its
 // values in the kernel's input.
 #pragma once
 

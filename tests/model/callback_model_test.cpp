@@ -60,7 +60,10 @@ TEST_CASE("a callback that fails leaves the values as they were") {
   const lsq_model_callback callback = [](void* user, int64_t, const double* const* x, const double*, double* r,
                                          double* const*) {
     r[0] = x[0][0] * x[0][0] - 2;
-    return (*static_cast<int*>(user))-- > 0 ? 0 : 42;
+    int& left = *static_cast<int*>(user);
+    if (left == 0) return 42;
+    --left;
+    return 0;
   };
   const char* type = "vector(1)";
   TestProblem problem;

@@ -28,10 +28,10 @@ Vector matrix_exponential(const Vector& generator) {
   return sum;
 }
 
-int32_t turn_on_circle(void* /*user*/, int64_t count, const double* values, const double* steps, double* moved) {
+int32_t turn_on_circle(void* /*user*/, int64_t count, const double* values, const double* steps, double* retracted) {
   for (int64_t i = 0; i < count; ++i) {
-    moved[2 * i] = std::cos(steps[i]) * values[2 * i] - std::sin(steps[i]) * values[2 * i + 1];
-    moved[2 * i + 1] = std::sin(steps[i]) * values[2 * i] + std::cos(steps[i]) * values[2 * i + 1];
+    retracted[2 * i] = std::cos(steps[i]) * values[2 * i] - std::sin(steps[i]) * values[2 * i + 1];
+    retracted[2 * i + 1] = std::sin(steps[i]) * values[2 * i] + std::cos(steps[i]) * values[2 * i + 1];
   }
   return 0;
 }
@@ -53,9 +53,9 @@ TEST_CASE("on every manifold a prior undoes a step, has the right derivatives an
       CAPTURE(name, size);
       const Vector mean = random_member(type, random);
       const Vector step = normals(random, type.tangent_size(), size);
-      Vector moved(mean.size());
-      type.retract(mean.data(), step.data(), 1, moved.data());
-      const TestProblem problem = one_set(prior.get(), {moved}, mean);
+      Vector retracted(mean.size());
+      type.retract(mean.data(), step.data(), 1, retracted.data());
+      const TestProblem problem = one_set(prior.get(), {retracted}, mean);
       const Vector residuals = problem.residuals();
       for (size_t i = 0; i < step.size(); ++i) CHECK(std::abs(residuals[i] - step[i]) < 1e-14);
       check_derivatives(problem);
@@ -70,7 +70,7 @@ TEST_CASE("the exponentials are those of the matrices") {
   for (const double size : {1e-7, 0.3, 1.5}) {
     for (const bool scaled : {false, true}) {
       Vector x = normals(random, 7, size);
-      x[6] = scaled ? x[6] : 0;
+      if (!scaled) x[6] = 0;
       const Vector m =
           matrix_exponential({x[6], -x[5], x[4], x[0], x[5], x[6], -x[3], x[1], -x[4], x[3], x[6], x[2], 0, 0, 0, 0});
       const std::string group = scaled ? "sim3_exp(x)" : "se3_exp(x[0:6])";

@@ -43,12 +43,14 @@ class BuiltinModel final : public ModelOf<BuiltinModel> {
   const PrecompiledModel& model_;
 };
 
-// The residual is the step from the mean to the variable.
+// The residual is the local coordinates of the variable at the mean.
 std::string prior_source(const Manifold& type) {
   std::vector<std::string> values, means, steps;
   for (const Part& part : type.parts()) {
-    const std::string x = values.emplace_back(fmt::format("x{}", values.size()));
-    const std::string mean = means.emplace_back(fmt::format("mean{}", means.size()));
+    const std::string x = fmt::format("x{}", values.size());
+    const std::string mean = fmt::format("mean{}", means.size());
+    values.push_back(x);
+    means.push_back(mean);
     if (part.is_group()) steps.push_back(fmt::format("log(inverse({}) * {})", mean, x));
     if (part.space == Space::sphere) steps.push_back(fmt::format("sphere_log({}, {})", mean, x));
     if (part.space == Space::vector) steps.push_back(fmt::format("{} - {}", x, mean));

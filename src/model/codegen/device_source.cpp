@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <numeric>
-#include <utility>
 
 #include "model/codegen/statements.hpp"
 #include "model/formula/compiler.hpp"
@@ -100,6 +99,8 @@ bool has(const Signature& signature, Placeholder::Kind kind) {
   return std::ranges::count(signature.placeholders, kind, &Placeholder::kind) > 0;
 }
 
+// The entry point, which gathers one factor's inputs and calls lsq_NAME. Indices, data and results are structures of
+// arrays, so that neighbouring threads read neighbouring addresses.
 std::string kernel(std::string_view name, const Signature& signature, size_t outputs) {
   std::string parameters, loads;
   size_t first = 0;
@@ -136,10 +137,13 @@ std::string device_prelude(Dialect dialect) {
 }
 
 std::string device_function(std::string_view name, Program program, const Signature& signature) {
+  // All sources become one array.
   std::vector<size_t> firsts(program.widths.size());
   std::exclusive_scan(program.widths.begin(), program.widths.end(), firsts.begin(), size_t{0});
   for (Node& step : program.steps) {
-    if (step.op == Op::input) step.index += static_cast<uint32_t>(firsts[std::exchange(step.which, 0)]);
+    if (step.op != Op::input) continue;
+    step.index += static_cast<uint32_t>(firsts[step.which]);
+    step.which = 0;
   }
   program.widths = {firsts.back() + program.widths.back(), 0};
   return fmt::format(R"({}

@@ -7,6 +7,20 @@
 #include "model/codegen/statements.hpp"
 
 namespace lsq::formula {
+namespace {
+
+struct VectorTarget {
+  size_t bytes;
+  const char* attribute;
+};
+
+VectorTarget vector_target(Isa isa) {
+  if (isa == Isa::avx512) return {64, R"(__attribute__((target("avx512f,avx512dq,avx512vl,avx512bw,fma"))) )"};
+  if (isa == Isa::avx2) return {32, R"(__attribute__((target("avx2,fma"))) )"};
+  return {16, ""};
+}
+
+}  // namespace
 
 std::string lane_prelude() {
   return R"(typedef __SIZE_TYPE__ Size;
@@ -31,14 +45,12 @@ std::string lane_prelude() {
 
 std::string lane_source(const Compiled& compiled, Isa isa, size_t scalar_bytes, std::string_view name) {
   const bool single = scalar_bytes == sizeof(float);
-  const size_t vector_bytes = isa == Isa::avx512 ? 64 : isa == Isa::avx2 ? 32 : 16;
-  const char* attribute = isa == Isa::avx512 ? R"(__attribute__((target("avx512f,avx512dq,avx512vl,avx512bw,fma"))) )"
-                          : isa == Isa::avx2 ? R"(__attribute__((target("avx2,fma"))) )"
-                                             : "";
+  const auto [vector_bytes, attribute] = vector_target(isa);
   std::string text = fmt::format("#define T {}\n#define ROOT __builtin_sqrt{}\n#define LANES {}\n",
                                  single ? "float" : "double", single ? "f" : "", kLineBytes / scalar_bytes);
   std::vector<std::string> functions;
   for (const Program& program : compiled.programs) {
+    functions.push_back(fmt::format("{}_{}", name, functions.size()));
     text += fmt::format(R"({0}static void {1}(PARAMETERS) {{
   typedef T V __attribute__((vector_size({2})));
   typedef __INT{3}_TYPE__ Bits __attribute__((vector_size({2})));
@@ -46,8 +58,8 @@ std::string lane_source(const Compiled& compiled, Isa isa, size_t scalar_bytes, 
 {4}  }}
 }}
 )",
-                        attribute, functions.emplace_back(fmt::format("{}_{}", name, functions.size())), vector_bytes,
-                        8 * scalar_bytes, statements(program, compiled.signature));
+                        attribute, functions.back(), vector_bytes, 8 * scalar_bytes,
+                        statements(program, compiled.signature));
   }
   return text + fmt::format("void (*const {}[])(PARAMETERS) = {{{}}};\n#undef T\n#undef ROOT\n#undef LANES\n", name,
                             join(functions, ", "));

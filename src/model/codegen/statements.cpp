@@ -76,8 +76,11 @@ std::string statements(const Program& program, const Signature& signature) {
   std::string text;
   for (NodeId id = 0; id < program.steps.size(); ++id) {
     const Node& step = program.steps[id];
-    text += step.op == Op::call ? call_statements(id, step, signature.placeholders[step.which])
-                                : fmt::format("    const V t{} = {};\n", id, expression(program, step));
+    if (step.op == Op::call) {
+      text += call_statements(id, step, signature.placeholders[step.which]);
+    } else {
+      text += fmt::format("    const V t{} = {};\n", id, expression(program, step));
+    }
     for (auto [line, end] = lines_of.equal_range(id); line != end; ++line) {
       text += fmt::format("    OUTPUT({}, {}, t{});\n", program.outputs.size(), line->second, id);
     }

@@ -1,12 +1,14 @@
 #include "model/evaluator/bytecode.hpp"
 
 #include <algorithm>
+#include <cassert>
 
 #include "base/lanes.hpp"
 
 namespace lsq::formula {
 namespace {
 
+// Op and Code list the same operations in two runs.
 Code code_of(Op op) {
   const auto after = [&](Op first_op, Code first_code) {
     return static_cast<Code>(static_cast<int>(first_code) + static_cast<int>(op) - static_cast<int>(first_op));
@@ -22,7 +24,7 @@ class Assembler {
         uses_(program.steps.size()),
         fused_(program.steps.size()),
         output_lines_(program.steps.size(), kNone),
-        places_(program.steps.size()) {
+        locations_(program.steps.size()) {
     for (const Node& step : program.steps) {
       for (const NodeId operand : step.operands) ++uses_[operand];
     }
@@ -35,10 +37,10 @@ class Assembler {
 
   Bytecode assemble() {
     for (NodeId id = 0; id < program_.steps.size(); ++id) {
-      if (!fused_[id]) places_[id] = place(id);
+      if (!fused_[id]) locations_[id] = emit(id);
     }
     for (uint32_t line = 0; line < program_.outputs.size(); ++line) {
-      const Place from = places_[program_.outputs[line]];
+      const Location from = locations_[program_.outputs[line]];
       if (from.array != kOutputs || from.line != line)
         code_.instructions.push_back({Code::copy, {kOutputs, line}, {from}});
     }
@@ -57,7 +59,8 @@ class Assembler {
     }
   }
 
-  Place place(NodeId id) {
+  // Emits what computes a step, if anything must, and returns where its value lies.
+  Location emit(NodeId id) {
     const Node& step = program_.steps[id];
     if (step.op == Op::input) {
       return {step.which + 1 == program_.widths.size() ? kData : kFirstArgument + step.which, step.index};
@@ -66,37 +69,42 @@ class Assembler {
       code_.constants.push_back(step.constant);
       return {kConstants, static_cast<uint32_t>(code_.constants.size() - 1)};
     }
-    if (step.op == Op::result) return {kRegisters, places_[step.operands[0]].line + step.index};
+    if (step.op == Op::result) return {kRegisters, locations_[step.operands[0]].line + step.index};
     return step.op == Op::call ? add_call(step) : add_instruction(id);
   }
 
-  Place add_instruction(NodeId id) {
+  Location add_instruction(NodeId id) {
     const Node& step = program_.steps[id];
     Instruction instruction{.code = code_of(step.op), .which = step.which, .index = step.index};
     std::vector<NodeId> operands = step.operands;
     if (operands.size() == 2 && (fused_[operands[0]] || fused_[operands[1]])) {
       const bool first = fused_[operands[0]];
-      instruction.code = step.op == Op::add ? Code::multiply_add
-                         : first            ? Code::multiply_subtract
-                                            : Code::subtract_product;
+      if (step.op == Op::add) {
+        instruction.code = Code::multiply_add;
+      } else {
+        instruction.code = first ? Code::multiply_subtract : Code::subtract_product;
+      }
       operands = program_.steps[step.operands[first ? 0 : 1]].operands;
       operands.push_back(step.operands[first ? 1 : 0]);
     }
+    assert(operands.size() <= instruction.in.size());
     for (size_t i = 0; i < operands.size(); ++i) instruction.in[i] = read(operands[i]);
     if (operands.size() == 1) instruction.in[1] = instruction.in[0];
-    instruction.out = output_lines_[id] != kNone ? Place{kOutputs, output_lines_[id]} : new_register();
+    instruction.out = output_lines_[id] != kNone ? Location{kOutputs, output_lines_[id]} : new_register();
     code_.instructions.push_back(instruction);
     return instruction.out;
   }
 
-  // Returns the place of the first result.
-  Place add_call(const Node& step) {
+  // Returns the location of the first result.
+  Location add_call(const Node& step) {
     const Placeholder& callee = signature_.placeholders[step.which];
     const auto first = static_cast<uint32_t>(registers_.size());
     registers_.resize(first + callee.inputs + callee.outputs * (1 + callee.inputs), false);
     uint32_t line = first;
-    for (const NodeId operand : step.operands)
-      code_.instructions.push_back({Code::copy, {kRegisters, line++}, {read(operand)}});
+    for (const NodeId operand : step.operands) {
+      code_.instructions.push_back({Code::copy, {kRegisters, line}, {read(operand)}});
+      ++line;
+    }
     code_.instructions.push_back({Code::call,
                                   {kRegisters, first},
                                   {},
@@ -106,20 +114,23 @@ class Assembler {
     return {kRegisters, line};
   }
 
-  Place read(NodeId id) {
-    const Place place = places_[id];
-    if (--uses_[id] == 0 && place.array == kRegisters && registers_[place.line]) free_.push_back(place.line);
-    return place;
+  // The last use of a value frees its register.
+  Location read(NodeId id) {
+    const Location location = locations_[id];
+    assert(uses_[id] > 0);
+    --uses_[id];
+    if (uses_[id] == 0 && location.array == kRegisters && registers_[location.line]) free_.push_back(location.line);
+    return location;
   }
 
-  Place new_register() {
+  Location new_register() {
     if (free_.empty()) {
       free_.push_back(static_cast<uint32_t>(registers_.size()));
       registers_.push_back(true);
     }
-    const Place place{kRegisters, free_.back()};
+    const Location location{kRegisters, free_.back()};
     free_.pop_back();
-    return place;
+    return location;
   }
 
   const Program& program_;
@@ -127,7 +138,7 @@ class Assembler {
   std::vector<uint32_t> uses_;  // per step, those still to come
   std::vector<bool> fused_;
   std::vector<uint32_t> output_lines_;
-  std::vector<Place> places_;
+  std::vector<Location> locations_;
   std::vector<bool> registers_;  // whether each can be used again
   std::vector<uint32_t> free_;
   Bytecode code_;

@@ -13,7 +13,7 @@ namespace lsq::formula {
 // The arrays that instructions address. The model's arguments follow.
 enum Array : uint32_t { kRegisters, kConstants, kOutputs, kData, kFirstArgument };
 
-struct Place {
+struct Location {
   uint32_t array;
   uint32_t line;  // within a slot
 };
@@ -40,8 +40,8 @@ enum class Code : uint32_t {
 
 struct Instruction {
   Code code;
-  Place out;
-  std::array<Place, 4> in{};
+  Location out;
+  std::array<Location, 4> in{};
   uint32_t which = 0, index = 0;  // as in Node
   bool derivatives = false;       // of a call
 };

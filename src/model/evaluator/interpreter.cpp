@@ -1,5 +1,6 @@
 #include "model/evaluator/interpreter.hpp"
 
+#include <cassert>
 #include <numeric>
 
 #include "base/buffer.hpp"
@@ -27,13 +28,14 @@ void interpret(const formula::Bytecode& code, const T* constants, const formula:
     size_t stride;
   };
   Cursor arrays[formula::kFirstArgument + kMaxArguments];
+  assert(code.widths.size() <= std::size(arrays));
   const T* const firsts[] = {batch.scratch, constants, batch.out, batch.data};
   for (size_t i = 0; i < code.widths.size(); ++i) {
     arrays[i] = {i < formula::kFirstArgument ? firsts[i] : batch.arguments[i - formula::kFirstArgument],
                  code.widths[i] * kLanes<T>};
   }
-  const auto at = [&](formula::Place place) HWY_ATTR {
-    return Cursor{arrays[place.array].line + place.line * kLanes<T>, arrays[place.array].stride};
+  const auto at = [&](formula::Location location) HWY_ATTR {
+    return Cursor{arrays[location.array].line + location.line * kLanes<T>, arrays[location.array].stride};
   };
   const size_t slots = batch.slots;
 
@@ -93,15 +95,16 @@ class Interpreter final : public ModelKernel<T> {
  public:
   Interpreter(const Compiled& compiled, Isa isa)
       : interpret_(LSQ_FOR_ISA(isa, interpret<T>)), math_(math_functions<T>(isa)) {
-    constexpr size_t kCachedLines = 384;
-    KernelTraits& traits = this->traits_ = traits_of(compiled.signature);
+    constexpr size_t kCachedLines = 384;  // three quarters of a first-level cache of 32 KiB
+    KernelTraits& traits = this->traits_;
+    traits = traits_of(compiled.signature);
     for (const Program& program : compiled.programs) {
       const Bytecode& code = codes_.emplace_back(assemble(program, compiled.signature));
       Buffer<T>& constants = constants_.emplace_back(code.constants.size() * kLanes<T>);
       for (size_t i = 0; i < constants.size(); ++i) constants[i] = static_cast<T>(code.constants[i / kLanes<T>]);
       traits.scratch_lines = std::max(traits.scratch_lines, code.widths[kRegisters]);
     }
-    const std::vector<size_t>& widths = codes_[1].widths;
+    const std::vector<size_t>& widths = codes_[static_cast<size_t>(EvaluationMode::jacobians)].widths;
     traits.batch_slots =
         std::max(traits.batch_slots, kCachedLines / std::accumulate(widths.begin(), widths.end(), size_t{0}));
   }
@@ -111,6 +114,7 @@ class Interpreter final : public ModelKernel<T> {
 
  private:
   void run(size_t program, const Batch<T>& batch) const {
+    assert(program < codes_.size());
     interpret_(codes_[program], constants_[program].data(), math_, batch);
   }
 

@@ -2,6 +2,7 @@
 // accurate for. Everything else goes to the C library.
 #include "model/evaluator/math_kernels.hpp"
 
+#include <cassert>
 #include <limits>
 #include <numbers>
 #include <utility>
@@ -22,37 +23,45 @@ namespace lsq::HWY_NAMESPACE {
 
 using formula::Math;
 
+// Computes one vector, or returns false if a lane is out of range.
 template <Math Function, class T>
 HWY_INLINE bool try_in_lanes(const T* a, const T* b, T* out) {
   constexpr Wide<T> d;
-  constexpr bool kSingle = sizeof(T) == 4;
+  constexpr T kLargestAngle = 1000;                          // for which the reduction to one turn is accurate
+  constexpr T kLargestExponent = sizeof(T) == 4 ? 80 : 700;  // for which exp(±x) is normal
+  constexpr T kLargestTangent = 1e30F;                       // which excludes a quotient that is infinite or NaN
   const auto x = hn::LoadU(d, a);
   const auto within = [&](hn::Vec<Wide<T>> v, T least, T most)
                           HWY_ATTR { return hn::AllTrue(d, hn::And(v >= hn::Set(d, least), v <= hn::Set(d, most))); };
-  const auto store = [&](hn::Vec<Wide<T>> y) HWY_ATTR {
-    hn::StoreU(y, d, out);
-    return true;
-  };
-  if constexpr (Function == Math::floor) return store(hn::Floor(x));
-  if constexpr (Function == Math::sin) return within(x, -1000, 1000) && store(hn::Sin(d, x));
-  if constexpr (Function == Math::cos) return within(x, -1000, 1000) && store(hn::Cos(d, x));
-  if constexpr (Function == Math::exp)
-    return within(x, kSingle ? -80 : -700, kSingle ? 80 : 700) && store(hn::Exp(d, x));
-  if constexpr (Function == Math::log) {
-    return within(x, std::numeric_limits<T>::min(), std::numeric_limits<T>::max()) && store(hn::Log(d, x));
-  }
-  if constexpr (Function == Math::atan2) {
+  if constexpr (Function == Math::floor) {
+    hn::StoreU(hn::Floor(x), d, out);
+  } else if constexpr (Function == Math::sin) {
+    if (!within(x, -kLargestAngle, kLargestAngle)) return false;
+    hn::StoreU(hn::Sin(d, x), d, out);
+  } else if constexpr (Function == Math::cos) {
+    if (!within(x, -kLargestAngle, kLargestAngle)) return false;
+    hn::StoreU(hn::Cos(d, x), d, out);
+  } else if constexpr (Function == Math::exp) {
+    if (!within(x, -kLargestExponent, kLargestExponent)) return false;
+    hn::StoreU(hn::Exp(d, x), d, out);
+  } else if constexpr (Function == Math::log) {
+    if (!within(x, std::numeric_limits<T>::min(), std::numeric_limits<T>::max())) return false;
+    hn::StoreU(hn::Log(d, x), d, out);
+  } else if constexpr (Function == Math::atan2) {
     const auto across = hn::LoadU(d, b);
     const auto half_turn = hn::CopySign(hn::Set(d, std::numbers::pi_v<T>), x);
-    return within(x / across, -1e30F, 1e30F) &&
-           store(hn::Atan(d, x / across) + hn::IfThenElseZero(across < hn::Zero(d), half_turn));
+    if (!within(x / across, -kLargestTangent, kLargestTangent)) return false;
+    hn::StoreU(hn::Atan(d, x / across) + hn::IfThenElseZero(across < hn::Zero(d), half_turn), d, out);
+  } else {
+    return false;
   }
-  return false;
+  return true;
 }
 
 template <Math Function, class T>
 void apply_math(const T* a, const T* b, T* out, size_t count) {
   constexpr size_t kStep = kWidth<Wide<T>>;
+  assert(count % kStep == 0);
   for (size_t first = 0; first < count; first += kStep) {
     if constexpr (kFixedSizes) {
       if (try_in_lanes<Function>(a + first, b + first, out + first)) continue;

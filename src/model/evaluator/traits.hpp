@@ -12,7 +12,9 @@ inline KernelTraits traits_of(const Signature& signature) {
     return std::ranges::count(signature.placeholders, kind, &Placeholder::kind) > 0;
   };
   const bool calls = has(Placeholder::Kind::function);
-  return {.batch_slots = calls ? 64U : 4U, .cheap = !calls && !has(Placeholder::Kind::image)};
+  constexpr size_t kSlotsWithCalls = 64;
+  return {.batch_slots = calls ? kSlotsWithCalls : KernelTraits().batch_slots,
+          .cheap = !calls && !has(Placeholder::Kind::image)};
 }
 
 }  // namespace lsq::formula

@@ -10,13 +10,19 @@ namespace {
 
 // In multiplications.
 size_t cost_of(const Node& node) {
+  constexpr size_t kCostOfMath = 24;
+  constexpr size_t kCostOfDivision = 8;
   if (node.operands.empty() || node.op == Op::negate) return 0;
-  return node.op == Op::math ? 24 : node.op == Op::divide || node.op == Op::sqrt ? 8 : 1;
+  if (node.op == Op::math) return kCostOfMath;
+  if (node.op == Op::divide || node.op == Op::sqrt) return kCostOfDivision;
+  return 1;
 }
 
 constexpr size_t kCostOfGather = 4;  // per line
 constexpr size_t kLeastSaving = 24;  // for the pass over the variables
 
+// Differentiates a formula, and splits it at a *frontier*. What depends on one variable alone, such as a camera's
+// rotation matrix, lies before the frontier and is hoisted. What lies after it runs for every factor.
 class Compiler {
  public:
   explicit Compiler(std::string_view source) : formula_(parse(source)), hoisted_(formula_.signature.arguments.size()) {
@@ -53,8 +59,11 @@ class Compiler {
         if (line < argument.hoisted_for_residuals) given[0][terms[line]] = line;
         given[1][terms[line]] = line;
       }
-      Program& hoist = compiled.programs[kFirstHoist + k] = schedule(graph_, terms, {}, {argument.type.size(), 0});
-      for (Node& step : hoist.steps) step.which = step.op == Op::input ? 0 : step.which;
+      Program& hoist = compiled.programs[kFirstHoist + k];
+      hoist = schedule(graph_, terms, {}, {argument.type.size(), 0});
+      for (Node& step : hoist.steps) {
+        if (step.op == Op::input) step.which = 0;  // the argument is this program's only source
+      }
     }
     for (const EvaluationMode mode : {EvaluationMode::residuals, EvaluationMode::jacobians}) {
       std::vector<size_t> widths;
@@ -132,18 +141,21 @@ Program compile_retraction(const Manifold& type) {
   uint32_t lines[2] = {};
   const auto inputs = [&](uint32_t source, size_t count) {
     std::vector<Term> terms(count);
-    for (Term& term : terms) term.value = graph.make({Op::input, {}, source, lines[source]++});
+    for (Term& term : terms) {
+      term.value = graph.make({Op::input, {}, source, lines[source]});
+      ++lines[source];
+    }
     return terms;
   };
   for (const Part& part : type.parts()) {
     const std::vector<Term> x = inputs(0, part.size);
     const std::vector<Term> step = inputs(1, part.tangent_size());
-    std::vector<Term> moved = x;
-    if (!step.empty()) lie::move<Term>(part, x.data(), step.data(), moved.data());
+    std::vector<Term> retracted = x;
+    if (!step.empty()) lie::retract<Term>(part, x.data(), step.data(), retracted.data());
     Term length = 0;
     for (const Term& component : step) length = length + abs(component);
     for (size_t i = 0; i < part.size; ++i)
-      outputs.push_back((part.space == Space::vector ? moved[i] : select(length, moved[i], x[i])).value);
+      outputs.push_back((part.space == Space::vector ? retracted[i] : select(length, retracted[i], x[i])).value);
   }
   return schedule(graph, outputs, {}, {type.size(), type.tangent_size(), 0});
 }

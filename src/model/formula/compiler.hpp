@@ -22,7 +22,7 @@ enum class Hoisting { where_it_pays, never };
 
 Compiled compile(std::string_view source, Hoisting hoisting = Hoisting::where_it_pays);
 
-// x ⊞ δ, from the sources x and δ. A part whose step is zero keeps its bits.
+// The retraction x ⊞ δ, from the sources x and δ. A part whose step is zero keeps its bits.
 Program compile_retraction(const Manifold& type);
 
 }  // namespace lsq::formula

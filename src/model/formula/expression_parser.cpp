@@ -8,7 +8,7 @@
 namespace lsq::formula {
 namespace {
 
-constexpr size_t kMostNesting = 200;
+constexpr size_t kMostNesting = 200;  // bounds the recursion
 
 enum Precedence { kNoOperator = -1, kOr, kAnd, kComparison, kSum, kProduct, kPower };
 
@@ -36,12 +36,15 @@ void ExpressionParser::define(const Token& name, Value value) {
   names_.emplace(name.text, std::move(value));
 }
 
-// Operators of at least this precedence. Powers group to the right, and comparisons do not group.
+// Precedence climbing, over operators of at least this precedence. Powers group to the right, and comparisons do not
+// group.
 Value ExpressionParser::chain(int precedence) {
-  if (++depth_ > kMostNesting)
+  ++depth_;
+  if (depth_ > kMostNesting)
     lexer_.refuse(lexer_.peek(), fmt::format("expected at most {} levels of nesting", kMostNesting));
   Value left = operand();
-  for (int found = precedence_of(lexer_.peek()); found >= precedence; found = precedence_of(lexer_.peek())) {
+  while (precedence_of(lexer_.peek()) >= precedence) {
+    const int found = precedence_of(lexer_.peek());
     const Token symbol = lexer_.take();
     lexer_.skip_line_ends();
     const Value right = chain(found == kPower ? found : found + 1);
@@ -53,6 +56,7 @@ Value ExpressionParser::chain(int precedence) {
   return left;
 }
 
+// A prefix operator and its operand, or a primary with its fields and subscripts. −x is 0 − x, and "not x" is 0 == x.
 Value ExpressionParser::operand() {
   const Token first = lexer_.peek();
   if (lexer_.accept("-") || lexer_.accept("+") || lexer_.accept("not")) {
@@ -72,6 +76,7 @@ Value ExpressionParser::operand() {
   }
 }
 
+// A number, a name or a call, an expression in parentheses, or a list.
 Value ExpressionParser::primary() {
   const Token token = lexer_.peek();
   if (token.kind == Token::Kind::number) return Matrix(lexer_.take().number);
@@ -112,16 +117,16 @@ Value ExpressionParser::named(const Token& name) {
 Value ExpressionParser::subscript(const Value& value) {
   const size_t rows = at(lexer_.take(), [&] { return value.matrix().rows(); });
   const auto index_below = [&](size_t size) {
-    const Token place = lexer_.peek();
+    const Token start = lexer_.peek();
     const Value index = expression();
-    return at(place, [&] { return index.index_below(size); });
+    return at(start, [&] { return index.index_below(size); });
   };
-  const Token place = lexer_.peek();
+  const Token start = lexer_.peek();
   const size_t first = index_below(rows);
   Value part = Matrix(slice(value, first, first + 1).matrix().entries);
   if (lexer_.accept(":")) {
     const size_t end = index_below(rows + 1);
-    part = at(place, [&] { return slice(value, first, end); });
+    part = at(start, [&] { return slice(value, first, end); });
   } else if (lexer_.accept(",")) {
     part = Matrix(value.matrix()(first, index_below(value.matrix().columns)));
   }
@@ -129,6 +134,7 @@ Value ExpressionParser::subscript(const Value& value) {
   return part;
 }
 
+// The rest of bilinear(image, x, y) or bicubic(image, x, y), which may have a layer after y.
 Value ExpressionParser::lookup(const Token& name) {
   const Placeholder* image = find_placeholder(lexer_.peek().text, Placeholder::Kind::image);
   if (image == nullptr) lexer_.expected("the name of an image");

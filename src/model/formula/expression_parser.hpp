@@ -20,7 +20,7 @@ class ExpressionParser {
   void require_new(const Token& name) const;
   void define(const Token& name, Value value);
 
-  // The result of `operation`, whose refusal is placed at `token`.
+  // The result of `operation`, whose refusal is reported at `token`.
   template <class Operation>
   auto at(const Token& token, const Operation& operation) const -> decltype(operation()) {
     try {

@@ -26,12 +26,13 @@ Value transposed(Values in) {
   return Matrix(std::move(entries), m.rows());
 }
 
-// Of the square matrix without one row and one column, with the sign of that place.
+// Of the square matrix without one row and one column, with the sign of that position.
 Term cofactor(const Matrix& m, size_t row, size_t column) {
   const size_t n = m.columns;
   const auto at = [&](size_t i, size_t j) { return m((row + i) % n, (column + j) % n); };
   if (n == 3) return at(1, 1) * at(2, 2) - at(1, 2) * at(2, 1);
-  return n == 1 ? 1 : row == column ? at(1, 1) : -at(1, 1);
+  if (n == 1) return 1;
+  return row == column ? at(1, 1) : -at(1, 1);
 }
 
 Term determinant(const Value& value) {
@@ -65,7 +66,11 @@ Value pose(Values in) {
   Transform x = in[0].transform();
   require(x.space == Space::so3 || (x.space == Space::so2 && in.size() == 2), "expected a rotation, found {}",
           in[0].type_name());
-  x.space = x.planar() ? Space::se2 : in.size() == 2 ? Space::se3 : Space::sim3;
+  if (x.planar()) {
+    x.space = Space::se2;
+  } else {
+    x.space = in.size() == 2 ? Space::se3 : Space::sim3;
+  }
   x.translation = to_vec3(in[1], x.dimension());
   if (in.size() == 3) x.scale = in[2].scalar();
   return x;
@@ -81,7 +86,7 @@ Value group_exp(Values in) {
   return Transform::exp(Group, in[0].vector(TangentSize));
 }
 
-// The step that takes the unit vector in[0] to in[1].
+// The local coordinates of the unit vector in[1] at in[0].
 Value sphere_log(Values in) {
   const std::vector<Term>& from = in[0].vector();
   require(from.size() >= 2, "expected a vector, found scalar");
@@ -89,7 +94,9 @@ Value sphere_log(Values in) {
   step.pop_back();
   const Term sine2 = inner_product(step, step);
   const Term cosine = inner_product(from, in[1].vector());
-  const Term ratio = choose(Op::if_less, sine2, choose(Op::if_less, cosine, 0, 0, 1e-8), 1 + sine2 / 6,
+  // angle / sine is 0 / 0 at the origin. Below this squared sine, two terms of its series are exact to rounding.
+  constexpr double kSeriesLimit = 1e-8;
+  const Term ratio = choose(Op::if_less, sine2, choose(Op::if_less, cosine, 0, 0, kSeriesLimit), 1 + sine2 / 6,
                             atan2(sqrt(sine2), cosine) / sqrt(sine2));
   for (Term& component : step) component = ratio * component;
   return Matrix(std::move(step));
@@ -159,7 +166,9 @@ const Builtin kBuiltins[] = {
 std::string_view usual_name(std::string_view name) {
   constexpr std::pair<std::string_view, std::string_view> kOtherNames[] = {
       {"ln", "log"}, {"arcsin", "asin"}, {"arccos", "acos"}, {"arctan", "atan"}, {"arctan2", "atan2"}};
-  for (const auto& [other, usual] : kOtherNames) name = name == other ? usual : name;
+  for (const auto& [other, usual] : kOtherNames) {
+    if (name == other) return usual;
+  }
   return name;
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cassert>
 #include <cmath>
 #include <utility>
 
@@ -10,11 +11,17 @@
 namespace lsq::formula {
 namespace {
 
-constexpr size_t kMostOperations = 500'000;
+constexpr size_t kMostOperations = 500'000;  // bounds the time and memory that a formula can take
 
 thread_local Graph* current_graph = nullptr;
 
 bool is_choice(Op op) { return op == Op::if_less || op == Op::if_at_most || op == Op::if_equal; }
+
+bool comparison_holds(Op op, double a, double b) {
+  if (op == Op::if_less) return a < b;
+  if (op == Op::if_at_most) return a <= b;
+  return a == b;
+}
 
 double fold(const Node& node, double a, double b) {
   switch (node.op) {
@@ -61,10 +68,17 @@ Graph::Graph() : outer_(current_graph) {
 
 Graph::~Graph() { current_graph = outer_; }
 
-Graph& Graph::current() { return *current_graph; }
+Graph& Graph::current() {
+  assert(current_graph != nullptr);
+  return *current_graph;
+}
 
 void Graph::Traits::join(const Traits& other) {
-  if (other.owner != kNoOwner) owner = owner == kNoOwner || owner == other.owner ? other.owner : kFactor;
+  if (owner == kNoOwner) {
+    owner = other.owner;
+  } else if (other.owner != kNoOwner && other.owner != owner) {
+    owner = kFactor;
+  }
   risky |= other.risky;
 }
 
@@ -73,21 +87,25 @@ void Graph::require_room() const {
           "the formula and its derivatives take more than the limit of {} operations", kMostOperations);
 }
 
+// Common subexpression elimination: returns the equal node, if there is one.
 NodeId Graph::intern(Node node) {
-  const auto [place, is_new] =
+  const auto [entry, is_new] =
       node_ids_.try_emplace({node.op, node.which, node.index, std::bit_cast<uint64_t>(node.constant), node.operands},
                             static_cast<NodeId>(size()));
-  if (!is_new) return place->second;
+  if (!is_new) return entry->second;
   require_room();
-  Traits traits{node.op == Op::input ? node.which : node.op == Op::call ? kFactor : kNoOwner, may_be_undefined(node)};
+  Traits traits{.risky = may_be_undefined(node)};
+  if (node.op == Op::input) traits.owner = node.which;
+  if (node.op == Op::call) traits.owner = kFactor;
   for (const NodeId operand : node.operands) traits.join(node_traits_[operand]);
   node_traits_.push_back(traits);
   nodes_.push_back(std::move(node));
-  return place->second;
+  return entry->second;
 }
 
 NodeId Graph::constant(double value) { return intern({.op = Op::constant, .constant = value == 0 ? 0 : value}); }
 
+// Folds constants, and brings sums and products into a canonical form so that equal ones are found.
 NodeId Graph::make(Node node) {
   if (node.operands.empty() || node.op == Op::call || node.op == Op::result) return intern(std::move(node));
   if (is_choice(node.op)) return make_choice(std::move(node));
@@ -117,9 +135,11 @@ NodeId Graph::make_product(Op op, NodeId a, NodeId b) {
   if (is_negative(b)) return negated(make_product(op, a, negated(b)));
   if (a == kZero || b == kOne) return a;
   if (op == Op::divide) {
+    // A power of two has an exact inverse. The limit keeps that well within the range of a float.
+    constexpr int kLargestExponent = 64;
     int exponent = 0;
-    const bool exact_inverse =
-        is_constant(b) && std::frexp(nodes_[b].constant, &exponent) == 0.5 && std::abs(exponent) < 64;
+    const double mantissa = std::frexp(nodes_[b].constant, &exponent);
+    const bool exact_inverse = is_constant(b) && mantissa == 0.5 && std::abs(exponent) < kLargestExponent;
     return exact_inverse ? make(Op::multiply, {a, constant(1 / nodes_[b].constant)}) : intern({op, {a, b}});
   }
   if (b == kZero || a == kOne) return b;
@@ -128,11 +148,12 @@ NodeId Graph::make_product(Op op, NodeId a, NodeId b) {
 
 NodeId Graph::make_choice(Node node) {
   const std::vector<NodeId>& in = node.operands;
+  assert(in.size() == 4);
   if (in[2] == in[3]) return in[2];
   if (!is_constant(in[0]) || !is_constant(in[1])) return intern(std::move(node));
   const double a = nodes_[in[0]].constant;
   const double b = nodes_[in[1]].constant;
-  return (node.op == Op::if_less ? a < b : node.op == Op::if_at_most ? a <= b : a == b) ? in[2] : in[3];
+  return comparison_holds(node.op, a, b) ? in[2] : in[3];
 }
 
 SlopeId Graph::seed(Owner argument, uint32_t column) {
@@ -140,17 +161,19 @@ SlopeId Graph::seed(Owner argument, uint32_t column) {
   return static_cast<SlopeId>(slopes_.size() - 1);
 }
 
+// Merges the edges to one slope and drops those that are zero, so that equal sums are found.
 SlopeId Graph::sum(std::vector<Edge> edges) {
   std::ranges::sort(edges);
   for (size_t i = 1; i < edges.size(); ++i) {
     if (edges[i].slope == kFlat || edges[i].slope != edges[i - 1].slope) continue;
-    edges[i].weight = make(Op::add, {edges[i].weight, std::exchange(edges[i - 1].weight, kZero)});
+    edges[i].weight = make(Op::add, {edges[i].weight, edges[i - 1].weight});
+    edges[i - 1].weight = kZero;
   }
   std::erase_if(edges, [](const Edge& edge) { return edge.slope == kFlat || edge.weight == kZero; });
   if (edges.empty()) return kFlat;
   if (edges.size() == 1 && edges[0].weight == kOne) return edges[0].slope;
-  const auto [place, is_new] = slope_ids_.try_emplace(edges, static_cast<SlopeId>(slopes_.size()));
-  if (!is_new) return place->second;
+  const auto [entry, is_new] = slope_ids_.try_emplace(edges, static_cast<SlopeId>(slopes_.size()));
+  if (!is_new) return entry->second;
   require_room();
   Traits traits;
   for (const Edge& edge : edges) {
@@ -158,7 +181,7 @@ SlopeId Graph::sum(std::vector<Edge> edges) {
     traits.join(node_traits_[edge.weight]);
   }
   slopes_.push_back({std::move(edges), traits});
-  return place->second;
+  return entry->second;
 }
 
 std::map<SlopeId, NodeId> Graph::expand(SlopeId slope, const std::function<bool(SlopeId)>& stop) {

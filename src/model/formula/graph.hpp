@@ -1,4 +1,4 @@
-// The expression graph of a formula, in two layers.
+// The expression graph of a formula, in two layers, for symbolic differentiation.
 //
 // *Nodes* are values. Equal ones are shared and trivial ones never made. *Slopes* are differentials: each is a sum of
 // earlier slopes weighted by nodes, down to the *seeds*, the components of the variables' steps. Keeping the two apart

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <charconv>
-#include <utility>
 
 #include "base/error.hpp"
 
@@ -22,7 +21,11 @@ std::string_view without_byte_order_mark(std::string_view text) {
 
 Lexer::Lexer(std::string_view source) : source_(without_byte_order_mark(source)), next_(scan()) {}
 
-Token Lexer::take() { return std::exchange(next_, scan()); }
+Token Lexer::take() {
+  const Token taken = next_;
+  next_ = scan();
+  return taken;
+}
 
 bool Lexer::accept(std::string_view word) {
   if (!next_.is(word)) return false;
@@ -92,8 +95,9 @@ Token Lexer::scan() {
     token.kind = Token::Kind::number;
     token.text = {rest.data(), end};
   } else {
-    for (const std::string_view pair : {"**", "<=", ">=", "==", "!=", "->"})
-      token.text = rest.starts_with(pair) ? pair : token.text;
+    for (const std::string_view pair : {"**", "<=", ">=", "==", "!=", "->"}) {
+      if (rest.starts_with(pair)) token.text = pair;
+    }
     if (rest[0] == '(' || rest[0] == '[') ++open_brackets_;
     if ((rest[0] == ')' || rest[0] == ']') && open_brackets_ > 0) --open_brackets_;
   }

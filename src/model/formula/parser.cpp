@@ -5,14 +5,17 @@
 namespace lsq::formula {
 namespace {
 
+// Reads the statements of a formula (docs/formulas.md), and leaves their expressions to ExpressionParser.
 class Parser {
  public:
   explicit Parser(std::string_view source) : lexer_(source), expressions_(lexer_, signature().placeholders) {}
 
   Formula parse() {
-    for (lexer_.skip_line_ends(); lexer_.peek().kind != Token::Kind::end; lexer_.skip_line_ends()) {
+    lexer_.skip_line_ends();
+    while (lexer_.peek().kind != Token::Kind::end) {
       statement();
       if (lexer_.peek().kind < Token::Kind::end_of_line) lexer_.expected("an operator or the end of the line");
+      lexer_.skip_line_ends();
     }
     if (signature().arguments.empty()) lexer_.refuse(lexer_.peek(), "expected a line that starts with 'variable'");
     if (formula_.residuals.empty()) lexer_.refuse(lexer_.peek(), "expected a line that starts with 'residual'");
@@ -49,6 +52,7 @@ class Parser {
     }
   }
 
+  // The rest of "variable a, (b, c): TYPE", and likewise for data. A shared constant may end with "= DEFAULT".
   void quantities(const Token& word) {
     std::vector<Names> declared;
     do {
@@ -76,29 +80,38 @@ class Parser {
     }
   }
 
+  // The tokens through the next ')', joined.
+  std::string parenthesized_text() {
+    std::string text;
+    while (lexer_.peek().kind != Token::Kind::end) {
+      const Token token = lexer_.take();
+      text += token.text;
+      if (token.is(")")) break;
+    }
+    return text;
+  }
+
+  // Parts with '*' between them.
   std::vector<Part> type() {
     std::vector<Part> parts;
     do {
       if (!lexer_.peek().is_name()) lexer_.expected("a type");
       const Token name = lexer_.take();
       std::string text(name.text);
-      for (bool open = lexer_.peek().is("("); open && lexer_.peek().kind != Token::Kind::end;) {
-        open = !lexer_.peek().is(")");
-        text += lexer_.take().text;
-      }
+      if (lexer_.peek().is("(")) text += parenthesized_text();
       parts.push_back(expressions_.at(name, [&] { return Part::parse(text); }));
     } while (lexer_.accept("*"));
     return parts;
   }
 
   std::vector<double> constants() {
-    const Token place = lexer_.peek();
+    const Token start = lexer_.peek();
     const Value value = expressions_.expression();
     const auto* transform = std::get_if<Transform>(&value);
     std::vector<double> numbers;
     for (const Term& term : transform != nullptr ? transform->coefficients() : value.matrix().entries) {
       const std::optional<double> number = term.constant();
-      if (!number) lexer_.refuse(place, "expected a default that is constant");
+      if (!number) lexer_.refuse(start, "expected a default that is constant");
       numbers.push_back(*number);
     }
     return numbers;
@@ -113,7 +126,12 @@ class Parser {
         value.value = graph.make(source);
         ++source.index;
       }
-      for (Term& change : step) change.slope = column ? graph.seed(source.which, (*column)++) : kFlat;
+      if (column) {
+        for (Term& change : step) {
+          change.slope = graph.seed(source.which, *column);
+          ++*column;
+        }
+      }
       expressions_.define(names[i], Value::at(parts[i], values, step));
     }
   }
@@ -137,6 +155,7 @@ class Parser {
     define(names, parts, {Op::shared, {}, 0, static_cast<uint32_t>(shared_size_)});
     const Placeholder placeholder{std::string(names[0].text), Placeholder::Kind::shared, manifold, shared_size_,
                                   preset};
+    // Making the bindings checks the default.
     expressions_.at(names[0], [&] {
       return Bindings(std::array{Placeholder{placeholder.name, placeholder.kind, manifold, 0, preset}});
     });
@@ -166,16 +185,17 @@ class Parser {
   void residuals() {
     do {
       lexer_.skip_line_ends();
-      const Token place = lexer_.peek();
+      const Token start = lexer_.peek();
       Value value = expressions_.expression();
-      if (const Token equals = lexer_.peek(); lexer_.accept("=")) {
+      const Token equals = lexer_.peek();
+      if (lexer_.accept("=")) {
         const Value right = expressions_.expression();
         value = expressions_.at(equals, [&] { return binary("-", value, right); });
       }
-      for (const Term& term : expressions_.at(place, [&] { return value.matrix().entries; }))
+      for (const Term& term : expressions_.at(start, [&] { return value.matrix().entries; }))
         formula_.residuals.push_back(term);
       if (formula_.residuals.size() > kMaxDimension)
-        lexer_.refuse(place, fmt::format("expected at most {} residuals", kMaxDimension));
+        lexer_.refuse(start, fmt::format("expected at most {} residuals", kMaxDimension));
     } while (lexer_.accept(","));
   }
 

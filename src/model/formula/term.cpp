@@ -80,6 +80,7 @@ Term operator*(Term a, Term b) {
   return {graph().make(Op::multiply, {a.value, b.value}), graph().sum({{a.slope, b.value}, {b.slope, a.value}})};
 }
 
+// d(a / b) = (da − (a / b) db) / b.
 Term operator/(Term a, Term b) {
   const Term quotient(graph().make(Op::divide, {a.value, b.value}), kFlat);
   const Term numerator = a.change() - quotient * b.change();
@@ -99,7 +100,7 @@ Term sqrt(Term a) {
 }
 
 Term pow(Term base, Term exponent) {
-  constexpr double kMostMultiplied = 64;
+  constexpr double kMostMultiplied = 64;  // a whole exponent up to this is done by repeated squaring
   const std::optional<double> fixed = exponent.constant();
   if (fixed && std::abs(*fixed) <= kMostMultiplied && *fixed == std::floor(*fixed)) {
     const Term power = whole_power(base, static_cast<unsigned>(std::abs(*fixed)));
@@ -109,6 +110,7 @@ Term pow(Term base, Term exponent) {
   const Term x = base.held();
   const Term y = exponent.held();
   const Term power(math(Math::pow, {x.value, y.value}), kFlat);
+  // At x = 0, the derivatives y xʸ / x and xʸ log x are replaced by their limits.
   const auto by_base = [&] {
     const Term at_zero = choose(Op::if_less, y, 1, kSteep, choose(Op::if_equal, y, 1, 1, 0));
     return choose(Op::if_equal, x, 0, at_zero, y * power / x);
@@ -117,6 +119,7 @@ Term pow(Term base, Term exponent) {
   return {power.value, graph().sum({chain(base, by_base), chain(exponent, by_exponent)})};
 }
 
+// d atan2(y, x) = (x dy − y dx) / (x² + y²).
 Term atan2(Term y, Term x) {
   const Term numerator = x.held() * y.change() - y.held() * x.change();
   const Edge edge = chain(numerator, [&] { return 1 / (x.held() * x.held() + y.held() * y.held()); });
@@ -146,7 +149,10 @@ Term choose(Op comparison, Term a, Term b, Term x, Term y) {
 
 Term select(Term condition, Term x, Term y) {
   const Node node = graph()[condition.value];
-  if (node.operands.size() == 4 && node.op != Op::call && node.operands[2] + node.operands[3] == kOne) {
+  // A comparison is a choice between 1 and 0, and can choose between x and y directly.
+  const bool is_comparison =
+      node.operands.size() == 4 && node.op != Op::call && node.operands[2] + node.operands[3] == kOne;
+  if (is_comparison) {
     if (node.operands[2] == kZero) std::swap(x, y);
     return choose(node.op, {node.operands[0], kFlat}, {node.operands[1], kFlat}, x, y);
   }

@@ -121,8 +121,8 @@ Quaternion Transform::quaternion() const {
 
 std::vector<Term> Transform::coefficients() const {
   if (planar()) return listed(space, translation, {lie::wrap_angle(angle)}, scale);
-  const Quaternion moved = quaternion();
-  return listed(space, translation, {moved.v.x, moved.v.y, moved.v.z, moved.w}, scale);
+  const Quaternion turned = quaternion();
+  return listed(space, translation, {turned.v.x, turned.v.y, turned.v.z, turned.w}, scale);
 }
 
 }  // namespace lsq::formula

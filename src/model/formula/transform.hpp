@@ -16,7 +16,7 @@ using Vec3 = lie::Vec3<Term>;
 using Quaternion = lie::Quaternion<Term>;
 
 struct Transform {
-  // From the stored numbers, which must be normalized, moved by a step of pure changes.
+  // From the stored numbers, which must be normalized, retracted by a step of pure changes.
   static Transform at(Space space, std::span<const Term> values, std::span<const Term> step);
   static Transform exp(Space space, std::span<const Term> tangent);
   static Transform from_quaternion(const Quaternion& any_length);

@@ -8,8 +8,10 @@
 namespace lsq::formula {
 namespace {
 
-constexpr size_t kMostEntries = 65536;
+constexpr size_t kMostEntries = 65536;               // bounds the memory of one value
+constexpr size_t kMostProducts = 16 * kMostEntries;  // and the time of one matrix product
 
+// A transform acts on a point or composes with another. A scalar scales, and anything else is a matrix product.
 Value product(const Value& a, const Value& b) {
   if (const auto* x = std::get_if<Transform>(&a)) {
     const auto* y = std::get_if<Transform>(&b);
@@ -22,8 +24,8 @@ Value product(const Value& a, const Value& b) {
   if (left.is_scalar() || right.is_scalar()) return each(std::array{a, b}, [](auto x) { return x[0] * x[1]; });
   require(left.columns == right.rows(), "cannot multiply {} by {}; for vectors there are dot, cross and times",
           a.type_name(), b.type_name());
-  require(left.entries.size() * right.columns <= 16 * kMostEntries, "the product of {} and {} is too large",
-          a.type_name(), b.type_name());
+  require(left.entries.size() * right.columns <= kMostProducts, "the product of {} and {} is too large", a.type_name(),
+          b.type_name());
   std::vector<Term> entries(left.rows() * right.columns);
   for (size_t i = 0; i < entries.size(); ++i) {
     for (size_t k = 0; k < left.columns; ++k)
@@ -32,6 +34,7 @@ Value product(const Value& a, const Value& b) {
   return Matrix(std::move(entries), right.columns);
 }
 
+// A comparison or a logical operator gives 1 or 0.
 Term scalar_binary(std::string_view symbol, Term a, Term b) {
   if (symbol == "+") return a + b;
   if (symbol == "-") return a - b;
@@ -51,6 +54,7 @@ Matrix::Matrix(std::vector<Term> terms, size_t width) : entries(std::move(terms)
   require(entries.size() <= kMostEntries, "a matrix has at most {} entries, not {}", kMostEntries, entries.size());
 }
 
+// The retraction to first order, which is all that a derivative at a step of zero needs.
 Value Value::at(const Part& part, std::span<const Term> values, std::span<const Term> step) {
   if (part.is_group()) return Transform::at(part.space, values, step);
   std::vector<Term> entries(step.begin(), step.end());
@@ -77,11 +81,9 @@ Term Value::scalar() const { return vector(1)[0]; }
 const std::vector<Term>& Value::vector(size_t size) const {
   const auto* m = std::get_if<Matrix>(this);
   if (m != nullptr && m->columns == 1 && (size == 0 || m->rows() == size)) return m->entries;
-  fail(Fault::argument, "expected {}, found {}",
-       size == 0   ? "a vector"
-       : size == 1 ? "a scalar"
-                   : fmt::format("vector({})", size),
-       type_name());
+  if (size == 0) fail(Fault::argument, "expected a vector, found {}", type_name());
+  if (size == 1) fail(Fault::argument, "expected a scalar, found {}", type_name());
+  fail(Fault::argument, "expected vector({}), found {}", size, type_name());
 }
 
 const Transform& Value::transform() const {
@@ -128,11 +130,11 @@ Value field(const Value& value, std::string_view name) {
     if (name == "scale") return Matrix(x->scale);
     if (name == "angle" && x->planar()) return Matrix(x->rotation().log());
     if (x->space == Space::so3 && axis < 4) return Matrix(x->coefficients()[axis]);
-    fail(Fault::argument, "expected rotation, translation, scale{} after {}, found '{}'",
-         x->planar()              ? " or angle"
-         : x->space == Space::so3 ? ", x, y, z or w"
-                                  : "",
-         value.type_name(), name);
+    const char* others = "";
+    if (x->planar()) others = " or angle";
+    if (x->space == Space::so3) others = ", x, y, z or w";
+    fail(Fault::argument, "expected rotation, translation, scale{} after {}, found '{}'", others, value.type_name(),
+         name);
   }
   require(axis < value.vector().size(), "{} has no field '{}'", value.type_name(), name);
   return Matrix(value.vector()[axis]);

@@ -1,5 +1,5 @@
 // What an expression can be, and the operators on it. Each refuses operands of the wrong type; the parser adds the
-// place.
+// line and column.
 #pragma once
 
 #include <functional>
