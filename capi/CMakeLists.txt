@@ -18,7 +18,8 @@ if(BUILD_SHARED_LIBS)
   set_target_properties(lsqkit PROPERTIES LINK_DEPENDS ${symbol_map})
 else() # one archive has it all, and its users link what it needs, from C too
   set(needed fmt hwy amd metis pthread ${CMAKE_DL_LIBS} stdc++ m)
-  target_sources(lsqkit PRIVATE $<TARGET_OBJECTS:lsqkit_core> $<TARGET_OBJECTS:lsqkit_language>)
+  target_sources(lsqkit PRIVATE $<TARGET_OBJECTS:lsqkit_core> $<TARGET_OBJECTS:lsqkit_language>
+                                $<TARGET_OBJECTS:lsqkit_platform>)
   target_link_libraries(lsqkit INTERFACE ${needed})
   list(JOIN needed " -l" flags)
   set(pc_needed " -l${flags}" PARENT_SCOPE)

@@ -4,6 +4,15 @@ function(lsqkit_sources out)
   set(${out} ${sources} PARENT_SCOPE)
 endfunction()
 
+# Every call to the operating system. The library and the program each link their own copy; it keeps no state.
+if(NOT UNIX)
+  message(FATAL_ERROR "src/base/platform has no sources for ${CMAKE_SYSTEM_NAME}")
+endif()
+lsqkit_sources(platform_sources base/platform/posix)
+add_library(lsqkit_platform STATIC ${platform_sources})
+target_include_directories(lsqkit_platform PUBLIC .)
+target_link_libraries(lsqkit_platform PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
+
 # The formula language comes first, since the build uses it to write the built-in models.
 lsqkit_sources(language_sources model/formula model/codegen)
 foreach(name manifold local_coordinates bindings)
@@ -28,8 +37,9 @@ set_source_files_properties(${builtin_source} PROPERTIES SKIP_UNITY_BUILD_INCLUS
 # The inside of the library. The tests link it directly.
 lsqkit_sources(core_sources base linalg model problem evaluate analysis linear minimize solve odometry)
 list(REMOVE_ITEM core_sources ${language_sources} ${generator_source})
+list(FILTER core_sources EXCLUDE REGEX "/src/base/platform/")
 add_library(lsqkit_core STATIC ${core_sources} ${builtin_source})
-target_link_libraries(lsqkit_core PUBLIC lsqkit_language Threads::Threads PkgConfig::Highway ${CMAKE_DL_LIBS}
+target_link_libraries(lsqkit_core PUBLIC lsqkit_language lsqkit_platform PkgConfig::Highway
   PRIVATE ${AMD_LIBRARY} ${METIS_LIBRARY})
 target_link_libraries(lsqkit_core PUBLIC Eigen3::Eigen)
 target_compile_definitions(lsqkit_core PUBLIC EIGEN_MPL2_ONLY)
@@ -65,7 +75,7 @@ find_package(CLI11 2 REQUIRED)
 lsqkit_sources(format_sources formats)
 add_library(lsqkit_formats STATIC ${format_sources})
 target_include_directories(lsqkit_formats PUBLIC .)
-target_link_libraries(lsqkit_formats PUBLIC fmt::fmt PRIVATE ZLIB::ZLIB BZip2::BZip2)
+target_link_libraries(lsqkit_formats PUBLIC lsqkit_platform fmt::fmt PRIVATE ZLIB::ZLIB BZip2::BZip2)
 
 lsqkit_sources(app_sources apps)
 add_library(lsqkit_apps STATIC ${app_sources})

@@ -1,15 +1,12 @@
 #include "base/buffer.hpp"
 
-#include <sys/mman.h>
-#include <unistd.h>
-
 #include <cstdint>
-#include <cstdlib>
 #include <cstring>
 #include <new>
 
 #include "base/huge_pages.hpp"
 #include "base/lanes.hpp"
+#include "base/platform/memory.hpp"
 
 namespace lsq {
 namespace {
@@ -20,13 +17,8 @@ void prefault(char* memory, size_t bytes) {
   constexpr size_t kPopulateFrom = size_t{64} << 10;
 
   const size_t huge = bytes / kHugePage * kHugePage;
-  if (huge > 0) madvise(memory, huge, MADV_HUGEPAGE);
-#ifdef MADV_POPULATE_WRITE
-  if (bytes - huge < kPopulateFrom) return;
-  const auto page = static_cast<size_t>(sysconf(_SC_PAGESIZE));
-  const size_t first = huge + (page - reinterpret_cast<uintptr_t>(memory) % page) % page;
-  madvise(memory + first, (bytes - first) / page * page, MADV_POPULATE_WRITE);
-#endif
+  if (huge > 0) platform::advise_huge_pages(memory, huge);
+  if (bytes - huge >= kPopulateFrom) platform::populate_pages(memory + huge, bytes - huge);
 }
 
 }  // namespace
@@ -35,9 +27,10 @@ void* allocate_lines(size_t count, size_t element_bytes) {
   if (count > PTRDIFF_MAX / 2 / element_bytes) throw std::bad_alloc();
   const size_t bytes = count * element_bytes;
   void* aligned = take_from_huge_pages(bytes + kLineBytes);
-  if (aligned == nullptr &&
-      posix_memalign(&aligned, bytes >= kHugePage ? kHugePage : kLineBytes, bytes + kLineBytes) != 0)
-    throw std::bad_alloc();
+  if (aligned == nullptr) {
+    aligned = platform::allocate_aligned(bytes >= kHugePage ? kHugePage : kLineBytes, bytes + kLineBytes);
+  }
+  if (aligned == nullptr) throw std::bad_alloc();
   auto* memory = static_cast<char*>(aligned);
   prefault(memory, bytes);
   std::memset(memory + bytes, 0, kLineBytes);
@@ -45,7 +38,7 @@ void* allocate_lines(size_t count, size_t element_bytes) {
 }
 
 void free_lines(void* memory) noexcept {
-  if (!return_to_huge_pages(memory)) std::free(memory);
+  if (!return_to_huge_pages(memory)) platform::free_aligned(memory);
 }
 
 }  // namespace lsq

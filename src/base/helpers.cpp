@@ -1,10 +1,7 @@
 #include "base/helpers.hpp"
 
-#include <pthread.h>
-
 #include <atomic>
 #include <chrono>
-#include <csignal>
 #include <memory>
 #include <mutex>
 #include <new>
@@ -12,6 +9,7 @@
 #include <utility>
 
 #include "base/lanes.hpp"
+#include "base/platform/threads.hpp"
 
 namespace lsq {
 namespace {
@@ -24,13 +22,8 @@ class alignas(kLineBytes) Helper {
   static Helper* start() noexcept {
     std::unique_ptr<Helper> helper(new (std::nothrow) Helper);
     if (!helper) return nullptr;
-    sigset_t blocked, host;
-    sigfillset(&blocked);
-    for (const int own : {SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGPROF, SIGSEGV, SIGSYS, SIGTRAP}) sigdelset(&blocked, own);
-    pthread_sigmask(SIG_BLOCK, &blocked, &host);
-    const int error = pthread_create(&helper->thread_, nullptr, serve, helper.get());
-    pthread_sigmask(SIG_SETMASK, &host, nullptr);
-    return error == 0 ? helper.release() : nullptr;
+    if (!helper->thread_.start("lsqkit-pool", serve, helper.get())) return nullptr;
+    return helper.release();
   }
 
   void offer(Work work, void* job, size_t worker) noexcept {
@@ -48,7 +41,7 @@ class alignas(kLineBytes) Helper {
 
   void stop() noexcept {
     enter(State::stopped);
-    pthread_join(thread_, nullptr);
+    thread_.join();
   }
 
   Helper* next = nullptr;  // among the idle ones, or those of one job
@@ -56,16 +49,18 @@ class alignas(kLineBytes) Helper {
  private:
   enum class State : int { idle, offered, working, stopped };
 
-  static void* serve(void* self) {
+  static void serve(void* self) {
     Helper& helper = *static_cast<Helper*>(self);
-    for (State state = State::idle; state != State::stopped;) {
+    while (true) {
       helper.wait_while(State::idle);
-      state = State::offered;
-      if (!helper.state_.compare_exchange_strong(state, State::working)) continue;
-      helper.work_(helper.job_, helper.worker_);
-      helper.enter(State::idle);
+      State seen = State::offered;
+      if (helper.state_.compare_exchange_strong(seen, State::working)) {
+        helper.work_(helper.job_, helper.worker_);
+        helper.enter(State::idle);
+      } else if (seen == State::stopped) {
+        return;
+      }
     }
-    return nullptr;
   }
 
   void enter(State state) noexcept {
@@ -85,7 +80,7 @@ class alignas(kLineBytes) Helper {
   Work work_ = nullptr;
   void* job_ = nullptr;
   size_t worker_ = 0;
-  pthread_t thread_{};
+  platform::Thread thread_;
 };
 
 class Pool {
@@ -126,7 +121,7 @@ Helper* Pool::take(size_t wanted) noexcept {
     pool.mutex_.unlock();
   };
   if (!follows_forks_.exchange(true) &&
-      pthread_atfork([] { pool.mutex_.lock(); }, [] { pool.mutex_.unlock(); }, in_child) != 0) {
+      !platform::call_around_fork([] { pool.mutex_.lock(); }, [] { pool.mutex_.unlock(); }, in_child)) {
     follows_forks_ = false;
     return nullptr;
   }

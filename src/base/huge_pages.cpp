@@ -1,14 +1,13 @@
 // The pages are static and take no lock, so they need no care at `fork` or `dlclose`.
 #include "base/huge_pages.hpp"
 
-#include <sys/mman.h>
-
 #include <array>
 #include <atomic>
 #include <bit>
 #include <cstdint>
 
 #include "base/lanes.hpp"
+#include "base/platform/memory.hpp"
 
 namespace lsq {
 namespace {
@@ -55,9 +54,11 @@ void* take_from_huge_pages(size_t bytes) noexcept {
   for (size_t index = 0; index < kPages; ++index) {
     Page& page = pages[index];
     uint64_t taken = page.taken;
-    for (size_t first = 0; (first = first_free_run(taken, length)) < kUnits;) {
+    while (true) {  // a failed exchange reloads `taken`
+      const size_t first = first_free_run(taken, length);
+      if (first == kUnits) break;
       if (!page.taken.compare_exchange_weak(taken, taken | run_of(first, length))) continue;
-      if (!page.advised.exchange(true)) madvise(start_of(index), kHugePage, MADV_HUGEPAGE);
+      if (!page.advised.exchange(true)) platform::advise_huge_pages(start_of(index), kHugePage);
       page.lengths[first] = static_cast<uint8_t>(length);
       // Staggered, or buffers that are read side by side would compete for the same sets of the cache.
       return start_of(index) + first * kUnitBytes + first * 5 * kLineBytes % kMostStagger;
@@ -73,8 +74,11 @@ bool return_to_huge_pages(void* memory) noexcept {
   const size_t first = offset % kHugePage / kUnitBytes;
   Page& page = pages[index];
   page.taken &= ~run_of(first, page.lengths[first]);
-  if (uint64_t empty = 0; index >= kKeptPages && page.taken.compare_exchange_strong(empty, UINT64_MAX)) {
-    madvise(start_of(index), kHugePage, MADV_DONTNEED);
+  if (index < kKeptPages) return true;
+  // An empty page is marked as full while it is discarded.
+  uint64_t empty = 0;
+  if (page.taken.compare_exchange_strong(empty, UINT64_MAX)) {
+    platform::discard_pages(start_of(index), kHugePage);
     page.taken = 0;
   }
   return true;

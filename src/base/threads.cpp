@@ -1,25 +1,19 @@
 #include "base/threads.hpp"
 
-#include <sched.h>
-
 #include <algorithm>
 #include <atomic>
 #include <exception>
 #include <mutex>
-#include <thread>
 
 #include "base/helpers.hpp"
+#include "base/platform/threads.hpp"
 
 namespace lsq {
 
 // More threads than cores gain nothing.
 Threads::Threads(size_t limit) : count_(limit == 1 ? 1 : std::min(limit == 0 ? SIZE_MAX : limit, available())) {}
 
-size_t Threads::available() {
-  cpu_set_t allowed;
-  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return static_cast<size_t>(CPU_COUNT(&allowed));
-  return std::max(1U, std::thread::hardware_concurrency());
-}
+size_t Threads::available() { return platform::usable_cores(); }
 
 void Threads::run_in_pool(size_t tasks, const void* body, void (*call)(const void*, size_t, size_t)) const {
   std::atomic<size_t> next = 0;

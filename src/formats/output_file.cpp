@@ -1,19 +1,16 @@
 #include "formats/output_file.hpp"
 
 #include <bzlib.h>
-#include <fcntl.h>
-#include <sys/stat.h>
-#include <unistd.h>
 #include <zlib.h>
 
 #include <array>
-#include <cerrno>
-#include <csignal>
-#include <cstring>
+#include <cstdio>
 #include <filesystem>
 #include <utility>
 
 #include "base/error.hpp"
+#include "base/platform/process.hpp"
+#include "base/platform/signals.hpp"
 
 namespace lsq {
 
@@ -71,27 +68,13 @@ class PackerFor final : public OutputFile::Packer {
   std::array<char, 1 << 14> chunk_{};
 };
 
+// Standard output, a device or a pipe.
 bool is_written_in_place(const std::string& path) {
-  struct stat status {};
-  return path == "-" || (stat(path.c_str(), &status) == 0 && !S_ISREG(status.st_mode) && !S_ISDIR(status.st_mode));
+  std::error_code ignored;
+  return path == "-" || std::filesystem::is_other(path, ignored);
 }
 
-std::string folder_of(const std::string& path) { return std::filesystem::absolute(path).parent_path(); }
-
-std::string link_to(int descriptor) { return fmt::format("/proc/self/fd/{}", descriptor); }
-
-class BlockedSignals {
- public:
-  BlockedSignals() {
-    sigset_t all;
-    sigfillset(&all);
-    pthread_sigmask(SIG_BLOCK, &all, &previous_);
-  }
-  ~BlockedSignals() { pthread_sigmask(SIG_SETMASK, &previous_, nullptr); }
-
- private:
-  sigset_t previous_{};
-};
+std::string folder_of(const std::string& path) { return std::filesystem::absolute(path).parent_path().string(); }
 
 }  // namespace
 
@@ -99,63 +82,52 @@ OutputFile::OutputFile(const std::string& path) : name_(path == "-" ? "standard 
   if (path.ends_with(".gz")) packer_ = std::make_unique<PackerFor<GzipPacking>>();
   if (path.ends_with(".bz2")) packer_ = std::make_unique<PackerFor<Bzip2Packing>>();
   if (is_written_in_place(path)) {
-    descriptor_ = path == "-" ? dup(STDOUT_FILENO) : open(path.c_str(), O_WRONLY | O_CLOEXEC);
-    if (descriptor_ < 0) refuse();
+    check(path == "-" ? file_.open_standard_output() : file_.open_existing(path));
     return;
   }
-  struct stat existing {};
-  const bool exists = stat(path.c_str(), &existing) == 0;
-  if (!exists && errno != ENOENT) refuse();
+  std::error_code error;
+  const std::filesystem::file_status existing = std::filesystem::status(path, error);
+  if (error != std::errc::no_such_file_or_directory) check(error);
+  const bool exists = !error;
   require(!path.empty(), "cannot write a file without a name");
-  require(!exists || S_ISREG(existing.st_mode), "cannot write {}: it is a folder", name_);
-  if (exists && access(path.c_str(), W_OK) != 0) refuse();
+  require(!exists || is_regular_file(existing), "cannot write {}: it is a folder", name_);
+  if (exists) check(platform::check_write_access(path));
   target_ = exists ? std::filesystem::canonical(path).string() : path;  // a link stays a link
   // A file without a name leaves nothing behind a kill, but not every system has those.
-  if (access("/proc/self/fd", X_OK) == 0)
-    descriptor_ = open(folder_of(target_).c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
-  if (descriptor_ < 0) {
-    name_temporary([&](const char* name) {
-      return (descriptor_ = open(name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666)) >= 0;
-    });
+  if (!file_.create_unnamed(folder_of(target_))) {
+    name_temporary([&](const std::string& name) { return file_.create(name); });
   }
-  if (exists) fchmod(descriptor_, existing.st_mode & 0777);
+  if (exists) file_.set_permissions(existing.permissions() & std::filesystem::perms::all);
 }
 
 OutputFile::~OutputFile() {
-  if (descriptor_ >= 0) close(descriptor_);
-  if (!temporary_.empty()) unlink(temporary_.c_str());
+  if (!temporary_.empty()) static_cast<void>(std::remove(temporary_.c_str()));
 }
 
 void OutputFile::check_writable(const std::string& path) {
   if (!is_written_in_place(path)) static_cast<void>(OutputFile(path));
 }
 
-void OutputFile::refuse() const { fail(Fault::argument, "cannot write {}: {}", name_, std::strerror(errno)); }
-
-void OutputFile::name_temporary(const std::function<bool(const char*)>& create) {
-  for (int attempt = 0; temporary_.empty(); ++attempt) {
-    const std::string name = fmt::format("{}/lsqkit-{}-{}.partial", folder_of(target_), getpid(), attempt);
-    if (create(name.c_str())) {
-      temporary_ = name;
-    } else if (errno != EEXIST) {
-      refuse();
-    }
-  }
+void OutputFile::check(std::error_code error) const {
+  if (error) fail(Fault::argument, "cannot write {}: {}", name_, error.message());
 }
 
-void OutputFile::write_all(std::string_view bytes) {
-  while (!bytes.empty()) {
-    const ssize_t written = write(descriptor_, bytes.data(), bytes.size());
-    if (written < 0 && errno != EINTR) refuse();
-    if (written > 0) bytes.remove_prefix(static_cast<size_t>(written));
+void OutputFile::name_temporary(const std::function<std::error_code(const std::string&)>& create) {
+  for (int attempt = 0; temporary_.empty(); ++attempt) {
+    const std::string name =
+        fmt::format("{}/lsqkit-{}-{}.partial", folder_of(target_), platform::process_id(), attempt);
+    const std::error_code error = create(name);
+    if (error == std::errc::file_exists) continue;
+    check(error);
+    temporary_ = name;
   }
 }
 
 void OutputFile::flush(bool last) {
   if (packer_) {
-    write_all(packer_->pack(pending_, last));
+    check(file_.write_all(packer_->pack(pending_, last)));
   } else {
-    write_all(pending_);
+    check(file_.write_all(pending_));
   }
   pending_.clear();
 }
@@ -163,28 +135,24 @@ void OutputFile::flush(bool last) {
 void OutputFile::finish() {
   if (std::exchange(finished_, true)) return;
   flush(true);
-  if (!target_.empty() && fsync(descriptor_) != 0) refuse();
+  if (!target_.empty()) check(file_.sync());
 }
 
 void OutputFile::commit() {
   finish();
   if (target_.empty()) return;
-  const BlockedSignals blocked;
-  name_temporary([&](const char* name) {
-    return linkat(AT_FDCWD, link_to(descriptor_).c_str(), AT_FDCWD, name, AT_SYMLINK_FOLLOW) == 0;
-  });
-  if (rename(temporary_.c_str(), target_.c_str()) != 0) refuse();
+  const auto blocked = platform::block_signals();
+  name_temporary([&](const std::string& name) { return file_.link(name); });
+  std::error_code error;
+  std::filesystem::rename(temporary_, target_, error);
+  check(error);
   temporary_.clear();
-  // So that the new name outlasts a power cut. The file is whole either way.
-  if (const int folder = open(folder_of(target_).c_str(), O_RDONLY | O_CLOEXEC); folder >= 0) {
-    fsync(folder);
-    close(folder);
-  }
+  platform::sync_folder(folder_of(target_));  // so that the new name outlasts a power cut; the file is whole either way
 }
 
 void OutputFile::commit_together(std::list<OutputFile>& files) {
   for (OutputFile& file : files) file.finish();
-  const BlockedSignals blocked;
+  const auto blocked = platform::block_signals();
   for (OutputFile& file : files) file.commit();
 }
 

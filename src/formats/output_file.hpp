@@ -8,6 +8,9 @@
 #include <list>
 #include <memory>
 #include <string>
+#include <system_error>
+
+#include "base/platform/files.hpp"
 
 namespace lsq {
 
@@ -39,15 +42,14 @@ class OutputFile {
 
   void flush(bool last);
   void finish();
-  void name_temporary(const std::function<bool(const char*)>& create);
-  void write_all(std::string_view bytes);
-  [[noreturn]] void refuse() const;
+  void name_temporary(const std::function<std::error_code(const std::string&)>& create);
+  void check(std::error_code error) const;
 
   std::string name_;
   std::string target_;     // empty for a device or pipe, which is written in place
   std::string temporary_;  // its name beside the target, while it has one
   std::unique_ptr<Packer> packer_;
-  int descriptor_ = -1;
+  platform::WritableFile file_;
   std::string pending_;
   bool finished_ = false;
 };

@@ -1,21 +1,21 @@
 #include "device/opencl/api.hpp"
 
-#include <dlfcn.h>
-
 #include <algorithm>
 
 #include "base/error.hpp"
+#include "base/platform/process.hpp"
 #include "device/device.hpp"
 
 namespace lsq::device {
 namespace {
 
 Api load() {
-  void* library = dlopen("libOpenCL.so.1", RTLD_NOW | RTLD_LOCAL);
-  if (library == nullptr) fail(Fault::device, "libOpenCL.so.1 cannot be loaded");
+  const char* const library_name = platform::opencl_library_name();
+  void* library = platform::open_library(library_name);
+  if (library == nullptr) fail(Fault::device, "{} cannot be loaded", library_name);
   const auto find = [&](const char* name) {
-    void* function = dlsym(library, name);
-    if (function == nullptr) fail(Fault::device, "libOpenCL.so.1 has no {}", name);
+    void* function = platform::find_symbol(library, name);
+    if (function == nullptr) fail(Fault::device, "{} has no {}", library_name, name);
     return function;
   };
 #define LSQ_FIND(name) reinterpret_cast<decltype(&::cl##name)>(find("cl" #name)),

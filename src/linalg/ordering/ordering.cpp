@@ -5,13 +5,13 @@
 
 #include <array>
 #include <cassert>
-#include <csignal>
-#include <cstdlib>
+#include <memory>
 #include <mutex>
 
 #include "base/buffer.hpp"
 #include "base/error.hpp"
 #include "base/lanes.hpp"
+#include "base/platform/signals.hpp"
 
 namespace lsq {
 namespace {
@@ -40,22 +40,7 @@ std::vector<uint32_t> minimum_degree(const Lists<>& graph) {
 // SIGTERM back. The ordering is then repeatable, and the host goes on as if nothing had happened.
 class MetisTurn {
  public:
-  MetisTurn() : lock_(mutex()), host_random_(initstate(1, reinterpret_cast<char*>(random_.data()), sizeof random_)) {
-    sigset_t held;
-    sigemptyset(&held);
-    sigaddset(&held, SIGTERM);
-    pthread_sigmask(SIG_BLOCK, &held, &host_mask_);
-    sigaction(SIGABRT, nullptr, &on_abort_);
-    sigaction(SIGTERM, nullptr, &on_terminate_);
-  }
-  ~MetisTurn() {
-    sigaction(SIGABRT, &on_abort_, nullptr);
-    sigaction(SIGTERM, &on_terminate_, nullptr);
-    pthread_sigmask(SIG_SETMASK, &host_mask_, nullptr);
-    setstate(host_random_);
-  }
-  MetisTurn(const MetisTurn&) = delete;
-  MetisTurn& operator=(const MetisTurn&) = delete;
+  MetisTurn() : lock_(mutex()), isolation_(platform::isolate_rand_and_signals()) {}
 
  private:
   static std::mutex& mutex() {
@@ -64,11 +49,7 @@ class MetisTurn {
   }
 
   std::lock_guard<std::mutex> lock_;
-  std::array<int32_t, 32> random_{};
-  char* host_random_;
-  sigset_t host_mask_{};
-  struct sigaction on_abort_ = {};
-  struct sigaction on_terminate_ = {};
+  std::unique_ptr<platform::ScopedChange> isolation_;
 };
 
 std::vector<uint32_t> nested_dissection(const Lists<>& graph, const Blocking& blocks) {
