@@ -46,8 +46,12 @@ target_compile_definitions(lsqkit_core PUBLIC EIGEN_MPL2_ONLY)
 target_include_directories(lsqkit_core SYSTEM PRIVATE ${AMD_INCLUDE_DIR} ${METIS_INCLUDE_DIR})
 # Kernels are compiled for the instruction sets of base/cpu.hpp and no others. Sanitizers make that several times dearer,
 # so they leave out AVX-512, which has the same source as AVX2.
-set(targets "HWY_AVX2|HWY_NEON|HWY_EMU128|HWY_SCALAR")
-if(NOT LSQKIT_SANITIZE AND NOT LSQKIT_FUZZ)
+# A data race does not depend on the instruction set, so ThreadSanitizer gets the portable kernels alone.
+set(targets "HWY_EMU128|HWY_SCALAR")
+if(NOT LSQKIT_RACES)
+  string(PREPEND targets "HWY_AVX2|HWY_NEON|")
+endif()
+if(NOT LSQKIT_RACES AND NOT LSQKIT_SANITIZE AND NOT LSQKIT_FUZZ)
   string(PREPEND targets "HWY_AVX3|")
 endif()
 target_compile_definitions(lsqkit_core PUBLIC HWY_COMPILE_ALL_ATTAINABLE "HWY_DISABLED_TARGETS=(~(${targets}))")
@@ -61,7 +65,9 @@ foreach(source ${core_sources})
 endforeach()
 # Kernels' loops over block sizes must be unrolled for vectors to stay in registers.
 list(FILTER core_sources INCLUDE REGEX "_kernels\\.cpp$")
-set_source_files_properties(${core_sources} PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fpeel-loops;-fno-tree-loop-distribute-patterns>")
+if(NOT LSQKIT_RACES)
+  set_source_files_properties(${core_sources} PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fpeel-loops;-fno-tree-loop-distribute-patterns>")
+endif()
 add_subdirectory(device)
 
 # What only the program needs. It sees the library through the public C++ layer alone.

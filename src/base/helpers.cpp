@@ -16,8 +16,6 @@ namespace {
 
 class alignas(kLineBytes) Helper {
  public:
-  using Work = void (*)(void*, size_t) noexcept;
-
   // Null if the system has no memory or thread to give.
   static Helper* start() noexcept {
     std::unique_ptr<Helper> helper(new (std::nothrow) Helper);
@@ -26,10 +24,11 @@ class alignas(kLineBytes) Helper {
     return helper.release();
   }
 
-  void offer(Work work, void* job, size_t worker) noexcept {
+  void offer(SharedWork work, void* job, size_t worker, size_t workers) noexcept {
     work_ = work;
     job_ = job;
     worker_ = worker;
+    workers_ = workers;
     enter(State::offered);
   }
 
@@ -37,6 +36,12 @@ class alignas(kLineBytes) Helper {
   void recall() noexcept {
     State offered = State::offered;
     if (!state_.compare_exchange_strong(offered, State::idle)) wait_while(State::working);
+  }
+
+  // Waits for the offer to be taken, and for the work.
+  void await() const noexcept {
+    wait_while(State::offered);
+    wait_while(State::working);
   }
 
   void stop() noexcept {
@@ -55,7 +60,7 @@ class alignas(kLineBytes) Helper {
       helper.wait_while(State::idle);
       State seen = State::offered;
       if (helper.state_.compare_exchange_strong(seen, State::working)) {
-        helper.work_(helper.job_, helper.worker_);
+        helper.work_(helper.job_, helper.worker_, helper.workers_);
         helper.enter(State::idle);
       } else if (seen == State::stopped) {
         return;
@@ -77,9 +82,10 @@ class alignas(kLineBytes) Helper {
   }
 
   std::atomic<State> state_ = State::idle;
-  Work work_ = nullptr;
+  SharedWork work_ = nullptr;
   void* job_ = nullptr;
   size_t worker_ = 0;
+  size_t workers_ = 0;
   platform::Thread thread_;
 };
 
@@ -134,17 +140,27 @@ Helper* Pool::take(size_t wanted) noexcept {
 
 }  // namespace
 
-void share_with_helpers(size_t helpers, void (*work)(void* job, size_t worker) noexcept, void* job) noexcept {
+void share_with_helpers(size_t helpers, Attendance attendance, SharedWork work, void* job) noexcept {
   Helper* team = nullptr;
-  for (size_t worker = 1; worker <= helpers; ++worker) {
+  size_t workers = 1;
+  while (workers <= helpers) {
     Helper* const helper = pool.take(helpers);
     if (helper == nullptr) break;
-    helper->offer(work, job, worker);
     helper->next = std::exchange(team, helper);
+    ++workers;
   }
-  work(job, 0);
+  size_t worker = workers;
+  for (Helper* helper = team; helper != nullptr; helper = helper->next) {
+    --worker;
+    helper->offer(work, job, worker, workers);
+  }
+  work(job, 0, workers);
   while (team != nullptr) {
-    team->recall();
+    if (attendance == Attendance::required) {
+      team->await();
+    } else {
+      team->recall();
+    }
     pool.give_back(std::exchange(team, team->next));
   }
 }

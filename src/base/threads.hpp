@@ -15,6 +15,9 @@ inline constexpr size_t kLeastThreadedResiduals = 8192;
 class Threads {
  public:
   // At most `limit` threads, or one per core for 0. None is started before there are two tasks to run.
+  //
+  // More threads than cores gain nothing, so the cores are a limit too, except under LSQKIT_EXACT_THREADS=1 in the
+  // environment. Then `limit` threads run on any machine, and each takes a task of every run that has enough of them.
   explicit Threads(size_t limit);
 
   static size_t available();
@@ -43,6 +46,7 @@ class Threads {
  private:
   void run_in_pool(size_t tasks, const void* body, void (*call)(const void*, size_t, size_t)) const;
 
+  bool exact_;
   size_t count_;
 };
 

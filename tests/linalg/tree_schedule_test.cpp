@@ -8,7 +8,7 @@
 namespace lsq::testing {
 
 // Node 2i is a leaf, and 2i + 1 its parent in two pieces. The first leaf does not end before another has.
-TEST_CASE("a second thread starts another subtree, rather than wait at the root of the first") {
+TEST_CASE("a second thread starts another subtree, rather than wait at the root of the first", "[threads]") {
   constexpr uint32_t kRoot = 200;
   std::vector<TreeSchedule::Node> nodes;
   for (uint32_t leaf = 0; leaf < kRoot; leaf += 2) {
