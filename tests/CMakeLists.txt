@@ -20,6 +20,7 @@ set_source_files_properties(linalg/recursive_types_test.cpp PROPERTIES SKIP_UNIT
 
 # [plain] marks what needs the library as it is shipped. [long] marks what adds only time under a sanitizer or emulator.
 # [host] marks what needs the tests to be built for the machine that runs them.
+# [threads] marks what ./dev races runs too; threads/CMakeLists.txt lists those files.
 if(LSQKIT_SANITIZE)
   target_compile_options(lsqkit_tests PRIVATE -fno-sanitize=all -g0)
   set(selection TEST_SPEC "~[plain]~[long]")
@@ -58,4 +59,10 @@ foreach(name package manual)
            WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
   set_tests_properties("python ${name}" PROPERTIES ENVIRONMENT
     "LSQKIT_LIBRARY=$<TARGET_FILE:lsqkit>;PYTHONDONTWRITEBYTECODE=1")
+endforeach()
+
+# What was written against the release must work with this library.
+foreach(name examples python)
+  add_test(NAME "the release's ${name}"
+           COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/release/release.sh ${name} ${PROJECT_BINARY_DIR})
 endforeach()
