@@ -92,7 +92,8 @@ lsqkit_sources(cli_sources cli)
 list(FILTER cli_sources EXCLUDE REGEX "main\\.cpp$")
 add_library(lsqkit_commands STATIC ${cli_sources})
 target_link_libraries(lsqkit_commands PUBLIC lsqkit_apps PRIVATE CLI11::CLI11)
-target_compile_options(lsqkit_commands PUBLIC -Os) # nothing here is hot, and all of it counts towards peak memory
+# Nothing here is hot, and all of it counts towards peak memory. Under the sanitizers only the time of the build counts.
+target_compile_options(lsqkit_commands PUBLIC $<IF:$<BOOL:${LSQKIT_SANITIZE}>,-O0,-Os>)
 
 file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 function(lsqkit_program target name source)

@@ -66,3 +66,7 @@ foreach(name examples python)
   add_test(NAME "the release's ${name}"
            COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/release/release.sh ${name} ${PROJECT_BINARY_DIR})
 endforeach()
+
+# The longest tests start first, or in a fresh build the last of them would run alone.
+set_tests_properties("python package" "python manual" "the release's examples" "the release's python"
+                     PROPERTIES COST 100)
