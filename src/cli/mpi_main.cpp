@@ -3,6 +3,7 @@
 
 #include <cstdio>
 
+#include "base/platform/process.hpp"
 #include "cli/command.hpp"
 
 namespace {
@@ -16,7 +17,8 @@ int run_on_world(int argc, char** argv) {
   const lsq::Cluster cluster{lsqkit::Cluster(handle)};
   // Rank 0 speaks for all.
   for (std::FILE* stream : {stdout, stderr}) {
-    if (cluster.rank() > 0 && std::freopen("/dev/null", "w", stream) == nullptr) MPI_Abort(MPI_COMM_WORLD, 1);
+    if (cluster.rank() > 0 && std::freopen(lsq::platform::null_device(), "w", stream) == nullptr)
+      MPI_Abort(MPI_COMM_WORLD, 1);
   }
   const int status = lsq::cli::run_program("lsqkit-mpi", argc, argv, cluster);
   if (cluster.is_broken()) MPI_Abort(MPI_COMM_WORLD, status);

@@ -1,7 +1,7 @@
 #include <CLI/CLI.hpp>
-#include <csignal>
 #include <cstdio>
 
+#include "base/platform/signals.hpp"
 #include "cli/solve_flags.hpp"
 
 namespace lsq::cli {
@@ -77,7 +77,7 @@ bool leads_alone(const Cluster& cluster) {
 }
 
 ExitStatus run_program(const char* name, int argc, char** argv, const Cluster& cluster) {
-  static_cast<void>(std::signal(SIGXFSZ, SIG_IGN));  // a limit on file size is then an error with a message
+  platform::survive_file_size_limit();
   try {
     return agree_on(run(name, argc, argv, cluster), cluster);
   } catch (const lsqkit::Error& error) {

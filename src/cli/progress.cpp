@@ -1,11 +1,12 @@
 #include "cli/progress.hpp"
 
 #include <fmt/core.h>
-#include <unistd.h>
 
 #include <atomic>
 #include <cmath>
 #include <cstdio>
+
+#include "base/platform/process.hpp"
 
 namespace lsq::cli {
 namespace {
@@ -16,15 +17,11 @@ constexpr const char* kClearLine = "\r\033[K";
 
 }  // namespace
 
-Progress::Progress() : on_terminal_(isatty(STDERR_FILENO) != 0) {
-  struct sigaction action {};
-  action.sa_handler = [](int /*signal*/) { interrupted = true; };
-  action.sa_flags = static_cast<int>(SA_RESETHAND | SA_RESTART);
-  sigaction(SIGINT, &action, &previous_);
-}
+Progress::Progress()
+    : on_terminal_(platform::standard_error_is_terminal()),
+      interrupt_handler_(platform::catch_one_interrupt([](int /*signal*/) { interrupted = true; })) {}
 
 Progress::~Progress() {
-  sigaction(SIGINT, &previous_, nullptr);
   if (on_terminal_) static_cast<void>(std::fputs(kClearLine, stderr));
 }
 

@@ -1,10 +1,11 @@
 #pragma once
 
-#include <csignal>
 #include <functional>
+#include <memory>
 #include <string>
 
 #include "apps/solve_settings.hpp"
+#include "base/platform/signals.hpp"
 
 namespace lsq::cli {
 
@@ -26,7 +27,7 @@ class Progress {
  private:
   bool on_terminal_;
   double last_shown_ = -1;
-  struct sigaction previous_ {};
+  std::unique_ptr<platform::ScopedChange> interrupt_handler_;
 };
 
 // The result of solve(solver), whose solves show their progress and stop at Ctrl-C.
