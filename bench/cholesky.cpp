@@ -28,10 +28,10 @@ BlockPattern grid(uint32_t side, size_t size) {
 
 // A definite matrix of some pattern, ready to be factored.
 struct Ours {
-  Ours(const BlockPattern& pattern, Ordering ordering, std::string_view kind)
-      : matrix(std::make_shared<BlockPattern>(pattern), choose_isa("auto")),
+  Ours(const BlockPattern& pattern, Ordering ordering, std::optional<Factorization> kind)
+      : matrix(std::make_shared<BlockPattern>(pattern), fastest_isa()),
         tree(elimination_tree(pattern, ordering)),
-        factorization(choose_factorization(tree, kind)),
+        factorization(kind.value_or(faster_factorization(tree))),
         cholesky(Cholesky<double>::make(pattern, tree, factorization, matrix.isa())),
         shift(pattern.rows().dimension()) {
     for_each_entry(pattern, [&](size_t row, size_t column, size_t offset) {
@@ -93,9 +93,9 @@ class Cholmod {
 };
 
 void compare_sparse(uint32_t side, size_t size) {
-  Ours ours(grid(side, size), Ordering::amd, "auto");
+  Ours ours(grid(side, size), Ordering::amd, std::nullopt);
   Ours other(grid(side, size), Ordering::amd,
-             ours.factorization == Factorization::simplicial ? "supernodal" : "simplicial");
+             ours.factorization == Factorization::simplicial ? Factorization::supernodal : Factorization::simplicial);
   Cholmod simplicial(ours, CHOLMOD_SIMPLICIAL);
   Cholmod supernodal(ours, CHOLMOD_SUPERNODAL);
   const auto times = take_turns({std::ref(ours), std::ref(other), std::ref(simplicial), std::ref(supernodal)});
@@ -107,7 +107,7 @@ void compare_sparse(uint32_t side, size_t size) {
 
 // Both start by copying the matrix into their own storage.
 void compare_dense(size_t size) {
-  Ours ours(BlockPattern::full_symmetric({size / 9, 9}), Ordering::natural, "supernodal");
+  Ours ours(BlockPattern::full_symmetric({size / 9, 9}), Ordering::natural, Factorization::supernodal);
   std::vector<double> given(size * size), factor(given);
   for_each_entry(ours.matrix.pattern(), [&](size_t row, size_t column, size_t offset) {
     given[row * size + column] = ours.matrix.values()[offset];

@@ -3,7 +3,7 @@
 // Flops: each model's residuals and Jacobian once; 2 m per scalar of each block update, for m residuals; the
 // factorization, and two triangular solves. Bytes: the factors' indices, data and weights read twice, the values read
 // and written, the system written and read, and its factor written and read twice.
-#include "analysis/plan.hpp"
+#include "analysis/symbolic_analysis.hpp"
 #include "apps/bundle_adjustment.hpp"
 #include "apps/pose_graph.hpp"
 #include "handles.hpp"
@@ -23,9 +23,12 @@ double operations_of(const Model& model) {
 }
 
 void print_work(const Problem& problem) {
-  const Plan plan = make_plan(problem, type_graph(problem), Options(), sizeof(double));
-  double flops = plan.tree.flops + 4 * plan.tree.nonzeros;
-  double scalars = 2 * static_cast<double>(plan.pattern->nonzeros()) + 3 * plan.tree.nonzeros;
+  const SymbolicAnalysis analysis(problem, {});
+  const SymbolicSystem& system = analysis.system();
+  const AssemblyWork work =
+      estimate_assembly(problem, analysis.graph(), system.elimination.sets, std::pmr::get_default_resource());
+  double flops = system.tree.flops + 4 * system.tree.nonzeros;
+  double scalars = 2 * static_cast<double>(system.pattern->nonzeros()) + 3 * system.tree.nonzeros;
   size_t rows = 0;
   for (const FactorSet& factors : problem.factor_sets()) {
     if (factors.count() == 0) continue;
@@ -34,7 +37,7 @@ void print_work(const Problem& problem) {
         static_cast<double>(factors.indices().size() + 2 * (factors.data().size() + factors.weights().roots().size()));
     rows = std::max(rows, factors.signature().residual_size);
   }
-  flops += 2 * static_cast<double>(rows) * plan.elimination.pair_scalars;
+  flops += 2 * static_cast<double>(rows) * work.pair_nonzeros;
   for (const VariableSet& variables : problem.variable_sets())
     scalars += 2 * static_cast<double>(variables.values().size());
   fmt::print("{{\"flops\": {}, \"bytes\": {}}}\n", flops, scalars * sizeof(double));

@@ -4,6 +4,7 @@
 
 #include "base/memory_limit.hpp"
 #include "handles.hpp"
+#include "problem/prior_union.hpp"
 
 using namespace lsq;
 using namespace lsq::capi;
@@ -14,13 +15,13 @@ template <class S>
 lsq_status get_variables(const char* function, const lsq_problem* problem, int64_t count, int64_t numbers,
                          lsq_variables* sets, int32_t* indices, S* origin) {
   return guard(function, [&] {
-    const Prior& prior = read(problem).prior();
-    require_length(count, prior.variables.size(), "count", "prior");
-    require_length(numbers, prior.origin.size(), "numbers", "prior");
-    given(sets, prior.variables.size(), "sets");
-    given(indices, prior.variables.size(), "indices");
-    std::ranges::copy(prior.origin, given(origin, prior.origin.size(), "origin"));
-    for (const Member variable : prior.variables) {
+    const PriorUnion prior(read(problem));
+    require_length(count, prior.variables().size(), "count", "prior");
+    require_length(numbers, prior.origin().size(), "numbers", "prior");
+    given(sets, prior.variables().size(), "sets");
+    given(indices, prior.variables().size(), "indices");
+    std::ranges::copy(prior.origin(), given(origin, prior.origin().size(), "origin"));
+    for (const Member variable : prior.variables()) {
       *sets++ = static_cast<lsq_variables>(variable.set);
       *indices++ = static_cast<int32_t>(variable.index);
     }
@@ -31,26 +32,25 @@ template <class S>
 lsq_status get_root(const char* function, const lsq_problem* problem, int64_t rows, int64_t columns, S* jacobian,
                     S* residuals) {
   return guard(function, [&] {
-    const Prior& prior = read(problem).prior();
-    if (prior.is_hessian()) fail(Fault::unsupported, "the prior is in Hessian form; use lsq_problem_get_prior_hessian");
-    require_length(rows, prior.residuals(), "rows", "prior");
-    require_length(columns, prior.columns, "columns", "prior");
-    given(residuals, prior.vector.size(), "residuals");
-    std::ranges::copy(prior.matrix, given(jacobian, prior.matrix.size(), "jacobian"));
-    std::ranges::copy(prior.vector, residuals);
+    const PriorUnion prior(read(problem));
+    if (read(problem).has_hessian_priors())
+      fail(Fault::unsupported, "the prior is in Hessian form; use lsq_problem_get_prior_hessian");
+    require_length(rows, prior.rows(), "rows", "prior");
+    require_length(columns, prior.columns(), "columns", "prior");
+    given(residuals, prior.rows(), "residuals");
+    given(jacobian, prior.rows() * prior.columns(), "jacobian");
+    prior.write_root(jacobian, residuals);
   });
 }
 
 template <class S>
 lsq_status get_hessian(const char* function, const lsq_problem* problem, int64_t columns, S* hessian, S* gradient) {
   return guard(function, [&] {
-    const Prior& prior = read(problem).prior();
-    require_length(columns, prior.columns, "columns", "prior");
-    given(hessian, prior.columns, "hessian");
-    given(gradient, prior.columns, "gradient");
-    const Prior squared = prior.in_hessian_form();
-    std::ranges::copy(squared.matrix, hessian);
-    std::ranges::copy(squared.vector, gradient);
+    const PriorUnion prior(read(problem));
+    require_length(columns, prior.columns(), "columns", "prior");
+    given(hessian, prior.columns(), "hessian");
+    given(gradient, prior.columns(), "gradient");
+    prior.write_hessian(hessian, gradient);
   });
 }
 
@@ -83,7 +83,7 @@ lsq_status set_prior(const char* function, Prior::Form form, lsq_problem* proble
       prior.validate(read(problem), std::numeric_limits<S>::epsilon());
       if (!root) complete_hessian_prior(prior);
     }
-    edit(problem).swap_prior(prior);
+    edit(problem).set_prior(std::move(prior));
   });
 }
 
@@ -98,14 +98,18 @@ lsq_status lsq_problem_marginalize(lsq_problem* problem, const lsq_options* opti
   });
 }
 
+lsq_status lsq_problem_get_prior_count(const lsq_problem* problem, int64_t* count) {
+  return guard(__func__, [&] { *given(count, "count") = std::ssize(read(problem).priors()); });
+}
+
 lsq_status lsq_problem_get_prior_size(const lsq_problem* problem, int64_t* count, int64_t* numbers, int64_t* rows,
                                       int64_t* columns) {
   return guard(__func__, [&] {
-    const Prior& prior = read(problem).prior();
-    give(count, prior.variables.size());
-    give(numbers, prior.origin.size());
-    give(rows, prior.residuals());
-    give(columns, prior.columns);
+    const PriorUnion prior(read(problem));
+    give(count, prior.variables().size());
+    give(numbers, prior.origin().size());
+    give(rows, prior.rows());
+    give(columns, prior.columns());
   });
 }
 

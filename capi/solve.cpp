@@ -23,17 +23,8 @@ lsq_status lsq_options_set_number(lsq_options* options, const char* name, double
 }
 
 lsq_status lsq_options_set_default(lsq_options* options, const char* name, const char* text) {
-  return guard(__func__, [&] {
-    Options& target = given(options, "options")->options;
-    // Options::set() marks an option as set, so the text is parsed elsewhere and only the value is copied.
-    Options parsed;
-    parsed.set(given(name, "name"), given(text, "text"));
-    if (target.was_set(name)) return;
-    for (const OptionInfo& option : option_table()) {
-      if (std::string_view(option.name) != name) continue;
-      std::visit([&](const auto& kind) { target.*kind.field = parsed.*kind.field; }, option.kind);
-    }
-  });
+  return guard(__func__,
+               [&] { given(options, "options")->options.set_default(given(name, "name"), given(text, "text")); });
 }
 
 lsq_status lsq_options_get_text(const lsq_options* options, const char* name, const char** text) {

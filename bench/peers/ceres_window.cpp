@@ -25,7 +25,7 @@ class CeresWindow {
     });
     if (window.factor_sets().size() > Window::kImu) add(window, Window::kImu, nullptr, imu_term);
     std::vector<double*> under_prior;
-    for (const Member variable : window.prior().variables) under_prior.push_back(block(window, variable));
+    for (const Member variable : window.priors()[0].variables) under_prior.push_back(block(window, variable));
     problem_.AddResidualBlock(new PriorTerm(window), nullptr, under_prior);
   }
 
@@ -133,7 +133,7 @@ void compare_windows(const std::string& folder) {
   Options options;
   options.threads = 1;
   options.on_iteration = [&](const Report& report) {
-    if (report.iterations() > 0 || frame % 7 != 0 || window.prior().empty()) return true;
+    if (report.iterations() > 0 || frame % 7 != 0 || window.priors().size() != 1) return true;
     const Stopwatch watch;
     peer.emplace(window);
     copy_seconds = watch.seconds();

@@ -89,7 +89,7 @@ struct GaugeTerm {
 // r + J (x ⊟ x₀) in one residual block, with analytic derivatives but for each pose's own difference.
 class PriorTerm final : public ceres::CostFunction {
  public:
-  explicit PriorTerm(const Problem& problem) : prior_(problem.prior()) {
+  explicit PriorTerm(const Problem& problem) : prior_(problem.priors()[0]) {
     set_num_residuals(static_cast<int>(prior_.residuals()));
     for (const Member variable : prior_.variables)
       mutable_parameter_block_sizes()->push_back(static_cast<int32_t>(problem.type_of(variable).size()));

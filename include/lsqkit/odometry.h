@@ -69,7 +69,7 @@ LSQ_API lsq_status lsq_odometry_get_numbers(const lsq_odometry* odometry, const 
 LSQ_API lsq_status lsq_odometry_get_numbers_f32(const lsq_odometry* odometry, const char* name, int32_t size,
                                                 float* values);
 
-/* Of the newest frame's solve, without warnings. */
+/* Of the newest frame's solve. Its only warnings are those of unused options. */
 LSQ_API lsq_status lsq_odometry_copy_report(const lsq_odometry* odometry, lsq_report** report);
 
 /* The window, for its covariance or its prior. It belongs to the odometry. From the first frame on, its first variable

@@ -29,7 +29,7 @@ LSQ_API lsq_status lsq_problem_append_factors_f32(lsq_problem* problem, lsq_fact
 LSQ_API lsq_status lsq_problem_remove_factors(lsq_problem* problem, lsq_factors factors, int64_t count,
                                               const int32_t* indices);
 
-/* Removes variables with all their factors, and forgets what those said. None may be under the prior. */
+/* Removes variables with all their factors, and forgets what those said. None may be under a prior. */
 LSQ_API lsq_status lsq_problem_remove_variables(lsq_problem* problem, int64_t count, const lsq_variables* sets,
                                                 const int32_t* indices);
 
@@ -40,13 +40,18 @@ LSQ_API lsq_status lsq_problem_get_variable_count(const lsq_problem* problem, ls
 LSQ_API lsq_status lsq_problem_get_factor_count(const lsq_problem* problem, lsq_factors factors, int64_t* length,
                                                 int64_t* live);
 
-/* Removes variables with all their factors, and keeps what those said about the other variables. They and the old prior
- * become one prior, linearized at the present values, or for a variable that was under the prior already, at the same
- * point as before. Constant components count as known exactly.
+/* Removes variables with all their factors, and keeps what those said about the other variables. These factors and the
+ * priors that cover a removed variable become one prior. So does a prior that would merge with it without adding to the
+ * larger one's variables; all other priors stay as they are. The new prior is linearized at the present values, or for
+ * a variable that was under a prior already, at the same point as before. Constant components count as known exactly.
  *
  * These options apply: prior, precision, cpu and evaluator. `options` may be NULL for the defaults. */
 LSQ_API lsq_status lsq_problem_marginalize(lsq_problem* problem, const lsq_options* options, int64_t count,
                                            const lsq_variables* sets, const int32_t* indices);
+
+/* How many priors the problem holds. The calls below present them all as one, "the prior": their rows are stacked, or
+ * their Hessians summed. */
+LSQ_API lsq_status lsq_problem_get_prior_count(const lsq_problem* problem, int64_t* count);
 
 /* The prior covers `count` variables. With d the step from their `origin` to their values, it costs
  *
@@ -76,8 +81,8 @@ LSQ_API lsq_status lsq_problem_get_prior_hessian(const lsq_problem* problem, int
 LSQ_API lsq_status lsq_problem_get_prior_hessian_f32(const lsq_problem* problem, int64_t columns, float* hessian,
                                                      float* gradient);
 
-/* Each replaces the prior, and a `count` of 0 clears it. The arrays are as above, for variables of this problem. H must
- * be symmetric. */
+/* Each replaces all priors by one, and a `count` of 0 clears them. The arrays are as above, for variables of this
+ * problem. H must be symmetric. */
 LSQ_API lsq_status lsq_problem_set_prior_jacobian(lsq_problem* problem, int64_t count, int64_t numbers,
                                                   const lsq_variables* sets, const int32_t* indices,
                                                   const double* origin, int64_t rows, int64_t columns,

@@ -1,4 +1,4 @@
-// What eliminating some variable sets leaves: the roles of each factor's arguments, the work, and the pattern.
+// What eliminating some variable sets leaves: the roles of each factor's arguments, the columns, and the pattern.
 #pragma once
 
 #include <optional>
@@ -16,27 +16,18 @@ struct Roles {
 
 struct Elimination {
   Elimination() = default;
-  Elimination(const Problem& problem, const TypeGraph& graph, std::vector<size_t> eliminated_sets,
-              bool every_place = false);
+  Elimination(const Problem& problem, const TypeGraph& graph, std::span<const size_t> eliminated_sets,
+              Columns::Blocks blocks = Columns::Blocks::live_variables);
 
-  // For one with every place: brings it up to date with the problem's members. False if they have outgrown it.
-  bool follow(const Problem& problem, const TypeGraph& graph);
+  // Whether the same arguments are varied as when it was made.
+  bool has_same_roles(const Problem& problem) const;
 
-  // Of the system that is left, over all ranks. Nothing if it has more than `most_scalars`.
-  std::optional<BlockPattern> pattern(const Problem& problem, double most_scalars) const;
+  // Of the system that is left, over all ranks. Nothing if it has more than `most_nonzeros`.
+  std::optional<BlockPattern> pattern(const Problem& problem, double most_nonzeros) const;
 
-  std::vector<size_t> sets;
+  std::vector<size_t> sets;  // ascending
   std::vector<Roles> roles;  // per factor set
   Columns columns;
-
-  // An *entry* is a kept argument of a factor. Two entries of one factor, or of one eliminated variable, are a *pair*.
-  // These are means over the ranks.
-  double jacobian_scalars = 0;
-  double pairs = 0;
-  double pair_scalars = 0;  // in the blocks that they add to
-
- private:
-  std::optional<BlockPattern> own_pattern(const Problem& problem, double most_scalars) const;
 };
 
 }  // namespace lsq

@@ -5,64 +5,55 @@
 
 namespace lsq {
 
-CellKind MixedMatrix::kind(size_t row, size_t column) const {
-  if (graph_[row].unknowns == 0 || graph_[column].unknowns == 0) return CellKind::zero;
+SubmatrixKind MixedMatrix::kind(size_t row, size_t column) const {
+  if (graph_[row].unknowns == 0 || graph_[column].unknowns == 0) return SubmatrixKind::zero;
   const bool edge = graph_[row].meets(column);
-  if (row == column) return edge ? CellKind::sparse_symmetric : CellKind::diagonal;
-  return edge ? CellKind::sparse : CellKind::zero;
+  if (row == column) return edge ? SubmatrixKind::sparse_symmetric : SubmatrixKind::diagonal;
+  return edge ? SubmatrixKind::sparse : SubmatrixKind::zero;
 }
 
 double MixedMatrix::inversion_cost(size_t set) const {
-  if (kind(set, set) != CellKind::diagonal) return std::numeric_limits<double>::infinity();
+  if (kind(set, set) != SubmatrixKind::diagonal) return std::numeric_limits<double>::infinity();
   return std::max(1.0, static_cast<double>(block_size(set) * block_size(set)) / 2);
 }
 
-// Takes the largest set first. Leaving it out is tried too, at the first few that exclude others.
-MixedMatrix::Choice MixedMatrix::best_among(std::vector<size_t> sets, size_t branches) const {
-  Choice taken, other;
-  while (!sets.empty()) {
-    const size_t set = sets.back();
-    sets.pop_back();
-    const auto excluded = [&](size_t rival) { return kind(set, rival) != CellKind::zero; };
-    if (branches > 0 && std::ranges::any_of(sets, excluded)) {
-      Choice without = best_among(sets, --branches);
-      without.sets.insert(without.sets.end(), taken.sets.begin(), taken.sets.end());
-      without.unknowns += taken.unknowns;
-      if (without.unknowns > other.unknowns) other = std::move(without);
+// A greedy search for the heaviest independent set, which takes the last of the candidates first. Leaving one out is
+// tried too, at the first few that exclude others.
+MixedMatrix::Choice MixedMatrix::best_among(const SetList& candidates, size_t branches) const {
+  const auto memory = candidates.get_allocator();
+  SetList remaining(candidates, memory);
+  Choice greedy{SetList(memory)};
+  Choice best_branch{SetList(memory)};
+  while (!remaining.empty()) {
+    const size_t set = remaining.back();
+    remaining.pop_back();
+    const auto is_excluded = [&](size_t rival) { return kind(set, rival) != SubmatrixKind::zero; };
+    if (branches > 0 && std::ranges::any_of(remaining, is_excluded)) {
+      --branches;
+      Choice without = best_among(remaining, branches);
+      without.sets.insert(without.sets.end(), greedy.sets.begin(), greedy.sets.end());
+      without.unknowns += greedy.unknowns;
+      if (without.unknowns > best_branch.unknowns) best_branch = std::move(without);
     }
-    std::erase_if(sets, excluded);
-    taken.sets.push_back(set);
-    taken.unknowns += graph_[set].unknowns;
+    std::erase_if(remaining, is_excluded);
+    greedy.sets.push_back(set);
+    greedy.unknowns += graph_[set].unknowns;
   }
-  return other.unknowns > taken.unknowns ? other : taken;
+  if (best_branch.unknowns > greedy.unknowns) return best_branch;
+  return greedy;
 }
 
-std::vector<size_t> MixedMatrix::schur_candidates(double dearest) const {
+SetList MixedMatrix::schur_candidates(double dearest, std::pmr::memory_resource* memory) const {
   constexpr size_t kMostBranches = 6;
-  std::vector<size_t> sets;
-  for (size_t set = graph_.size(); set-- > 0;) {
-    if (kind(set, set) == CellKind::diagonal && inversion_cost(set) <= dearest) sets.push_back(set);
+  SetList candidates(memory);
+  for (size_t set = 0; set < graph_.size(); ++set) {
+    if (kind(set, set) == SubmatrixKind::diagonal && inversion_cost(set) <= dearest) candidates.push_back(set);
   }
-  std::ranges::stable_sort(sets, {}, [&](size_t set) { return graph_[set].unknowns; });
-  sets = best_among(sets, kMostBranches).sets;
+  // The largest comes last, and among equals the one with the lowest id.
+  std::ranges::sort(candidates, {}, [&](size_t set) { return std::pair(graph_[set].unknowns, graph_.size() - set); });
+  SetList sets = best_among(candidates, kMostBranches).sets;
   std::ranges::sort(sets);
   return sets;
-}
-
-std::string MixedMatrix::describe() const {
-  std::string text;
-  for (size_t set = 0; set < graph_.size(); ++set) {
-    if (graph_[set].unknowns == 0) continue;
-    text += fmt::format("set {0}: {1} free variable(s) in {2}x{2} blocks; {3}, inversion cost {4}", set,
-                        graph_[set].live_variables, block_size(set),
-                        kind(set, set) == CellKind::diagonal ? "diagonal" : "sparse symmetric", inversion_cost(set));
-    for (const size_t other : graph_[set].neighbours) {
-      if (kind(set, other) == CellKind::sparse)
-        text += fmt::format("; sparse {}x{} with set {}", block_size(set), block_size(other), other);
-    }
-    text += '\n';
-  }
-  return text;
 }
 
 }  // namespace lsq

@@ -43,11 +43,12 @@ const std::vector<Isa>& supported_isas() {
   return supported;
 }
 
-Isa choose_isa(std::string_view name) {
+Isa choose_isa(std::optional<Isa> wanted) {
+  if (!wanted) return fastest_isa();
   for (const Isa isa : supported_isas()) {
-    if (name == "auto" || name == name_of(isa)) return isa;
+    if (isa == wanted) return isa;
   }
-  fail(Fault::unsupported, "option cpu: this CPU cannot run the {} kernels", name);
+  fail(Fault::unsupported, "option cpu: this CPU cannot run the {} kernels", name_of(*wanted));
 }
 
 }  // namespace lsq

@@ -1,6 +1,7 @@
 // The instruction sets that kernels are compiled for, and which of them this CPU runs.
 #pragma once
 
+#include <optional>
 #include <string_view>
 #include <vector>
 
@@ -13,7 +14,9 @@ std::string_view name_of(Isa isa);
 // Fastest first. The portable set is always there.
 const std::vector<Isa>& supported_isas();
 
-// The set of that name, or the fastest for "auto". Refuses one that this CPU lacks.
-Isa choose_isa(std::string_view name);
+inline Isa fastest_isa() { return supported_isas().front(); }
+
+// The wanted one, or else the fastest. Refuses one that this CPU lacks.
+Isa choose_isa(std::optional<Isa> wanted);
 
 }  // namespace lsq

@@ -1,5 +1,5 @@
 // Takes the place of opencl/ where the library is built without OpenCL's headers.
-#include "device/device_search.hpp"
+#include "device/device_workspace.hpp"
 
 namespace lsq::device {
 
@@ -8,8 +8,8 @@ const Inventory& inventory() {
   return none;
 }
 
-std::unique_ptr<DeviceSearch> make_search(const Problem& /*problem*/, const Plan& /*plan*/, const Device& /*device*/,
-                                          Precision /*precision*/) {
+std::unique_ptr<DeviceWorkspace> make_workspace(const SymbolicAnalysis& /*analysis*/, const Device& /*device*/,
+                                                Precision /*precision*/) {
   fail(Fault::device, "{}", inventory().why_none);
 }
 

@@ -47,16 +47,6 @@ size_t FlatElimination<T>::triangulate(DenseRows<T>& matrix, size_t row, size_t 
   return row;
 }
 
-template <class T>
-void FlatElimination<T>::add_squares(const DenseRows<T>& matrix, DenseRows<T>& normal) const {
-  for (size_t i = 0; i < matrix.rows(); ++i) {
-    const T* row = matrix.row(i);
-    for (size_t c = 0; c < matrix.columns(); ++c) {
-      if (row[c] != 0) vectors_.add_rows(row + c, row, 1, matrix.pitch(), normal.row(c));
-    }
-  }
-}
-
 // The pivot's row is scaled to that of the Cholesky factor, so that the update is symmetric to the bit.
 template <class T>
 void FlatElimination<T>::eliminate(DenseRows<T>& normal, size_t count, const double* squares) {

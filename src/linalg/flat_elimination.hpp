@@ -23,9 +23,6 @@ class FlatElimination {
   // in `squares` takes no row; with null `squares`, only one of zeros takes none. Returns the first row not taken.
   size_t triangulate(DenseRows<T>& matrix, size_t row, size_t first, size_t end, const double* squares);
 
-  // normal += [A | b]ᵀ [A | b].
-  void add_squares(const DenseRows<T>& matrix, DenseRows<T>& normal) const;
-
   // Leaves the Schur complement of the first `count` columns in the rest of a symmetric matrix. Pivots go by the
   // largest share that is left of their entry in `squares`, down to normal_noise().
   void eliminate(DenseRows<T>& normal, size_t count, const double* squares);

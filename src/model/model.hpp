@@ -23,6 +23,8 @@ enum class FormulaBackend { automatic, interpreter, native };
 struct Target {
   Isa isa;
   FormulaBackend backend = FormulaBackend::automatic;
+
+  bool operator==(const Target&) const = default;
 };
 
 // Consecutive slots of one factor set. Every array but `shared` is in lane form: a structure of arrays per slot.

@@ -20,9 +20,11 @@ constexpr double kFarthest = 8;
 
 // A window starts close to its optimum, and is solved again with the next frame.
 Options with_window_defaults(Options options) {
-  if (options.solver == "auto" && options.system == "auto") options.solver = "cholesky";
+  constexpr double kSlightDamping = 1e-7;  // as with a prior, which the first frames do not have yet
+  if (!options.solver && !options.system) options.solver = LinearSolver::cholesky;
   if (!options.was_set("max_iterations")) options.max_iterations = 15;
   if (!options.was_set("cost_tolerance")) options.cost_tolerance = 1e-4;
+  if (options.initial_damping == 0) options.initial_damping = kSlightDamping;
   return options;
 }
 
@@ -31,8 +33,9 @@ Options with_window_defaults(Options options) {
 Estimator::Estimator(Problem& problem, Options options)
     : problem_(problem), options_(with_window_defaults(std::move(options))), loss_{builtin_loss("huber"), kLossScale} {
   choose_isa(options_.cpu);  // which refuses now what the first frame would
-  if (options_.device == "opencl") fail(Fault::unsupported, "a window has a prior, which device=opencl cannot serve");
-  if (options_.prior == "hessian" && options_.solver == "qr")
+  if (options_.device == DeviceKind::opencl)
+    fail(Fault::unsupported, "a window has a prior, which device=opencl cannot serve");
+  if (options_.prior == Prior::Form::hessian && options_.solver == LinearSolver::qr)
     fail(Fault::unsupported, "solver=qr needs the prior as a Jacobian, not prior=hessian");
 }
 
@@ -168,7 +171,7 @@ void Estimator::solve(const BodyState& start) {
     if (sighting.fits) window_->add_sighting(sighting.landmark, sighting.pixels);
     counts_.outliers += sighting.landmark >= 0 && !sighting.fits ? 1 : 0;
   }
-  const Report& report = *(report_ = &window_->solve(options_));
+  const Report& report = window_->solve(options_);
   counts_.solve_seconds += report.seconds;
   counts_.iterations += static_cast<double>(report.iterations());
   counts_.outliers += static_cast<double>(window_->remove_outliers(kOutlierGate));
@@ -225,9 +228,11 @@ void Estimator::slide() {
   origin_ += shift;
 }
 
-const Report& Estimator::report() const {
+Report Estimator::report() const {
   require(counts_.frames > 0 && !broken_, "there is no report before the first frame, or after a failure");
-  return *report_;
+  Report report = window_->described_report(options_);
+  std::erase_if(report.warnings, [](const Warning& warning) { return warning.option == "prior"; });  // for slide()
+  return report;
 }
 
 std::span<const double> Estimator::get(std::string_view name) const {

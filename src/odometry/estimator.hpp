@@ -37,7 +37,7 @@ class Estimator {
   // By the names of include/lsqkit/odometry.h. It lasts until the next call.
   std::span<const double> get(std::string_view name) const;
 
-  const Report& report() const;  // of the newest frame
+  Report report() const;  // of the newest frame
 
  private:
   struct Counts {
@@ -72,7 +72,6 @@ class Estimator {
   bool is_keyframe_ = false;
   size_t keyframe_sightings_ = 0;  // of the last one
   Counts counts_;
-  const Report* report_ = nullptr;
 
   std::vector<Sighting> sightings_;  // of the newest frame, by id
   std::vector<double> flows_;

@@ -21,7 +21,7 @@ Tracker::Tracker(const Rig& rig, const Options& options)
       factors_(rig.add_sightings(problem_, pose_, points_, {builtin_loss("huber"), kTrackingScale * rig.pixel_sigma})) {
   options_.precision = options.precision;
   options_.cpu = options.cpu;
-  options_.solver = "cholesky";
+  options_.solver = LinearSolver::cholesky;
   options_.threads = 1;
   options_.max_iterations = 30;
   options_.cost_tolerance = 1e-3;

@@ -195,10 +195,12 @@ void Window::recentre(const Vector3d& shift) {
       if (variables.places().is_live(i)) Vector3d::Map(&variables.values()[i * variables.type().size()]) -= shift;
     }
   }
-  double* origin = problem_.edit_prior_origin().data();
-  for (const Member variable : problem_.prior().variables) {
-    if (variable.set != kMotions) Vector3d::Map(origin) -= shift;
-    origin += problem_.type_of(variable).size();
+  for (size_t index = 0; index < problem_.priors().size(); ++index) {
+    double* origin = problem_.edit_prior_origin(index).data();
+    for (const Member variable : problem_.priors()[index].variables) {
+      if (variable.set != kMotions) Vector3d::Map(origin) -= shift;
+      origin += problem_.type_of(variable).size();
+    }
   }
   problem_.edit_data(kGauge).set_data(only(gauge_factor_), state(frames_[0]).pose.numbers().data());
 }

@@ -64,6 +64,7 @@ class Window {
   void remove_landmark(int32_t landmark);
 
   const Report& solve(const Options& options);
+  Report described_report(const Options& options) const { return solver_.described_report(options); }
 
   // Removes the sightings that are off by more than this many standard deviations, and returns their number.
   size_t remove_outliers(double gate);

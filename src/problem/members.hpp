@@ -26,7 +26,7 @@ inline constexpr size_t kAppended = SIZE_MAX;
 struct Member {
   uint32_t set, index;
 
-  bool operator==(const Member&) const = default;
+  auto operator<=>(const Member&) const = default;
 };
 
 inline size_t checked_count(int64_t count) {

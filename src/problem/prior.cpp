@@ -1,19 +1,28 @@
 #include "problem/prior.hpp"
 
+#include "linalg/gram.hpp"
 #include "problem/problem.hpp"
 
 namespace lsq {
 
+// The Gram matrix of [J | r] has H in its leading rows, and b beside it.
 Prior Prior::in_hessian_form() const {
-  if (form == Form::hessian) return *this;
-  Prior squared{
-      Form::hessian, variables, origin, columns, std::vector<double>(columns * columns), std::vector<double>(columns)};
+  if (is_hessian()) return *this;
+  DenseRows<double> rows;
+  rows.reset(residuals(), columns + 1);
   for (size_t row = 0; row < residuals(); ++row) {
-    const double* entries = &matrix[row * columns];
-    for (size_t i = 0; i < columns; ++i) {
-      for (size_t j = 0; j < columns; ++j) squared.matrix[i * columns + j] += entries[i] * entries[j];
-      squared.vector[i] += entries[i] * vector[row];
-    }
+    std::copy_n(&matrix[row * columns], columns, rows.row(row));
+    rows.row(row)[columns] = vector[row];
+  }
+  DenseRows<double> gram;
+  gram.reset(columns + 1, columns + 1);
+  Buffer<double> scratch;
+  add_gram(vector_kernels<double>(fastest_isa()), rows, gram, scratch);
+
+  Prior squared{.form = Form::hessian, .variables = variables, .origin = origin, .columns = columns};
+  for (size_t row = 0; row < columns; ++row) {
+    squared.matrix.insert(squared.matrix.end(), gram.row(row), gram.row(row) + columns);
+    squared.vector.push_back(gram.row(row)[columns]);
   }
   return squared;
 }
@@ -28,14 +37,16 @@ void Prior::validate(const Problem& problem, double epsilon) {
            fault);
     values += problem.type_of(variable).size();
   }
-  for (size_t row = 0; form == Form::hessian && row < columns; ++row) {
+  if (!is_hessian()) return;
+  for (size_t row = 0; row < columns; ++row) {
     for (size_t column = 0; column < row; ++column) {
       double& below = matrix[row * columns + column];
       double& above = matrix[column * columns + row];
       const double scale2 = std::abs(matrix[row * (columns + 1)] * matrix[column * (columns + 1)]);
       require(std::abs(below - above) <= std::sqrt(epsilon * scale2),
               "the Hessian is not symmetric: entry ({0}, {1}) is {2} but ({1}, {0}) is {3}", row, column, below, above);
-      below = above = (below + above) / 2;
+      below = (below + above) / 2;
+      above = below;
     }
   }
 }

@@ -4,6 +4,8 @@
 //
 //     root form       ½ ‖r + J Δx‖²
 //     Hessian form    ½ ΔxᵀH Δx + bᵀΔx + ½ bᵀH⁺b
+//
+// A prior is a factor like any other, but a dense one: a single member with many arguments.
 #pragma once
 
 #include <vector>
@@ -24,9 +26,10 @@ struct Prior {
   std::vector<double> matrix;  // J or H, row by row
   std::vector<double> vector;  // r or b
   double constant = 0;         // ½ bᵀH⁺b
+  uint64_t serial = 0;         // from the problem, and new whenever the prior changes
 
   bool empty() const { return variables.empty(); }
-  bool is_hessian() const { return form == Form::hessian && !empty(); }
+  bool is_hessian() const { return form == Form::hessian; }
   size_t residuals() const { return form == Form::root ? vector.size() : 0; }
 
   // With H = JᵀJ and b = Jᵀr, if it is not in that form already. The constant is left out.

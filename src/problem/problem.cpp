@@ -1,5 +1,7 @@
 #include "problem/problem.hpp"
 
+#include <cassert>
+
 namespace lsq {
 
 const VariableSet& Problem::variables(int64_t id) const {
@@ -33,8 +35,10 @@ VariableSet& Problem::reshape_variables(int64_t id) {
 }
 
 void Problem::set_custom_retraction(int64_t id, const CustomRetraction& retraction) {
-  require(std::ranges::count(prior_.variables, id, &Member::set) == 0,
-          "variable set {}: a manifold cannot be set while the prior covers some of its variables", id);
+  for (const Prior& prior : priors()) {
+    require(std::ranges::count(prior.variables, id, &Member::set) == 0,
+            "variable set {}: a manifold cannot be set while the prior covers some of its variables", id);
+  }
   edit_values(id).set_custom_retraction(retraction);
   note_new_shape();
 }
@@ -60,34 +64,89 @@ void Problem::remove_factors(int64_t id, std::span<const int32_t> indices) {
   note_new_members();
 }
 
-void Problem::remove_variables(std::span<const Member> variables, Prior* replacement) {
-  if (variables.empty()) return;
-  for (const Member variable : variables) {
-    require(replacement != nullptr || std::ranges::count(prior_.variables, variable) == 0,
-            "variable set {}, variable {} is under the prior; marginalize it, or clear the prior first", variable.set,
-            variable.index);
-    variable_sets_[variable.set].reserve(0);
-  }
+// Afterwards finish_removal() cannot fail.
+void Problem::prepare_removal(std::span<const Member> variables) {
+  for (const Member variable : variables) variable_sets_[variable.set].reserve(0);
   for (FactorSet& factors : factor_sets_) factors.reserve(0);
+}
 
+void Problem::finish_removal(std::span<const Member> variables) noexcept {
   for (const Member variable : variables) variable_sets_[variable.set].remove(variable.index);
   for (FactorSet& factors : factor_sets_) {
     for (size_t k = 0; k < factors.arity(); ++k) {
       const Places& places = variable_sets_[factors.variable_set(k)].places();
-      for (size_t factor = 0; places.live() < places.count() && factor < factors.count(); ++factor) {
+      if (places.live() == places.count()) continue;
+      for (size_t factor = 0; factor < factors.count(); ++factor) {
         if (factors.places().is_live(factor) && !places.is_live(factors.variable(factor, k))) factors.remove(factor);
       }
     }
   }
-  if (replacement != nullptr) swap_prior(*replacement);
   note_new_members();
 }
 
-void Problem::swap_prior(Prior& prior) noexcept {
-  std::swap(prior_, prior);
-  ++prior_version_;
-  if (prior_.variables != prior.variables || prior_.residuals() != prior.residuals()) note_new_structure();
-  if (prior_.is_hessian() != prior.is_hessian()) note_new_shape();
+void Problem::remove_variables(std::span<const Member> variables) {
+  if (variables.empty()) return;
+  for (const Member variable : variables) {
+    for (const Prior& prior : priors()) {
+      require(std::ranges::count(prior.variables, variable) == 0,
+              "variable set {}, variable {} is under the prior; marginalize it, or clear the prior first", variable.set,
+              variable.index);
+    }
+  }
+  prepare_removal(variables);
+  finish_removal(variables);
+}
+
+void Problem::replace_variables(std::span<const Member> variables, std::span<const size_t> absorbed,
+                                Prior& replacement) {
+  assert(std::ranges::is_sorted(absorbed));
+  prepare_removal(variables);
+  if (absorbed.empty() && priors_.size() == prior_count_) priors_.emplace_back();
+
+  const bool were_hessian = has_hessian_priors();
+  for (size_t i = absorbed.size(); i-- > 0;) {
+    --prior_count_;
+    if (absorbed[i] != prior_count_) std::swap(priors_[absorbed[i]], priors_[prior_count_]);
+  }
+  if (!replacement.empty()) {
+    replacement.serial = ++prior_serial_;
+    std::swap(priors_[prior_count_], replacement);
+    ++prior_count_;
+  }
+  note_new_priors(were_hessian);
+  finish_removal(variables);
+}
+
+void Problem::replace_variables(std::span<const Member> variables, std::vector<Prior> priors) {
+  prepare_removal(variables);
+  const bool were_hessian = has_hessian_priors();
+  for (Prior& prior : priors) prior.serial = ++prior_serial_;
+  priors_ = std::move(priors);
+  prior_count_ = priors_.size();
+  note_new_priors(were_hessian);
+  finish_removal(variables);
+}
+
+void Problem::set_prior(Prior prior) {
+  if (priors_.empty()) priors_.emplace_back();
+  const bool were_hessian = has_hessian_priors();
+  const size_t count = prior.empty() ? 0 : 1;
+  bool same_structure = count == prior_count_;
+  if (same_structure && count == 1)
+    same_structure = priors_[0].variables == prior.variables && priors_[0].vector.size() == prior.vector.size();
+
+  prior.serial = ++prior_serial_;
+  priors_.resize(1);
+  priors_[0] = std::move(prior);
+  prior_count_ = count;
+  note_new_priors(were_hessian);
+  if (!same_structure) note_new_structure();
+}
+
+void Problem::note_new_priors(bool were_hessian) noexcept {
+  prior_residuals_ = 0;
+  for (const Prior& prior : priors()) prior_residuals_ += prior.residuals();
+  if (has_hessian_priors() != were_hessian) note_new_shape();  // which decides whether QR is possible
 }
 
 void Problem::distribute(std::shared_ptr<Ranks> ranks, std::span<const int32_t> local) {
@@ -104,13 +163,6 @@ void Problem::distribute(std::shared_ptr<Ranks> ranks, std::span<const int32_t> 
 Ranks& Problem::ranks() const {
   static Ranks alone;  // which never changes
   return ranks_ ? *ranks_ : alone;
-}
-
-void Problem::sum_replicated(std::span<double> components) const {
-  for (size_t set = 0; set < variable_sets_.size(); ++set) {
-    if (is_replicated(set))
-      ranks_->sum(components.data() + tangent_offsets_[set], tangent_offsets_[set + 1] - tangent_offsets_[set]);
-  }
 }
 
 bool Problem::has_moving_holds() const {
@@ -145,7 +197,7 @@ void Problem::note_new_structure() noexcept {
   residual_offsets_.resize(1);
   for (const FactorSet& set : factor_sets_)
     residual_offsets_.push_back(residual_offsets_.back() + set.count() * set.signature().residual_size);
-  residual_offsets_.push_back(residual_offsets_.back() + prior_.residuals());
+  residual_offsets_.push_back(residual_offsets_.back() + prior_residuals_);
 }
 
 void Problem::note_new_shape() noexcept {
@@ -154,7 +206,7 @@ void Problem::note_new_shape() noexcept {
 }
 
 void Problem::note_new_members() noexcept {
-  sliding_ = true;
+  has_changed_members_ = true;
   note_new_structure();
 }
 

@@ -17,7 +17,10 @@ class Problem {
   std::span<const VariableSet> variable_sets() const { return variable_sets_; }
   std::span<const FactorSet> factor_sets() const { return factor_sets_; }
 
-  const Prior& prior() const { return prior_; }
+  // All have the same form, and a variable that is under several has the same origin in each.
+  std::span<const Prior> priors() const { return {priors_.data(), prior_count_}; }
+  bool has_hessian_priors() const { return prior_count_ > 0 && priors_[0].is_hessian(); }
+
   const Manifold& type_of(Member variable) const { return variable_sets_[variable.set].type(); }
   const Manifold& type_of(const FactorSet& factors, size_t argument) const {
     return variable_sets_[factors.variable_set(argument)].type();
@@ -68,13 +71,20 @@ class Problem {
   void set_custom_retraction(int64_t id, const CustomRetraction& retraction);
   void remove_factors(int64_t id, std::span<const int32_t> indices);
 
-  // With all their factors. None may be under the prior, unless `replacement` is swapped in for it.
-  void remove_variables(std::span<const Member> variables, Prior* replacement = nullptr);
+  // With all their factors. None may be under a prior.
+  void remove_variables(std::span<const Member> variables);
 
-  std::span<double> edit_prior_origin() { return prior_.origin; }
+  // The same, where `replacement` takes over from the priors with the ascending indices `absorbed`. It is swapped for
+  // one that is no longer needed, so that its memory goes round.
+  void replace_variables(std::span<const Member> variables, std::span<const size_t> absorbed, Prior& replacement);
 
-  // Swaps it for the present one.
-  void swap_prior(Prior& prior) noexcept;
+  // The same, where `priors` take over from all.
+  void replace_variables(std::span<const Member> variables, std::vector<Prior> priors);
+
+  // Makes it the only prior, or clears all if it is empty.
+  void set_prior(Prior prior);
+
+  std::span<double> edit_prior_origin(size_t index) { return priors_[index].origin; }
 
   // Makes this one rank's part of a larger problem, or with null a whole one again. Each rank has members of its own in
   // the `local` sets, and the same ones in all other variable sets.
@@ -84,24 +94,21 @@ class Problem {
   std::span<const size_t> local_sets() const { return local_sets_; }
   bool is_replicated(size_t set) const { return is_distributed() && !std::ranges::binary_search(local_sets_, set); }
 
-  // Of a number per tangent component, sums those of the replicated sets over the ranks.
-  void sum_replicated(std::span<double> components) const;
-
   // Whether a variable can move under factors that hold it, which changes their cost after the step was judged.
   bool has_moving_holds() const;
 
-  // Whether members have come or gone since their set was added.
-  bool is_sliding() const { return sliding_; }
+  // Whether members have come or gone since their set was added. That only decides whether an elimination that is
+  // asked for and impossible is an error or a warning, and never how the problem is solved.
+  bool has_changed_members() const { return has_changed_members_; }
 
   // An analysis holds while the structure's version stays, and may be brought up to date while the shape's does: sets
   // and their types. Copies of data and weights hold while the data's does.
   uint64_t shape_version() const { return shape_version_; }
   uint64_t structure_version() const { return structure_version_; }
   uint64_t data_version() const { return data_version_; }
-  uint64_t prior_version() const { return prior_version_; }
 
   // Steps and gradients list the tangent components of all variables, set after set. These are where each set starts,
-  // followed by the total; likewise for the residuals of the factor sets, and then of the prior.
+  // followed by the total; likewise for the residuals of the factor sets, and then of all priors.
   std::span<const size_t> tangent_offsets() const { return tangent_offsets_; }
   std::span<const size_t> residual_offsets() const { return residual_offsets_; }
   size_t tangent_offset(Member variable) const {
@@ -112,16 +119,20 @@ class Problem {
   FactorSet make_factors(std::shared_ptr<const Model> model, std::span<const int32_t> sets, size_t count,
                          const int32_t* indices) const;
   void require_room_for_factors(size_t added) const;
+  void prepare_removal(std::span<const Member> variables);
+  void finish_removal(std::span<const Member> variables) noexcept;
+  void note_new_priors(bool were_hessian) noexcept;
   void note_new_structure() noexcept;
   void note_new_shape() noexcept;
   void note_new_members() noexcept;
 
   std::vector<VariableSet> variable_sets_;
   std::vector<FactorSet> factor_sets_;
-  Prior prior_;
+  std::vector<Prior> priors_;  // those past the count only keep their memory
+  size_t prior_count_ = 0, prior_residuals_ = 0;
   std::vector<size_t> tangent_offsets_{0}, residual_offsets_{0, 0};
-  uint64_t shape_version_ = 0, structure_version_ = 0, data_version_ = 0, prior_version_ = 0;
-  bool sliding_ = false;
+  uint64_t shape_version_ = 0, structure_version_ = 0, data_version_ = 0, prior_serial_ = 0;
+  bool has_changed_members_ = false;
   std::shared_ptr<Ranks> ranks_;
   std::vector<size_t> local_sets_;  // ascending
 };

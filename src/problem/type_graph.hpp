@@ -18,9 +18,9 @@ inline bool is_varied(const Problem& problem, const FactorSet& factors, size_t a
 
 struct TypeNode {
   // The sets with which this one shares a factor, ascending. It is among them if a factor joins two of its variables,
-  // or if the prior covers any.
+  // or if a prior covers any.
   std::vector<size_t> neighbours;
-  bool varied = false;  // by any factor set, or by the prior
+  bool varied = false;  // by any factor set, or by a prior
 
   // Per variable, the residuals that depend on it, counted up to 65535; 0 for a constant one.
   std::vector<uint16_t> residuals;
@@ -34,13 +34,10 @@ struct TypeNode {
 
 using TypeGraph = std::vector<TypeNode>;
 
-// Keeps the memory that `graph` has. The residuals of a replicated set are those of all ranks.
+// Of this process's part of the problem. Keeps the memory that `graph` has.
 void build_type_graph(const Problem& problem, TypeGraph& graph);
 
-inline TypeGraph type_graph(const Problem& problem) {
-  TypeGraph graph;
-  build_type_graph(problem, graph);
-  return graph;
-}
+// Brings a node's totals up to date with its residuals.
+void count_live_variables(const VariableSet& variables, TypeNode& node);
 
 }  // namespace lsq

@@ -15,6 +15,10 @@ namespace {
 
 bool has_square_blocks(const Matrix& matrix) { return matrix.pattern().rows() == matrix.pattern().columns(); }
 
+bool is_dense_cholesky(const Options& options) {
+  return options.factorization == FactorForm::dense && options.solver != LinearSolver::cg;
+}
+
 BlockPattern pattern_for(const Matrix& matrix, bool dense) {
   require(matrix.rows() == matrix.columns(), "Cholesky and CG need a square matrix, not one of {} x {}", matrix.rows(),
           matrix.columns());
@@ -32,20 +36,22 @@ class DefiniteSystem final : public LinearSystem {
       : LinearSystem(matrix),
         isa_(choose_isa(options.cpu)),
         threads_(static_cast<size_t>(options.threads)),
-        pattern_(std::make_shared<BlockPattern>(pattern_for(matrix, options.factorization == "dense"))),
-        no_shift_(rows(), 0),
+        pattern_(std::make_shared<BlockPattern>(pattern_for(matrix, is_dense_cholesky(options)))),
+        no_damping_(rows(), 0),
         limits_{options.max_cg_iterations > 0 ? static_cast<size_t>(options.max_cg_iterations) : 10 * rows() + 100,
                 std::max<double>(options.cg_residual, std::numeric_limits<T>::epsilon())} {
-    texts_["solver"] = options.solver == "cg" ? "cg" : "cholesky";
-    if (options.solver == "cg") {
-      texts_["preconditioner"] = options.preconditioner == "auto" ? "block-jacobi" : options.preconditioner;
-      preconditioner_.emplace(pattern_->rows(), options.preconditioner != "diagonal", isa_);
+    texts_["solver"] = name_of(options.solver.value_or(LinearSolver::cholesky));
+    if (options.solver == LinearSolver::cg) {
+      const Preconditioner preconditioner = options.preconditioner.value_or(Preconditioner::block_jacobi);
+      texts_["preconditioner"] = name_of(preconditioner);
+      preconditioner_.emplace(pattern_->rows(), preconditioner == Preconditioner::block_jacobi, isa_);
       return;
     }
-    const bool dense = options.factorization == "dense";
-    const EliminationTree tree =
-        elimination_tree(*pattern_, dense ? Ordering::natural : ordering_named(options.ordering));
-    const Factorization kind = choose_factorization(tree, options.factorization);
+    const bool dense = is_dense_cholesky(options);
+    const EliminationTree tree = elimination_tree(*pattern_, dense ? Ordering::natural : options.ordering);
+    Factorization kind = faster_factorization(tree);
+    if (options.factorization)
+      kind = options.factorization == FactorForm::simplicial ? Factorization::simplicial : Factorization::supernodal;
     cholesky_ = Cholesky<T>::make(*pattern_, tree, kind, isa_);
     texts_["factorization"] = dense ? "dense" : name_of(kind);
     texts_["ordering"] = name_of(tree.ordering);
@@ -87,8 +93,8 @@ class DefiniteSystem final : public LinearSystem {
   }
 
   void prepare(const BlockMatrix<T>& matrix) {
-    prepared_ = cholesky_ ? cholesky_->factor(matrix, no_shift_.data(), threads_)
-                          : preconditioner_->update(matrix, no_shift_.data());
+    prepared_ = cholesky_ ? cholesky_->factor(matrix, no_damping_.data(), threads_)
+                          : preconditioner_->update(matrix, no_damping_.data());
     if (!prepared_) fail(Fault::numeric, "the matrix is not positive definite");
   }
 
@@ -106,7 +112,7 @@ class DefiniteSystem final : public LinearSystem {
   Isa isa_;
   Threads threads_;
   std::shared_ptr<const BlockPattern> pattern_;
-  Buffer<T> no_shift_;
+  Buffer<T> no_damping_;
   CgLimits limits_;
   std::optional<BlockMatrix<T>> matrix_;  // the last one that was factored
   bool prepared_ = false;                 // for that matrix; a refactorization that fails undoes this

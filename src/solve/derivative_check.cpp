@@ -4,7 +4,7 @@
 #include <limits>
 #include <numeric>
 
-#include "evaluate/host_evaluator.hpp"
+#include "evaluate/host_linearization.hpp"
 
 namespace lsq {
 namespace {
@@ -42,12 +42,12 @@ class Checker {
       : problem_(problem),
         factors_(problem.factor_sets()[0]),
         rows_(factors_.signature().residual_size),
-        evaluator_(problem, {}, {choose_isa("auto")}, threads_),
+        lanes_(problem, natural_orders(problem, kLanes<double>), {fastest_isa()}, threads_),
         largest_(factors_.count()) {
-    evaluator_.load(state_);
-    evaluator_.linearize(state_);
-    evaluator_.for_each_jacobian([&](const FactorRows<double>& rows) {
-      rows.for_each_derivative(problem, [&](size_t, size_t factor, size_t, size_t, double derivative) {
+    lanes_.load(state_);
+    linearization_.linearize(state_);
+    linearization_.for_each_factor([&](const FactorRows<double>& rows) {
+      rows.for_each_derivative([&](size_t, size_t factor, size_t, size_t, double derivative) {
         largest_[factor] = std::max(largest_[factor], std::abs(derivative));
       });
     });
@@ -56,8 +56,8 @@ class Checker {
   // One column of every factor. No one step suits every model, so each entry is judged by the step that agrees best.
   std::vector<Entry> column(size_t argument, size_t component) {
     std::vector<Entry> entries(factors_.count() * rows_);
-    evaluator_.for_each_jacobian([&](const FactorRows<double>& rows) {
-      rows.for_each_derivative(problem_, [&](size_t set, size_t factor, size_t c, size_t row, double derivative) {
+    linearization_.for_each_factor([&](const FactorRows<double>& rows) {
+      rows.for_each_derivative([&](size_t set, size_t factor, size_t c, size_t row, double derivative) {
         if (set == argument && c == component) entries[factor * rows_ + row].given = derivative;
       });
     });
@@ -83,12 +83,12 @@ class Checker {
 
  private:
   std::vector<double> residuals_after(size_t argument, size_t component, double length) {
-    const std::span<const size_t> offsets = evaluator_.tangent_offsets();
+    const std::span<const size_t> offsets = problem_.tangent_offsets();
     std::vector<double> step(offsets.back()), residuals(factors_.count() * rows_);
     const size_t tangent = problem_.variable_sets()[argument].type().tangent_size();
     for (size_t i = offsets[argument] + component; i < offsets[argument + 1]; i += tangent) step[i] = length;
-    evaluator_.move(state_, step.data(), moved_);
-    evaluator_.for_each_residual(moved_, [&](const FactorRows<double>& rows) {
+    lanes_.retract(state_, step.data(), moved_);
+    lanes_.for_each_residual(moved_, state_, [&](const FactorRows<double>& rows) {
       for (size_t row = 0; row < rows_; ++row) residuals[rows.factor * rows_ + row] = rows.residual(row);
     });
     return residuals;
@@ -98,7 +98,8 @@ class Checker {
   const FactorSet& factors_;
   size_t rows_;
   Threads threads_{1};
-  HostEvaluator<double> evaluator_;
+  LaneProblem<double> lanes_;
+  HostLinearization<double> linearization_{lanes_};
   State<double> state_, moved_;
   std::vector<double> largest_;
 };

@@ -3,28 +3,31 @@
 #include <algorithm>
 #include <numeric>
 
-#include "evaluate/host_evaluator.hpp"
+#include "evaluate/host_linearization.hpp"
+#include "linear/jacobian_products.hpp"
 
 namespace lsq {
 namespace {
 
-// The objective at the problem's values. It refuses residuals and derivatives that are not finite.
+// The problem at its values. It refuses residuals and derivatives that are not finite.
 class Evaluation {
  public:
-  explicit Evaluation(const Problem& problem) : evaluator_(problem, {}, {choose_isa("auto")}, threads_) {
-    evaluator_.load(state_);
+  explicit Evaluation(const Problem& problem)
+      : lanes_(problem, natural_orders(problem, kLanes<double>), {fastest_isa()}, threads_) {
+    lanes_.load(state_);
   }
 
   double cost() {
-    const double cost = evaluator_.cost(state_).value;
+    const double cost = lanes_.cost(state_, state_).value;
     if (!std::isfinite(cost)) refuse_residual();
     return cost;
   }
 
+  // Calls body(rows, row).
   template <class Body>
   void for_each_residual(const Body& body) {
     bool finite = true;
-    evaluator_.for_each_residual(state_, [&](const FactorRows<double>& rows) {
+    lanes_.for_each_residual(state_, state_, [&](const FactorRows<double>& rows) {
       for (size_t row = 0; row < rows.rows; ++row) {
         finite = finite && std::isfinite(rows.residual(row));
         body(rows, row);
@@ -33,15 +36,16 @@ class Evaluation {
     if (!finite) refuse_residual();
   }
 
-  // With its residuals and derivatives.
-  const PriorTerm<double>& prior() {
-    evaluator_.linearize_prior(state_);
-    return evaluator_.prior();
+  // With their residuals and derivatives.
+  std::span<const DenseFactor<double>> priors() {
+    linearization_.linearize_priors(state_);
+    return linearization_.dense_factors();
   }
 
   std::vector<double> gradient() {
-    evaluator_.linearize(state_);
-    std::vector<double> gradient = evaluator_.gradient();
+    linearization_.linearize(state_);
+    std::vector<double> gradient(lanes_.problem().tangent_offsets().back());
+    JacobianProducts<double>(lanes_.structure()).gradient(linearization_, gradient.data());
     if (!std::ranges::all_of(gradient, [](double entry) { return std::isfinite(entry); })) refuse_derivative();
     return gradient;
   }
@@ -49,15 +53,15 @@ class Evaluation {
   // Calls body(rows, row, column, derivative), without the losses.
   template <class Body>
   void for_each_derivative(const Body& body) {
-    const Problem& problem = evaluator_.problem();
+    const Problem& problem = lanes_.problem();
     bool finite = true;
-    evaluator_.widen_losses(0);
-    evaluator_.linearize(state_);
-    evaluator_.for_each_jacobian([&](const FactorRows<double>& rows) {
-      rows.for_each_derivative(problem, [&](size_t set, size_t variable, size_t c, size_t row, double derivative) {
+    lanes_.widen_losses(0);
+    linearization_.linearize_lanes(state_, state_);
+    linearization_.for_each_factor([&](const FactorRows<double>& rows) {
+      rows.for_each_derivative([&](size_t set, size_t variable, size_t c, size_t row, double derivative) {
         finite = finite && std::isfinite(derivative) && std::isfinite(rows.residual(row));
         const size_t tangent = problem.variable_sets()[set].type().tangent_size();
-        body(rows, row, evaluator_.tangent_offsets()[set] + variable * tangent + c, derivative);
+        body(rows, row, problem.tangent_offsets()[set] + variable * tangent + c, derivative);
       });
     });
     if (!finite) refuse_derivative();
@@ -65,20 +69,21 @@ class Evaluation {
 
  private:
   [[noreturn]] void refuse_derivative() {
-    if (const auto fault = evaluator_.find_bad_derivative()) fail(Fault::numeric, "{}", *fault);
+    if (const auto fault = linearization_.find_bad_derivative()) fail(Fault::numeric, "{}", *fault);
     refuse_residual();
   }
 
   [[noreturn]] void refuse_residual() {
-    fail(Fault::numeric, "{}", evaluator_.find_bad_residual(state_).value_or("the cost overflows"));
+    fail(Fault::numeric, "{}", lanes_.find_bad_residual(state_, state_).value_or("the cost overflows"));
   }
 
   Threads threads_{1};
-  HostEvaluator<double> evaluator_;
+  LaneProblem<double> lanes_;
+  HostLinearization<double> linearization_{lanes_};
   State<double> state_;
 };
 
-// Calls body(rows, columns) for each factor in order and then for the prior, with the ascending columns of its rows.
+// Calls body(rows, columns) for each factor in order and then for each prior, with the ascending columns of its rows.
 template <class Body>
 void for_each_pattern(const Problem& problem, const Body& body) {
   const std::span<const size_t> offsets = problem.tangent_offsets();
@@ -97,13 +102,15 @@ void for_each_pattern(const Problem& problem, const Body& body) {
       body(factors.signature().residual_size, columns);
     }
   }
-  columns.clear();
-  for (const Member variable : problem.prior().variables) {
-    for (size_t c = 0; c < problem.type_of(variable).tangent_size(); ++c)
-      columns.push_back(static_cast<int64_t>(problem.tangent_offset(variable) + c));
+  for (const Prior& prior : problem.priors()) {
+    columns.clear();
+    for (const Member variable : prior.variables) {
+      for (size_t c = 0; c < problem.type_of(variable).tangent_size(); ++c)
+        columns.push_back(static_cast<int64_t>(problem.tangent_offset(variable) + c));
+    }
+    std::ranges::sort(columns);
+    body(prior.residuals(), columns);
   }
-  std::ranges::sort(columns);
-  body(problem.prior().residuals(), columns);
 }
 
 }  // namespace
@@ -117,7 +124,8 @@ std::vector<double> evaluate_residuals(const Problem& problem) {
   evaluation.for_each_residual([&](const FactorRows<double>& rows, size_t row) {
     residuals[offsets[rows.set] + rows.factor * rows.rows + row] = rows.residual(row);
   });
-  std::copy_n(evaluation.prior().residuals(), problem.prior().residuals(), residuals.data() + offsets.end()[-2]);
+  double* out = residuals.data() + offsets[problem.factor_sets().size()];
+  for (const DenseFactor<double>& prior : evaluation.priors()) out = std::copy_n(prior.residuals, prior.rows, out);
   return residuals;
 }
 
@@ -174,11 +182,16 @@ SparseJacobian evaluate_jacobian(const Problem& problem) {
   evaluation.for_each_derivative([&](const FactorRows<double>& rows, size_t row, size_t column, double derivative) {
     add(offsets[rows.set] + rows.factor * rows.rows + row, column, derivative);
   });
-  const PriorTerm<double>& prior = evaluation.prior();
-  prior.for_each_column([&](const auto& block, size_t component, size_t /*column*/, size_t index) {
-    for (size_t row = 0; row < prior.rows(); ++row)
-      add(offsets.end()[-2] + row, index, prior.derivative(row, block, component));
-  });
+  size_t first_row = offsets[problem.factor_sets().size()];
+  for (const DenseFactor<double>& prior : evaluation.priors()) {
+    for (size_t row = 0; row < prior.rows; ++row) {
+      for (const DenseArgument& argument : prior.arguments) {
+        for (size_t c = 0; c < argument.size; ++c)
+          add(first_row + row, argument.step_offset + c, prior.derivative(row, argument, c));
+      }
+    }
+    first_row += prior.rows;
+  }
   return jacobian;
 }
 

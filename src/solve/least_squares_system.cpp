@@ -9,12 +9,12 @@ namespace lsq {
 namespace {
 
 template <class T>
-class QrSystem final : public LeastSquaresSystem {
+class QrFactorization final : public LeastSquaresSystem {
  public:
-  QrSystem(const Matrix& matrix, const Options& options, std::string_view structure)
+  QrFactorization(const Matrix& matrix, const Options& options, std::string_view structure)
       : LeastSquaresSystem(matrix),
         structure_(Structure::parse(structure)),
-        ordering_(ordering_named(options.ordering)),
+        ordering_(options.ordering),
         isa_(choose_isa(options.cpu)),
         threads_(static_cast<size_t>(options.threads)) {
     texts_["solver"] = "qr";
@@ -74,7 +74,8 @@ class QrSystem final : public LeastSquaresSystem {
     CompressedRows<T> matrix = factored_;
     std::unique_ptr<MatrixQr<T>> again = analyze(matrix);
     again->factor(matrix, threads_);
-    return *(qr_ = std::move(again));
+    qr_ = std::move(again);
+    return *qr_;
   }
 
   static CompressedRows<T> compress(const Matrix& matrix) {
@@ -114,8 +115,8 @@ class QrSystem final : public LeastSquaresSystem {
 
 std::unique_ptr<LinearSystem> LeastSquaresSystem::make(const Matrix& matrix, const Options& options,
                                                        std::string_view structure, bool single) {
-  if (single) return std::make_unique<QrSystem<float>>(matrix, options, structure);
-  return std::make_unique<QrSystem<double>>(matrix, options, structure);
+  if (single) return std::make_unique<QrFactorization<float>>(matrix, options, structure);
+  return std::make_unique<QrFactorization<double>>(matrix, options, structure);
 }
 
 }  // namespace lsq

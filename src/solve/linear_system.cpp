@@ -5,6 +5,7 @@
 #include "linalg/symmetric_part.hpp"
 #include "solve/definite_system.hpp"
 #include "solve/least_squares_system.hpp"
+#include "solve/unused_options.hpp"
 
 namespace lsq {
 namespace {
@@ -18,20 +19,31 @@ const Value& look_up(const std::map<std::string, Value>& fields, const std::stri
   fail(Fault::argument, "a factorization has no {} '{}'; there are {}", kind, name, join(names, ", "));
 }
 
+LinearSolver choose_solver(const Matrix& matrix, const Options& options, bool has_structure) {
+  if (options.solver) return *options.solver;
+  return has_structure || !is_symmetric(matrix) ? LinearSolver::qr : LinearSolver::cholesky;
+}
+
 }  // namespace
 
 std::unique_ptr<LinearSystem> LinearSystem::make(const Matrix& matrix, const Options& options,
                                                  std::optional<std::string_view> qr_structure) {
-  const bool single = options.precision == "auto" ? matrix.is_single() : options.precision != "f64";
-  require(!qr_structure || options.solver == "auto" || options.solver == "qr",
-          "a structure is for a QR, not for solver={}", options.solver);
-  const bool qr = qr_structure || options.solver == "qr" || (options.solver == "auto" && !is_symmetric(matrix));
-  const bool dense = options.factorization == "dense" && qr_structure.value_or("auto") == "auto";
-  std::unique_ptr<LinearSystem> system =
-      qr       ? LeastSquaresSystem::make(matrix, options, dense ? "dense" : qr_structure.value_or("auto"), single)
-      : single ? make_definite_system<float>(matrix, options)
-               : make_definite_system<double>(matrix, options);
-  system->texts_["precision"] = single ? "f32" : "f64";
+  const bool single = options.precision ? options.precision != Precision::f64 : matrix.is_single();
+  const LinearSolver solver = choose_solver(matrix, options, qr_structure.has_value());
+  require(!qr_structure || solver == LinearSolver::qr, "a structure is for a QR, not for solver={}", name_of(solver));
+
+  std::unique_ptr<LinearSystem> system;
+  LinearConfig config{.solver = solver, .factorization = options.factorization};
+  if (solver == LinearSolver::qr) {
+    const std::string_view declared = qr_structure.value_or("auto");
+    const bool dense = declared == "dense" || (declared == "auto" && options.factorization == FactorForm::dense);
+    config.factorization = dense ? FactorForm::dense : FactorForm::multifrontal;
+    system = LeastSquaresSystem::make(matrix, options, dense ? "dense" : declared, single);
+  } else {
+    system = single ? make_definite_system<float>(matrix, options) : make_definite_system<double>(matrix, options);
+  }
+  system->texts_["precision"] = name_of(single ? Precision::f32 : Precision::f64);
+  system->warnings_ = unused_options_of_system(options, config);
   system->factor(matrix);
   return system;
 }

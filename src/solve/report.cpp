@@ -30,9 +30,24 @@ const char* text_at(const Report& report) {
   return (report.*Member).c_str();
 }
 
+// The names of enumerators are literals, and so end in a null.
+template <class Enum>
+const char* word_of(Enum value) {
+  return name_of(value).data();
+}
+
+template <class Enum>
+const char* word_of(std::optional<Enum> value) {
+  return value ? word_of(*value) : "none";
+}
+
 template <auto Member>
 const char* choice_at(const Report& report) {
-  return (report.chosen.*Member).c_str();
+  return word_of(report.linear.*Member);
+}
+
+const char* cpu_of(const Report& report) {
+  return report.platform.device == DeviceKind::cpu ? word_of(report.platform.target.isa) : "none";
 }
 
 const char* termination_of(const Report& report) {
@@ -75,16 +90,16 @@ constexpr std::array kTexts = std::to_array<Field<Report, const char*>>({
     {"plan", text_at<&Report::plan>},
     {"plan_reason", text_at<&Report::plan_reason>},
     {"explanation", text_at<&Report::explanation>},
-    {"eliminate", choice_at<&PlanChoices::eliminate>},
-    {"solver", choice_at<&PlanChoices::solver>},
-    {"system", choice_at<&PlanChoices::system>},
-    {"factorization", choice_at<&PlanChoices::factorization>},
-    {"ordering", choice_at<&PlanChoices::ordering>},
-    {"preconditioner", choice_at<&PlanChoices::preconditioner>},
-    {"method", choice_at<&PlanChoices::method>},
-    {"precision", text_at<&Report::precision>},
-    {"device", text_at<&Report::device>},
-    {"cpu", text_at<&Report::cpu>},
+    {"eliminate", choice_at<&LinearConfig::elimination>},
+    {"solver", choice_at<&LinearConfig::solver>},
+    {"system", choice_at<&LinearConfig::system>},
+    {"factorization", choice_at<&LinearConfig::factorization>},
+    {"ordering", choice_at<&LinearConfig::ordering>},
+    {"preconditioner", choice_at<&LinearConfig::preconditioner>},
+    {"method", [](const Report& report) { return word_of(report.method); }},
+    {"precision", [](const Report& report) { return word_of(report.platform.precision); }},
+    {"device", [](const Report& report) { return word_of(report.platform.device); }},
+    {"cpu", cpu_of},
     {"kernels", text_at<&Report::kernels>},
 });
 

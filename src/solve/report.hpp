@@ -6,22 +6,11 @@
 #include <string_view>
 #include <vector>
 
-#include "analysis/plan_choices.hpp"
-#include "linear/step.hpp"
+#include "linear/linear_model.hpp"
+#include "minimize/monitor.hpp"
 #include "problem/warning.hpp"
 
 namespace lsq {
-
-enum class Termination { running, converged, target_cost, max_iterations, time_limit, cancelled, failed };
-
-struct Iteration {
-  double cost;        // of the best point after it
-  double trial_cost;  // NaN where there was no usable step
-  double gain_ratio;  // actual over predicted decrease
-  double damping;
-  double seconds;  // since the solve began
-  bool accepted;
-};
 
 struct Report {
   Termination termination = Termination::running;
@@ -29,8 +18,10 @@ struct Report {
   std::vector<Iteration> history;  // entry 0 is the start
   std::vector<Warning> warnings;
 
-  PlanChoices chosen;
-  std::string precision, device, cpu, plan, plan_reason, explanation, kernels;
+  Platform platform;
+  LinearConfig linear;  // the one that took the last step
+  Method method = Method::levenberg_marquardt;
+  std::string plan, plan_reason, explanation, kernels;
   size_t threads = 1, ranks = 1;
   size_t exchanged_bytes = 0, device_bytes = 0;
   size_t residuals = 0, unknowns = 0, reduced_unknowns = 0;
@@ -45,7 +36,9 @@ struct Report {
     message.clear();
     history.clear();
     warnings.clear();
-    undetermined_variables = exchanged_bytes = device_bytes = 0;
+    undetermined_variables = 0;
+    exchanged_bytes = 0;
+    device_bytes = 0;
     timings = {};
   }
 

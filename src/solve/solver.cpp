@@ -1,31 +1,105 @@
 #include "solve/solver.hpp"
 
+#include "analysis/explain.hpp"
 #include "device/device.hpp"
+#include "minimize/minimize.hpp"
 #include "solve/agreement.hpp"
-#include "solve/engine.hpp"
+#include "solve/configure.hpp"
+#include "solve/report_monitor.hpp"
+#include "solve/undetermined.hpp"
+#include "solve/unused_options.hpp"
 
 namespace lsq {
 
-Solver::Solver(Problem& problem) : problem_(problem) {}
-
-Solver::~Solver() = default;
-
 void Solver::analyse(const Options& options) {
-  Key key(problem_.shape_version(), options, options.precision, options.cpu, options.evaluator, options.device,
-          options.device_index, options.threads);
-  const bool same_shape = engine_ && key_ == key;
-  report_.analysis_reused = !problem_.ranks().any(!same_shape || !engine_->is_current());
+  const Key key{problem_.shape_version(), request_for_solve(options), platform_of(options)};
+  const bool same_shape = key_ == key && backend_->is_current();
+  const bool same_members = same_shape && structure_version_ == problem_.structure_version();
+  report_.analysis_reused = !on_any_rank(problem_, !same_members);
   if (report_.analysis_reused) return;
-  std::unique_ptr<Engine> engine = std::move(engine_);  // so that one that fails half way is dropped
-  if (!same_shape || !engine->follow_members()) {
-    engine.reset();
-    engine =
-        options.device == "opencl"
-            ? make_device_engine(problem_, options, device::inventory().at(static_cast<size_t>(options.device_index)))
-            : make_host_engine(problem_, options);
+
+  key_.reset();  // so that what fails half way is not used again
+  is_described_ = false;
+  const bool followed = same_shape && analysis_->follow_members() && backend_->follow_members();
+  if (!followed) {
+    backend_.reset();
+    analysis_.reset();
+    const bool on_cpu = key.platform.device == DeviceKind::cpu;
+    if (!on_cpu && problem_.is_distributed())
+      fail(Fault::unsupported, "device=opencl cannot solve a problem that is distributed");
+    analysis_ = std::make_unique<SymbolicAnalysis>(problem_, key.request);
+    if (on_cpu) {
+      backend_ = make_host_backend(problem_, *analysis_, key.platform);
+    } else {
+      const device::Device& device = device_ != nullptr ? *device_ : device::inventory().at(key.platform.device_index);
+      backend_ = make_device_backend(problem_, *analysis_, key.platform.precision, device);
+    }
   }
-  key_ = std::move(key);
-  engine_ = std::move(engine);
+  structure_version_ = problem_.structure_version();
+  key_ = key;
+}
+
+void Solver::start_report(const SolverConfig& config) {
+  report_.platform = config.platform;
+  report_.linear = config.linear;
+  report_.method = config.minimizer.method;
+  report_.ranks = problem_.ranks().count();
+  report_.residuals = analysis_->traits().residuals;
+  report_.unknowns = analysis_->traits().unknowns;
+  report_.reduced_unknowns = analysis_->chosen().reduced_unknowns;
+}
+
+void Solver::describe(Report& report) const {
+  report.plan = plan_name(report.linear);
+  report.plan_reason = plan_reason(*analysis_);
+  if (report.linear.solver != analysis_->config().solver)
+    report.plan_reason += "; then QR, since Cholesky broke down in single precision";
+  report.explanation = explain(*analysis_);
+  report.kernels = backend_->describe_kernels();
+}
+
+void Solver::add_unused_options(const Options& options, Report& report) const {
+  const ProblemFeatures features = features_of(problem_, report.unknowns, backend_->stores_jacobians());
+  warn_of_unused_options(options, configure(options, *analysis_), features, report.warnings);
+}
+
+void Solver::run(const Options& options, const Stopwatch& clock, bool with_warnings) {
+  const SolverConfig config = configure(options, *analysis_);
+  start_report(config);
+  backend_->begin_solve(config, report_);
+  if (!is_described_ && (with_warnings || options.on_iteration)) {
+    describe(report_);
+    is_described_ = true;
+  }
+  if (with_warnings) {
+    for (const FactorSet& factors : problem_.factor_sets()) {
+      if (std::optional<Warning> warning = factors.weights().warning()) report_.warnings.push_back(std::move(*warning));
+    }
+  }
+  report_.timings.analysis = clock.seconds();
+
+  Evaluator& evaluator = backend_->evaluator();
+  ReportMonitor monitor(problem_, options, config.minimizer, clock, report_);
+  const size_t bytes_before = problem_.ranks().bytes_sent();
+  const Iterate start = evaluate_start(evaluator, monitor, report_.timings);
+  Minimum minimum{start.point, start.cost.value, nullptr};
+  if (LinearModel* model = backend_->model()) {
+    minimum = minimize({evaluator, evaluator.space(), *model, config.minimizer, report_.timings}, start, monitor);
+  } else {
+    monitor.reason_to_stop();
+  }
+  report_.history.back().cost = minimum.cost;
+  report_.exchanged_bytes = problem_.ranks().bytes_sent() - bytes_before;
+
+  if (with_warnings) {
+    report_undetermined(*analysis_, *backend_, minimum, report_);
+    add_unused_options(options, report_);
+  }
+  backend_->end_solve(*minimum.point, report_);
+  if (is_described_ && report_.linear.solver != config.linear.solver) {
+    is_described_ = false;
+    describe(report_);
+  }
 }
 
 const Report& Solver::solve(const Options& options, Report* copy) {
@@ -35,14 +109,21 @@ const Report& Solver::solve(const Options& options, Report* copy) {
     if (problem_.is_distributed()) require_agreement(problem_, options);
     report_.restart();
     analyse(options);
-    report_.timings.analysis = clock.seconds();
-    engine_->solve(options, clock, problem_.ranks().any(copy != nullptr), report_);
+    run(options, clock, on_any_rank(problem_, copy != nullptr));
     if (copy != nullptr) *copy = report_;
   });
-  engine_->store_values();  // last, so that nothing can fail once the values have changed
+  backend_->store_values();  // last, so that nothing can fail once the values have changed
   report_.seconds = clock.seconds();
   if (copy != nullptr) copy->seconds = report_.seconds;
   return report_;
+}
+
+Report Solver::described_report(const Options& options) const {
+  assert(key_.has_value() && report_.warnings.empty());
+  Report report = report_;
+  describe(report);
+  add_unused_options(options, report);
+  return report;
 }
 
 }  // namespace lsq

@@ -1,36 +1,53 @@
 #pragma once
 
 #include <memory>
-#include <tuple>
 
-#include "problem/problem.hpp"
+#include "analysis/symbolic_analysis.hpp"
+#include "base/stopwatch.hpp"
+#include "solve/backend.hpp"
 #include "solve/options.hpp"
-#include "solve/report.hpp"
 
 namespace lsq {
 
-class Engine;
-
 // Solves one problem, again and again. The analysis and all memory are kept while the problem's structure and the
-// options that shape the plan stay the same. A window also keeps them while its members come and go.
+// options that shape the plan stay the same. A small dense plan also keeps them while members come and go.
 class Solver {
  public:
-  explicit Solver(Problem& problem);
-  ~Solver();
+  // With device=opencl, `device` takes the place of the one that the options name.
+  explicit Solver(Problem& problem, const device::Device* device = nullptr) : problem_(problem), device_(device) {}
 
   // Leaves the best point in the problem. If this throws, the problem is unchanged. The report lasts until the next
-  // solve. Warnings take time and memory, so it has them only where a `copy` is asked for.
+  // solve. Texts and warnings take time and memory, so it has them only where a `copy` is asked for, and the texts also
+  // for a callback.
   const Report& solve(const Options& options, Report* copy = nullptr);
 
+  // The report of the last solve, which had these options, with its texts and its warnings of unused options.
+  Report described_report(const Options& options) const;
+
  private:
-  using Key = std::tuple<uint64_t, PlanChoices, std::string, std::string, std::string, std::string, double, double>;
+  // What an analysis and its backend were made for.
+  struct Key {
+    uint64_t shape_version;
+    PlanRequest request;
+    Platform platform;
+
+    bool operator==(const Key&) const = default;
+  };
 
   void analyse(const Options& options);
+  void start_report(const SolverConfig& config);
+  void describe(Report& report) const;
+  void add_unused_options(const Options& options, Report& report) const;
+  void run(const Options& options, const Stopwatch& clock, bool with_warnings);
 
   Problem& problem_;
-  Key key_;  // of the engine
-  std::unique_ptr<Engine> engine_;
+  const device::Device* device_;
+  std::optional<Key> key_;  // empty unless both of these are whole
+  uint64_t structure_version_ = 0;
+  std::unique_ptr<SymbolicAnalysis> analysis_;
+  std::unique_ptr<Backend> backend_;
   Report report_;
+  bool is_described_ = false;  // whether the report's texts are those of the analysis
 };
 
 }  // namespace lsq

@@ -3,13 +3,12 @@
 // gauge of a bundle adjustment, is not among them.
 #pragma once
 
-#include "problem/type_graph.hpp"
-#include "solve/report.hpp"
+#include "minimize/minimize.hpp"
+#include "solve/backend.hpp"
 
 namespace lsq {
 
-// `column_squares` has the squared norm of each column of J, or is empty if none is to be looked at.
-void report_undetermined(const Problem& problem, const TypeGraph& graph, std::span<const double> column_squares,
-                         Report& report);
+// At the end of a solve. Collective.
+void report_undetermined(const SymbolicAnalysis& analysis, Backend& backend, const Minimum& minimum, Report& report);
 
 }  // namespace lsq

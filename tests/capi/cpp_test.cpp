@@ -157,6 +157,7 @@ TEST_CASE("the C++ layer serves callbacks, windows, covariances, factorizations 
   lsqkit::Problem other;
   CHECK_THROWS_WITH(problem.marginalize({other.add_variables("scalar", {0, 0})[0]}), has("another problem"));
   problem.marginalize({x[0], x[1]});
+  CHECK(problem.prior_count() == 1);
   problem.solve();
   CHECK(relative_error(x.values(2, 1), {6}) < 1e-9);
   CHECK(relative_error(problem.covariance().block(x[2], x[2]), {2.25}) < 1e-9);

@@ -27,6 +27,14 @@ TEST_CASE("a flag that the library never sees gives a warning") {
   CHECK(folder.succeed("lsqkit solve --skip-unknown g.g2o").err.empty());
 }
 
+TEST_CASE("an option without effect gives the library's warning") {
+  const InputsFolder folder;
+  for (const std::string command : {"lstsq a.mtx", "solve g.g2o", "fit t.csv --model 'y = a * x' --start a=1"}) {
+    CHECK_THAT(folder.succeed("lsqkit " + command + " --cg-residual 0.01").err,
+               has("option cg_residual=0.01 has no effect: the solver is qr"));
+  }
+}
+
 TEST_CASE("no default is reported as an unused option") {
   const InputsFolder folder;
   const std::string fit = "fit t.csv --model 'y = a * x + b' --start a=1,b=0";

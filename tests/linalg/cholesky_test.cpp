@@ -33,7 +33,7 @@ BlockPattern random_graph(size_t count, size_t size, size_t further, Random& ran
 }
 
 template <class T>
-void check_against_lapack(const BlockPattern& pattern, std::string_view kind, Ordering ordering) {
+void check_against_lapack(const BlockPattern& pattern, Factorization kind, Ordering ordering) {
   const size_t size = pattern.rows().dimension();
   const std::vector<T> damping(size, static_cast<T>(4 * std::sqrt(size) + 4));
   Random random(size);
@@ -49,9 +49,9 @@ void check_against_lapack(const BlockPattern& pattern, std::string_view kind, Or
 
   const EliminationTree tree = elimination_tree(pattern, ordering);
   for (const Isa isa : supported_isas()) {
-    CAPTURE(size, pattern.rows().uniform(), kind, name_of(ordering), name_of(isa));
+    CAPTURE(size, pattern.rows().uniform(), name_of(kind), name_of(ordering), name_of(isa));
     BlockMatrix<T> matrix(std::make_shared<BlockPattern>(pattern), isa);
-    const auto cholesky = Cholesky<T>::make(pattern, tree, choose_factorization(tree, kind), isa);
+    const auto cholesky = Cholesky<T>::make(pattern, tree, kind, isa);
     std::vector<Vector> solutions;
     for (const size_t count : {1, 2}) {
       Threads threads(count);
@@ -76,16 +76,17 @@ TEMPLATE_TEST_CASE("sparse Cholesky agrees with LAPACK, to the same bits on any 
   Random random(1);
   for (const size_t size : {0, 1, 2, 3, 4, 5, 6, 7, 9, 17}) {
     const BlockPattern pattern = random_graph(45, size, 4 * size + 10, random);
-    for (const char* kind : {"simplicial", "supernodal"})
+    for (const Factorization kind : {Factorization::simplicial, Factorization::supernodal})
       check_against_lapack<TestType>(pattern, kind, static_cast<Ordering>(size % 3));
   }
   const BlockPattern large = random_graph(300, 0, 900, random);  // has subtrees, split supernodes and pieces
-  for (const char* kind : {"simplicial", "supernodal"}) check_against_lapack<TestType>(large, kind, Ordering::amd);
+  for (const Factorization kind : {Factorization::simplicial, Factorization::supernodal})
+    check_against_lapack<TestType>(large, kind, Ordering::amd);
 }
 
 TEMPLATE_TEST_CASE("dense Cholesky agrees with LAPACK", "", float, double) {
   for (const auto& [count, size] : {std::pair(1, 1), {7, 1}, {1, 8}, {113, 1}, {59, 9}, {2, 401}}) {
-    check_against_lapack<TestType>(BlockPattern::full_symmetric(Blocking(count, size)), "supernodal",
+    check_against_lapack<TestType>(BlockPattern::full_symmetric(Blocking(count, size)), Factorization::supernodal,
                                    Ordering::natural);
   }
 }

@@ -1,7 +1,7 @@
 // Every way to run a formula, against finite differences and against each other.
 #include <dlfcn.h>
 
-#include "evaluate/host_evaluator.hpp"
+#include "evaluate/host_linearization.hpp"
 #include "model/builtin/builtin.hpp"
 #include "model/evaluator/formula_model.hpp"
 #include "model/evaluator/math_kernels.hpp"
@@ -90,10 +90,11 @@ Problem random_factors(const std::shared_ptr<const Model>& model, Random& random
 template <class T>
 Vector rows_of(const Problem& problem, Target target, bool numeric = false) {
   Threads threads(1);
-  HostEvaluator<T> evaluator(problem, {}, target, threads);
+  LaneProblem<T> lanes(problem, natural_orders(problem, kLanes<T>), target, threads);
+  HostLinearization<T> linearization(lanes);
   State<T> state, moved;
-  evaluator.load(state);
-  evaluator.linearize(state);
+  lanes.load(state);
+  linearization.linearize(state);
   const Signature& signature = problem.factor_sets()[0].signature();
   const size_t length = signature.row_length(EvaluationMode::jacobians);
   Vector rows(kFactors * signature.residual_size * length);
@@ -106,17 +107,17 @@ Vector rows_of(const Problem& problem, Target target, bool numeric = false) {
     };
   };
   for (size_t column = 0; !numeric && column < length; ++column)
-    evaluator.for_each_jacobian(add_column(column, 1, column));
+    linearization.for_each_factor(add_column(column, 1, column));
   if (!numeric) return rows;
-  evaluator.for_each_residual(state, add_column(length - 1, 1, 0));
+  lanes.for_each_residual(state, state, add_column(length - 1, 1, 0));
   for (size_t k = 0; k < signature.arguments.size(); ++k) {
     const size_t tangent = signature.arguments[k].type.tangent_size();
     for (size_t c = 0; c < 2 * tangent; ++c) {
       const T width = c < tangent ? 1e-7 : -1e-7;
-      std::vector<T> step(evaluator.tangent_offsets().back());
-      for (size_t i = 0; i < kFactors; ++i) step[evaluator.tangent_offsets()[k] + i * tangent + c % tangent] = width;
-      evaluator.move(state, step.data(), moved);
-      evaluator.for_each_residual(moved, add_column(signature.column_of(k) + c % tangent, 0.5 / width, 0));
+      std::vector<T> step(problem.tangent_offsets().back());
+      for (size_t i = 0; i < kFactors; ++i) step[problem.tangent_offsets()[k] + i * tangent + c % tangent] = width;
+      lanes.retract(state, step.data(), moved);
+      lanes.for_each_residual(moved, state, add_column(signature.column_of(k) + c % tangent, 0.5 / width, 0));
     }
   }
   return rows;

@@ -110,6 +110,9 @@ TEST_CASE("ranks take the steps of one process, whatever the plan, even where on
                                        {{"solver", "cg"}, {"system", "explicit"}},
                                        {{"system", "implicit"}},
                                        {{"method", "more"}},
+                                       {{"method", "dogleg"}, {"initial_damping", "1e-6"}},
+                                       {{"scaling", "peak"}, {"acceleration", "geodesic"}},
+                                       {{"acceleration", "geodesic"}, {"system", "implicit"}},
                                        {{"graduate", "1"}},
                                        {{"eliminate", "none"}}};
   for (size_t plan = 0; plan < plans.size(); ++plan) {

@@ -175,6 +175,11 @@ class Problem(Handle):
         """Removes them too, but keeps what their factors said in the prior (docs/windows.md)."""
         self._call("problem_marginalize", Options(options), *self._named(members))
 
+    @property
+    def prior_count(self) -> int:
+        """How many priors marginalization has left. get_prior() presents them all as one."""
+        return self._sizes(ctypes.c_int64, 1, "problem_get_prior_count")[0]
+
     def get_prior(self) -> Prior:
         """In square-root form."""
         with self._lock:

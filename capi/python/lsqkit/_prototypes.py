@@ -83,6 +83,7 @@ PROTOTYPES = {
     "problem_get_variable_count": "pipp",
     "problem_get_factor_count": "pipp",
     "problem_marginalize": "pplpp",
+    "problem_get_prior_count": "pp",
     "problem_get_prior_size": "ppppp",
     "problem_get_prior_variables": "pllppp",
     "problem_get_prior_jacobian": "pllpp",

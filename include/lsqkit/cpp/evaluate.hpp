@@ -33,6 +33,13 @@ class ProblemView {
   std::vector<double> residuals() const { return per_row(lsq_problem_evaluate_residuals); }
   std::vector<double> loss_weights() const { return per_row(lsq_problem_evaluate_loss_weights); }
 
+  // How many priors marginalization has left.
+  int64_t prior_count() const {
+    int64_t count = 0;
+    check(lsq_problem_get_prior_count(handle(), &count));
+    return count;
+  }
+
   JacobianSize jacobian_size() const {
     JacobianSize size;
     check(lsq_problem_get_jacobian_size(handle(), &size.rows, &size.columns, &size.entries));

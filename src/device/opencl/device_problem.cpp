@@ -18,15 +18,15 @@ std::vector<Item> tiled(Range range, size_t tile, size_t width, const Entry& ent
 }
 
 const Device& able_device(const Device& device, Precision precision) {
-  if (precision.double_values && !device.has_f64)
+  if (precision != Precision::f32 && !device.has_f64)
     fail(Fault::unsupported, "{} has no double precision; choose precision=f32", device.name);
   return device;
 }
 
 }  // namespace
 
-DeviceProblem::DeviceProblem(const Problem& whole, const Plan& plan, const Device& device, Precision precision)
-    : problem(whole), layout(whole, plan, device), queue(able_device(device, precision), precision) {
+DeviceProblem::DeviceProblem(const SymbolicAnalysis& analysis, const Device& device, Precision precision)
+    : problem(analysis.problem()), layout(analysis, device), queue(able_device(device, precision), precision) {
   send_variables();
   for (size_t set = 0; set < layout.factors.size(); ++set) {
     if (!layout.factors[set].order.empty()) send_factors(set);
@@ -66,12 +66,27 @@ void DeviceProblem::send_variables() {
   }
   states = queue.upload(free);
   value_of = queue.upload(moved_values);
-  for (Memory* vector : {&x, &p, &q, &squares}) *vector = queue.allocate(Number::scalar, layout.components);
+  for (Memory* vector : {&p, &q, &squares}) *vector = queue.allocate(Number::scalar, layout.components);
   r = queue.allocate(Number::scalar, layout.kept);
   shares = queue.allocate(Number::scalar, layout.shares);
-  for (Memory* values : {&initial, &points[0], &points[1], &points[2]})
-    *values = queue.allocate(Number::real, layout.values);
+  initial = queue.allocate(Number::real, layout.values);
+  // Every solve needs a current point, a candidate and a step, so these count towards what must fit.
+  borrow_point();
+  borrow_point();
+  borrow_vector();
   for (Memory* bounds : {&lower, &upper}) *bounds = queue.allocate(Number::real, layout.bounded ? layout.values : 0);
+}
+
+DevicePoint& DeviceProblem::borrow_point() {
+  DevicePoint& point = points.borrow();
+  if (!point.memory) point.memory = queue.allocate(Number::real, layout.values);
+  return point;
+}
+
+DeviceVector& DeviceProblem::borrow_vector() {
+  DeviceVector& vector = vectors.borrow();
+  if (!vector.memory) vector.memory = queue.allocate(Number::scalar, layout.components);
+  return vector;
 }
 
 void DeviceProblem::send_factors(size_t set) {
@@ -145,19 +160,22 @@ void DeviceProblem::build_kernels() {
   // clang-format off
   build(vectors_source(), 0,
         {{&clear, "clear"}, {&add_runs, "add_runs"}, {&sum, "total"}, {&measure, "measure"}, {&turn, "turn"},
-         {&begin, "begin"}, {&direct, "direct"}, {&damp, "damp"}, {&weigh, "weigh"}, {&compare, "compare"},
+         {&begin, "begin"}, {&direct, "direct"}, {&damp, "damp"}, {&dot, "scaled_dot"}, {&compare, "compare"},
+         {&componentwise, "componentwise"}, {&count_bad, "count_bad"},
          {&project, "project"}, {&release, "release"}, {&pin, "pin"}});
   for (DeviceVariables& set : variables) {
     const Manifold& type = problem.variable_sets()[set.set].type();
     build(variables_source(type, *set.layout), 3 * type.size() + set.layout->block * set.layout->block,
-          {{&set.move, "move"}, {&set.factor, "factor"}, {&set.substitute, "substitute"}, {&set.advance, "advance"}});
+          {{&set.retract, "retract_all"}, {&set.factor, "factor"}, {&set.substitute, "substitute"},
+           {&set.advance, "advance"}});
   }
   for (DeviceFactors& set : factors) {
     const Signature& signature = problem.factor_sets()[set.set].signature();
-    build(factors_source(problem, layout, set.set), 2 * signature.outputs(EvaluationMode::jacobians) + signature.data.size(),
+    build(factors_source(problem, layout, set.set),
+          2 * signature.outputs(EvaluationMode::jacobians) + signature.data.size(),
           {{&set.cost, "cost"}, {&set.linearize, "linearize"}, {&set.push_to_eliminated, "push_to_eliminated"},
            {&set.push_to_kept, "push_to_kept"}, {&set.square_columns, "square_columns"},
-           {&set.block_column, "block_column"}, {&set.predict, "predict"}});
+           {&set.block_column, "block_column"}, {&set.cost_change, "cost_change"}});
   }
   // clang-format on
 }

@@ -13,7 +13,7 @@ void require_formulas(const Problem& problem, const Device& device) {
   const auto refuse = [](std::string_view kind, size_t set, std::string_view why) {
     fail(Fault::unsupported, "device=opencl runs formulas alone, but {} set {} has {}", kind, set, why);
   };
-  if (!problem.prior().empty()) fail(Fault::unsupported, "device=opencl cannot solve a problem that has a prior");
+  if (!problem.priors().empty()) fail(Fault::unsupported, "device=opencl cannot solve a problem that has a prior");
   for (size_t set = 0; set < problem.variable_sets().size(); ++set) {
     if (problem.variable_sets()[set].type().has_custom_retraction())
       refuse("variable", set, "a callback as its manifold");
@@ -63,19 +63,20 @@ void require_countable(size_t count, std::string_view what) {
   if (count > INT32_MAX) fail(Fault::unsupported, "a device takes at most {} {}, not {}", INT32_MAX, what, count);
 }
 
-Layout::Layout(const Problem& problem, const Plan& plan, const Device& device)
-    : tile(device.is_cpu ? 1 : 32), variables(problem.variable_sets().size()) {
+Layout::Layout(const SymbolicAnalysis& analysis, const Device& device)
+    : tile(device.is_cpu ? 1 : 32), variables(analysis.graph().size()) {
+  const Problem& problem = analysis.problem();
   require_formulas(problem, device);
-  place_factors(problem, plan);
-  place_variables(problem, plan);
+  lay_out_factors(problem, analysis.elimination());
+  lay_out_variables(problem, analysis.config().preconditioner.value_or(Preconditioner::block_jacobi));
   for (size_t set = 0; set < variables.size(); ++set) {
-    if (variables[set].role != Role::unvaried) place_shares(problem, set);
+    if (variables[set].role != Role::unvaried) lay_out_shares(problem, set);
   }
 }
 
-void Layout::place_factors(const Problem& problem, const Plan& plan) {
+void Layout::lay_out_factors(const Problem& problem, const Elimination& elimination) {
   for (const FactorSet& set : problem.factor_sets()) {
-    const Roles& roles = plan.elimination.roles[factors.size()];
+    const Roles& roles = elimination.roles[factors.size()];
     FactorLayout& layout = factors.emplace_back(FactorLayout{.eliminated = roles.eliminated});
     for (size_t k = 0; k < set.arity(); ++k) {
       const size_t tangent = problem.type_of(set, k).tangent_size();
@@ -96,7 +97,7 @@ void Layout::place_factors(const Problem& problem, const Plan& plan) {
   }
 }
 
-void Layout::place_variables(const Problem& problem, const Plan& plan) {
+void Layout::lay_out_variables(const Problem& problem, Preconditioner preconditioner) {
   for (size_t set = 0; set < variables.size(); ++set) {
     const VariableSet& members = problem.variable_sets()[set];
     VariableLayout& layout = variables[set];
@@ -108,7 +109,7 @@ void Layout::place_variables(const Problem& problem, const Plan& plan) {
       fail(Fault::unsupported, "variable set {}: a device eliminates blocks of at most {}, not {}", set, kLargestBlock,
            layout.tangent);
     }
-    const bool by_blocks = plan.chosen.preconditioner != "diagonal" && layout.tangent <= kLargestBlock;
+    const bool by_blocks = preconditioner == Preconditioner::block_jacobi && layout.tangent <= kLargestBlock;
     if (layout.role == Role::eliminated || (layout.role == Role::kept && by_blocks)) layout.block = layout.tangent;
     require_countable(layout.components() * layout.block, "entries in the diagonal blocks of a set");
   }
@@ -121,7 +122,7 @@ void Layout::place_variables(const Problem& problem, const Plan& plan) {
   require_countable(values, "values");
 }
 
-void Layout::place_shares(const Problem& problem, size_t set) {
+void Layout::lay_out_shares(const Problem& problem, size_t set) {
   VariableLayout& layout = variables[set];
   const auto for_each_share = [&](const auto& body) {
     for (size_t id = 0; id < factors.size(); ++id) {

@@ -4,7 +4,7 @@
 // which are the unknowns of CG, and then those of the eliminated ones.
 #pragma once
 
-#include "analysis/plan.hpp"
+#include "analysis/symbolic_analysis.hpp"
 #include "base/lists.hpp"
 #include "device/device.hpp"
 
@@ -38,12 +38,12 @@ struct FactorLayout {
   std::optional<size_t> eliminated;
   size_t row_length = 1;        // of the stored Jacobian
   LongVector<uint32_t> order;   // the factors that are on, by their eliminated variable
-  std::vector<uint32_t> slots;  // per entry of `order` and argument: its share's place
+  std::vector<uint32_t> slots;  // per entry of `order` and argument: its share's index
 };
 
 struct Layout {
   // Refuses what a device cannot run.
-  Layout(const Problem& problem, const Plan& plan, const Device& device);
+  Layout(const SymbolicAnalysis& analysis, const Device& device);
 
   // Records of factors are interleaved this many at a time: on a GPU a memory transaction or more, and on a CPU, whose
   // threads run one after another, not at all.
@@ -54,9 +54,9 @@ struct Layout {
   bool bounded = false;
 
  private:
-  void place_factors(const Problem& problem, const Plan& plan);
-  void place_variables(const Problem& problem, const Plan& plan);
-  void place_shares(const Problem& problem, size_t set);
+  void lay_out_factors(const Problem& problem, const Elimination& elimination);
+  void lay_out_variables(const Problem& problem, Preconditioner preconditioner);
+  void lay_out_shares(const Problem& problem, size_t set);
 };
 
 // Kernels count in 32 bits.

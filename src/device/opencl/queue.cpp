@@ -78,7 +78,7 @@ Memory Queue::allocate_bytes(size_t bytes) {
 }
 
 void Queue::require_fit() const {
-  const char* advice = precision_.double_steps ? "; precision=f32 needs about half" : "";
+  const char* advice = is_double(Number::scalar) ? "; precision=f32 needs about half" : "";
   if (allocated_ > device_.memory_bytes) {
     fail(Fault::memory, "this problem needs {:.1f} MiB of memory on the device, and {} has {:.1f}{}",
          mebibytes(allocated_), device_.name, mebibytes(device_.memory_bytes), advice);
@@ -146,8 +146,7 @@ Program Queue::build(const std::string& source, size_t private_numbers) const {
   const std::shared_ptr<_cl_program> program(
       create("clCreateProgramWithSource", api().CreateProgramWithSource, context_, 1U, &text, nullptr), Release());
   cl_device_id id = id_of(device_);
-  const char* options =
-      precision_.double_values ? "-cl-std=CL1.2 -w" : "-cl-std=CL1.2 -w -cl-single-precision-constant";
+  const char* options = is_double(Number::real) ? "-cl-std=CL1.2 -w" : "-cl-std=CL1.2 -w -cl-single-precision-constant";
   const cl_int status = api().BuildProgram(program.get(), 1, &id, options, nullptr, nullptr);
   if (status == CL_BUILD_PROGRAM_FAILURE) {
     const std::string log = text_of("clGetProgramBuildInfo", [&](size_t size, char* out, size_t* needed) {
@@ -184,7 +183,7 @@ void Queue::set(const Kernel& kernel, cl_uint index, cl_mem memory) {
 void Queue::set(const Kernel& kernel, cl_uint index, double number) const {
   const auto rounded = static_cast<float>(number);
   set_bytes(kernel, index, size_of(Number::real),
-            precision_.double_values ? static_cast<const void*>(&number) : &rounded);
+            is_double(Number::real) ? static_cast<const void*>(&number) : &rounded);
 }
 
 size_t Queue::launch(const Kernel& kernel, size_t threads) {

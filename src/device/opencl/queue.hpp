@@ -1,11 +1,11 @@
-// One in-order queue on a device, with the memory and the kernels of one search.
+// One in-order queue on a device, with the memory and the kernels of one problem.
 #pragma once
 
 #include <memory>
 #include <span>
 #include <vector>
 
-#include "device/device_search.hpp"
+#include "device/device_workspace.hpp"
 #include "device/opencl/api.hpp"
 
 namespace lsq::device {
@@ -39,7 +39,7 @@ class Queue {
 
   const Device& device() const { return device_; }
   bool is_double(Number type) const {
-    return type == Number::real ? precision_.double_values : precision_.double_steps;
+    return type == Number::real ? precision_ != Precision::f32 : precision_ == Precision::f64;
   }
   size_t size_of(Number type) const { return is_double(type) ? sizeof(double) : sizeof(float); }
   double epsilon(Number type) const {

@@ -29,10 +29,11 @@ std::string model_functions(const Model& model, std::string_view residuals, std:
 }  // namespace
 
 std::string common_source(Precision precision, size_t largest_group) {
-  const char* real = precision.double_values ? "double" : "float";
+  const char* real = precision != Precision::f32 ? "double" : "float";
   return define("LSQ_REAL", real) + formula::device_prelude(formula::Dialect::opencl) +
-         fmt::format("typedef {}4 real4;\ntypedef {} scalar;\n", real, precision.double_steps ? "double" : "float") +
-         define("SCALAR_EPSILON", precision.double_steps ? "DBL_EPSILON" : "FLT_EPSILON") +
+         fmt::format("typedef {}4 real4;\ntypedef {} scalar;\n", real,
+                     precision == Precision::f64 ? "double" : "float") +
+         define("SCALAR_EPSILON", precision == Precision::f64 ? "DBL_EPSILON" : "FLT_EPSILON") +
          define("GROUP", largest_group) + define("UNROLL", R"text(_Pragma("unroll"))text") + kernels::common;
 }
 
@@ -41,7 +42,7 @@ std::string vectors_source() { return kernels::vectors; }
 std::string variables_source(const Manifold& type, const VariableLayout& layout) {
   return define("SIZE", type.size()) + define("TANGENT", layout.tangent) + define("BLOCK", layout.block) +
          unrolling(type.size() + layout.block * layout.block * layout.block / 6) +
-         formula::device_function("plus", formula::compile_retraction(type), {}) + kernels::variables;
+         formula::device_function("retract", formula::compile_retraction(type), {}) + kernels::variables;
 }
 
 std::string factors_source(const Problem& problem, const Layout& layout, size_t set) {

@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "device/device_search.hpp"
+#include "device/device_workspace.hpp"
 #include "device/opencl/layout.hpp"
 
 namespace lsq::device {

@@ -17,6 +17,13 @@ class Blocking {
   Blocking(size_t count, size_t size) { append(count, size); }
   void append(size_t count, size_t size);
 
+  // Removes all blocks, and keeps the memory.
+  void clear() {
+    starts_.resize(1);
+    largest_ = 0;
+    ragged_ = false;
+  }
+
   size_t count() const { return starts_.size() - 1; }
   size_t dimension() const { return starts_.back(); }  // in scalars
   size_t start(size_t block) const { return starts_[block]; }

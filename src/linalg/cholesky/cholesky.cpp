@@ -13,12 +13,15 @@ std::string_view name_of(Factorization factorization) {
   return factorization == Factorization::simplicial ? "simplicial" : "supernodal";
 }
 
-// Supernode pay once the typical column is a few vectors high. Blocks of 3 and 6 have the best kernels.
-Factorization choose_factorization(const EliminationTree& tree, std::string_view name) {
-  if (name != "auto") return name == "simplicial" ? Factorization::simplicial : Factorization::supernodal;
+// Supernodes pay once the typical column is a few vectors high, which the flops per nonzero measure. The simplicial
+// kernels are best for blocks of 3 and 6.
+Factorization faster_factorization(const EliminationTree& tree) {
+  constexpr double kTallestColumn = 40;
+  constexpr double kTallestColumnOfBestKernels = 90;
   const size_t size = tree.blocks.uniform();
-  const double limit = size == kDynamic || size > kLargestSimplicialBlock ? 0 : size % 3 == 0 ? 90 : 40;
-  return tree.flops < limit * tree.nonzeros ? Factorization::simplicial : Factorization::supernodal;
+  if (size == kDynamic || size > kLargestSimplicialBlock) return Factorization::supernodal;
+  const double tallest = size % 3 == 0 ? kTallestColumnOfBestKernels : kTallestColumn;
+  return tree.flops < tallest * tree.nonzeros ? Factorization::simplicial : Factorization::supernodal;
 }
 
 template <class T>

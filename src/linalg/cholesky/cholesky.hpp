@@ -18,8 +18,7 @@ enum class Factorization {
 
 std::string_view name_of(Factorization factorization);
 
-// The one of that name, or for "auto" the faster.
-Factorization choose_factorization(const EliminationTree& tree, std::string_view name);
+Factorization faster_factorization(const EliminationTree& tree);
 
 template <class T>
 class Cholesky {

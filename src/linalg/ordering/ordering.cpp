@@ -69,14 +69,7 @@ std::vector<uint32_t> nested_dissection(const Lists<>& graph, const Blocking& bl
 }  // namespace
 
 std::string_view name_of(Ordering ordering) {
-  return std::array{"natural", "amd", "metis"}[static_cast<size_t>(ordering)];
-}
-
-std::optional<Ordering> ordering_named(std::string_view name) {
-  for (const Ordering ordering : {Ordering::natural, Ordering::amd, Ordering::metis}) {
-    if (name == name_of(ordering)) return ordering;
-  }
-  return std::nullopt;
+  return std::array{"amd", "metis", "natural"}[static_cast<size_t>(ordering)];
 }
 
 std::vector<uint32_t> order_graph(const Lists<>& graph, const Blocking& blocks, Ordering ordering) {

@@ -7,10 +7,9 @@
 
 namespace lsq {
 
-enum class Ordering { natural, amd, metis };
+enum class Ordering { amd, metis, natural };
 
 std::string_view name_of(Ordering ordering);
-std::optional<Ordering> ordering_named(std::string_view name);  // nothing for "auto"
 
 // A permutation: the vertices of `graph`, first to be eliminated first. `blocks` has their sizes.
 std::vector<uint32_t> order_graph(const Lists<>& graph, const Blocking& blocks, Ordering ordering);

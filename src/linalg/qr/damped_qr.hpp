@@ -15,6 +15,13 @@ class DampedQr {
   DampedQr(size_t rows, size_t columns, Isa isa)
       : plain_(rows, columns, isa), stacked_(2 * columns, columns, isa), stacked_b_(2 * columns) {}
 
+  // Takes another shape of A, in the memory that it has.
+  void reshape(size_t rows, size_t columns) {
+    plain_.reshape(rows, columns);
+    stacked_.reshape(2 * columns, columns);
+    stacked_b_.resize(2 * columns);
+  }
+
   static double bytes_needed(size_t rows, size_t columns) {
     return 2 * static_cast<double>(std::max(rows, columns) + 2 * columns) * static_cast<double>(columns) * sizeof(T);
   }

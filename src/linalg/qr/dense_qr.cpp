@@ -9,13 +9,17 @@
 namespace lsq {
 
 template <class T>
-DenseQr<T>::DenseQr(size_t rows, size_t columns, Isa isa)
-    : rows_(std::max(rows, columns)),
-      columns_(columns),
-      isa_(isa),
-      vectors_(vector_kernels<T>(isa)),
-      entries_(rows_ * columns),
-      tau_(columns) {}
+DenseQr<T>::DenseQr(size_t rows, size_t columns, Isa isa) : isa_(isa), vectors_(vector_kernels<T>(isa)) {
+  reshape(rows, columns);
+}
+
+template <class T>
+void DenseQr<T>::reshape(size_t rows, size_t columns) {
+  rows_ = std::max(rows, columns);
+  columns_ = columns;
+  entries_.resize(rows_ * columns_);
+  tau_.resize(columns_);
+}
 
 template <class T>
 void DenseQr<T>::factor() {

@@ -15,6 +15,9 @@ class DenseQr {
   // A wide matrix gets rows of zeros.
   DenseQr(size_t rows, size_t columns, Isa isa);
 
+  // Takes another shape, in the memory that it has. The entries are unspecified afterwards.
+  void reshape(size_t rows, size_t columns);
+
   size_t rows() const { return rows_; }
   size_t columns() const { return columns_; }
 
@@ -36,7 +39,7 @@ class DenseQr {
   void make_reflector(size_t column);
   void reflect(size_t column, T* b) const;
 
-  size_t rows_, columns_;
+  size_t rows_ = 0, columns_ = 0;
   Isa isa_;
   VectorKernels<T> vectors_;
   Buffer<T> entries_, tau_;

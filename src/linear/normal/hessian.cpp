@@ -7,115 +7,142 @@
 namespace lsq {
 namespace {
 
-constexpr size_t kChunkLines = 256;
-constexpr size_t kChunksPerThread = 24;
+constexpr size_t kLinesPerRecordChunk = 256;  // so that lines and records stay in the first-level cache
+constexpr size_t kChunksPerThread = 24;       // so that threads seldom wait for each other
 
 }  // namespace
 
 template <class T>
-Hessian<T>::Hessian(HostEvaluator<T>& evaluator, const Plan& plan)
-    : NormalEquations<T>(plan, evaluator.isa()), evaluator_(evaluator), lanes_(lane_kernels<T>(evaluator.isa())) {
-  for (size_t set = 0; set < plan.elimination.roles.size(); ++set) {
-    const std::vector<size_t>& kept = plan.elimination.roles[set].kept;
-    std::vector<Pair>& pairs = pairs_.emplace_back();
-    if (kept.empty() || evaluator.lanes(set).slots() == 0) continue;
+Hessian<T>::Hessian(const LaneStructure<T>& structure, const SymbolicSystem& symbolic)
+    : structure_(structure),
+      columns_(symbolic.elimination.columns),
+      pattern_(*symbolic.pattern),
+      lanes_(lane_kernels<T>(structure.isa())),
+      pairs_(symbolic.elimination.roles.size()),
+      products_(structure) {
+  assert(symbolic.elimination.sets.empty() && pattern_.form() == Form::symmetric);
+  for (size_t set = 0; set < pairs_.size(); ++set) {
+    const std::vector<size_t>& kept = symbolic.elimination.roles[set].kept;
     for (size_t second = 0; second < kept.size(); ++second) {
-      for (size_t first = 0; first <= second; ++first) pairs.push_back(make_pair(set, kept[first], kept[second]));
+      for (size_t first = 0; first <= second; ++first) pairs_[set].push_back(make_pair(set, kept[first], kept[second]));
     }
-    const size_t slots = evaluator.lanes(set).slots();
-    const size_t pitch = pairs[0].arguments.record_pitch;
-    const size_t step = std::min(ceil_div(kChunkLines, pitch), slots);
-    for (size_t first = 0; first < slots; first += step)
-      chunks_.push_back({set, {first, std::min(step, slots - first)}});
-    chunk_scalars_ = std::max(chunk_scalars_, step * pitch * kLanes<T>);
   }
-  const size_t threads = evaluator.threads().count();
-  wave_ = threads == 1 ? 1 : std::min(kChunksPerThread * threads, chunks_.size());
-  lines_ = Buffer<T>(threads * chunk_scalars_);
-  records_ = Buffer<T>(wave_ * chunk_scalars_);
+  arrange();
 }
 
 template <class T>
 typename Hessian<T>::Pair Hessian<T>::make_pair(size_t set, size_t first, size_t second) const {
-  const LaneFactors<T>& lanes = evaluator_.lanes(set);
-  const FactorSet& factors = lanes.factors();
-  const Signature& signature = factors.signature();
-  const auto place = [&](size_t k) {
-    return ArgumentPair::Place{signature.column_of(k), evaluator_.problem().type_of(factors, k).tangent_size()};
+  const LaneLayout<T>& layout = structure_.layout(set);
+  const SlotRows<T> rows = layout.rows(EvaluationMode::jacobians, nullptr, 0);
+  const auto columns_of = [&](size_t k) {
+    return ArgumentPair::Columns{layout.column_of(k), layout.type_of(k).tangent_size()};
   };
-  const ArgumentPair arguments{place(first), place(second), signature.residual_size,
-                               signature.row_length(EvaluationMode::jacobians),
-                               round_up(signature.outputs(EvaluationMode::jacobians), kLanes<T>)};
-  Pair pair{arguments, pair_kernel<T>(evaluator_.isa(), arguments), Buffer<PairTarget>(factors.places().live())};
-  const BlockPattern& pattern = this->matrix_.pattern();
-  const std::vector<uint32_t>& first_blocks = this->columns_.of_set(factors.variable_set(first));
-  const std::vector<uint32_t>& second_blocks = this->columns_.of_set(factors.variable_set(second));
-  for (size_t factor = 0; factor < pair.targets.size(); ++factor) {
-    const uint32_t a = first_blocks[lanes.variables(first, 0)[factor]];
-    const uint32_t b = second_blocks[lanes.variables(second, 0)[factor]];
-    PairTarget& target = pair.targets[factor] = {kNone, 0};
-    if (a == kNone || b == kNone) continue;
-    // A variable that is named twice has all its derivatives in its first place.
-    if (first == second) {
-      target = {static_cast<uint32_t>(pattern.blocks().starts[a]), static_cast<uint32_t>(pattern.rows().start(a))};
-    } else if (a != b) {
-      target = {static_cast<uint32_t>(pattern.find(std::min(a, b), std::max(a, b)).value()), a > b ? 1U : 0U};
-    }
-  }
-  return pair;
+  const ArgumentPair shape{columns_of(first), columns_of(second), rows.rows, rows.row_length,
+                           round_up(rows.slot_length, kLanes<T>)};
+  return {first, second, shape, pair_kernel<T>(structure_.isa(), shape)};
 }
 
 template <class T>
-void Hessian<T>::evaluate(const Chunk& chunk, T* records, size_t worker) {
-  const ArgumentPair& shape = pairs_[chunk.set][0].arguments;
-  const T* lines = evaluator_.jacobians(chunk.set, chunk.slots, &lines_[worker * chunk_scalars_], worker);
+void Hessian<T>::find_targets(size_t set, Pair& pair) const {
+  const LaneLayout<T>& layout = structure_.layout(set);
+  const FactorSet& factors = layout.factors();
+  const std::vector<uint32_t>& first_blocks = columns_.of_set(factors.variable_set(pair.first));
+  const std::vector<uint32_t>& second_blocks = columns_.of_set(factors.variable_set(pair.second));
+  pair.targets.resize(factors.places().live());
+  for (size_t factor = 0; factor < pair.targets.size(); ++factor) {
+    const uint32_t a = first_blocks[layout.variables(pair.first, 0)[factor]];
+    const uint32_t b = second_blocks[layout.variables(pair.second, 0)[factor]];
+    PairTarget target{kNone, 0};
+    if (a != kNone && pair.first == pair.second) {
+      target = {static_cast<uint32_t>(pattern_.blocks().starts[a]), static_cast<uint32_t>(pattern_.rows().start(a))};
+    } else if (a != kNone && b != kNone && a != b) {  // a variable that is named twice has zeros the second time
+      target = {static_cast<uint32_t>(pattern_.find(std::min(a, b), std::max(a, b)).value()), a > b ? 1U : 0U};
+    }
+    pair.targets[factor] = target;
+  }
+}
+
+template <class T>
+void Hessian<T>::arrange() {
+  chunks_.clear();
+  chunk_size_ = 0;
+  for (size_t set = 0; set < pairs_.size(); ++set) {
+    for (Pair& pair : pairs_[set]) find_targets(set, pair);
+    const size_t slots = structure_.layout(set).slots();
+    if (pairs_[set].empty() || slots == 0) continue;
+    const size_t pitch = pairs_[set][0].shape.record_pitch;
+    const size_t step = std::min(ceil_div(kLinesPerRecordChunk, pitch), slots);
+    for (size_t first = 0; first < slots; first += step)
+      chunks_.push_back({set, {first, std::min(step, slots - first)}});
+    chunk_size_ = std::max(chunk_size_, step * pitch * kLanes<T>);
+  }
+  const size_t threads = structure_.threads().count();
+  wave_ = threads == 1 ? 1 : std::min(kChunksPerThread * threads, chunks_.size());
+  lines_.ensure(threads * chunk_size_);
+  records_.ensure(wave_ * chunk_size_);
+}
+
+template <class T>
+void Hessian<T>::evaluate(const LaneJacobian<T>& jacobian, const Chunk& chunk, T* records, size_t worker) {
+  const ArgumentPair& shape = pairs_[chunk.set][0].shape;
+  const T* lines = jacobian.rows(chunk.set, chunk.slots, &lines_[worker * chunk_size_], worker);
   lanes_.to_records(lines, shape.rows * shape.row_length, chunk.slots.count, records);
 }
 
 template <class T>
-void Hessian<T>::sum(const Chunk& chunk, const T* records, size_t band) {
-  const BlockPattern& pattern = this->matrix_.pattern();
-  const size_t bands = evaluator_.threads().count();
+void Hessian<T>::sum(const Chunk& chunk, const T* records, size_t band, NormalSystem<T>& system) const {
+  const size_t bands = structure_.threads().count();
+  const size_t blocks = pattern_.block_count();
+  const HessianBand<T> sums{pattern_, band * blocks / bands, (band + 1) * blocks / bands, system.matrix.values(),
+                            system.gradient.data()};
   const size_t first = chunk.slots.first * kLanes<T>;
-  const HessianBand<T> sums{pattern, band * pattern.block_count() / bands, (band + 1) * pattern.block_count() / bands,
-                            this->matrix_.values(), this->gradient_.data()};
   for (const Pair& pair : pairs_[chunk.set]) {
+    assert(first < pair.targets.size());
     const size_t count = std::min(chunk.slots.count * kLanes<T>, pair.targets.size() - first);
-    pair.kernel.add(pair.arguments, records, {&pair.targets[first], count}, sums);
+    pair.kernel.add(pair.shape, records, {&pair.targets[first], count}, sums);
   }
 }
 
 template <class T>
-void Hessian<T>::linearize() {
-  Threads& threads = evaluator_.threads();
-  this->matrix_.set_zero();
-  this->gradient_.fill(0);
+void Hessian<T>::assemble(const LaneJacobian<T>& jacobian, const LaneDamping<T>& /*damping*/, NormalSystem<T>& system) {
+  Threads& threads = structure_.threads();
+  system.matrix.set_zero();
+  system.gradient.fill(0);
   for (size_t first = 0; first < chunks_.size(); first += wave_) {
     const size_t count = std::min(wave_, chunks_.size() - first);
-    threads.run(count,
-                [&](size_t i, size_t worker) { evaluate(chunks_[first + i], &records_[i * chunk_scalars_], worker); });
+    threads.run(count, [&](size_t i, size_t worker) {
+      evaluate(jacobian, chunks_[first + i], &records_[i * chunk_size_], worker);
+    });
     threads.run(threads.count(), [&](size_t band, size_t /*worker*/) {
-      for (size_t i = 0; i < count; ++i) sum(chunks_[first + i], &records_[i * chunk_scalars_], band);
+      for (size_t i = 0; i < count; ++i) sum(chunks_[first + i], &records_[i * chunk_size_], band, system);
     });
   }
-  const Blocking& blocks = this->columns_.blocks();
-  T* norm = this->column_norms_.data();
+  const Blocking& blocks = columns_.blocks();
   for (size_t block = 0; block < blocks.count(); ++block) {
-    const T* diagonal = this->matrix_.diagonal_block(block);
-    for (size_t c = 0; c < blocks.size(block); ++c) *norm++ = diagonal[c * (blocks.size(block) + 1)];
+    const T* entries = system.matrix.diagonal_block(block);
+    const size_t size = blocks.size(block);
+    for (size_t c = 0; c < size; ++c) system.jtj_diagonal[blocks.start(block) + c] = entries[c * (size + 1)];
   }
-  this->add_prior(evaluator_);
+  add_dense_factors(jacobian, columns_, system);
+}
+
+template <class T>
+void Hessian<T>::assemble_gradient(const LaneJacobian<T>& jacobian, const LaneDamping<T>& /*damping*/, T* gradient) {
+  full_gradient_.resize(structure_.problem().tangent_offsets().back());
+  products_.gradient(jacobian, full_gradient_.data());
+  columns_.gather(full_gradient_.data(), gradient);
 }
 
 // Both the solution and every iterate of CG have xᵀ(JᵀJ + λD²) x = −gᵀx, so ‖J x‖² needs no product.
 template <class T>
-ModelCostChange Hessian<T>::complete(const Damping<T>& damping, const T* x, T* step) {
-  this->columns_.scatter(x, step);
+ModelCostChange Hessian<T>::back_substitute(const LaneJacobian<T>& /*jacobian*/, const LaneDamping<T>& /*damping*/,
+                                            const NormalSystem<T>& system, const T* x, T* step) {
+  columns_.scatter(x, step);
   double slope = 0;
   double damped = 0;
-  for (size_t i = 0; i < this->gradient_.size(); ++i) {
-    slope += double{this->gradient_[i]} * x[i];
-    damped += double{damping.for_column(this->column_norms_[i])} * x[i] * x[i];
+  for (size_t i = 0; i < columns_.size(); ++i) {
+    slope += double{system.gradient[i]} * x[i];
+    damped += double{system.damping[i]} * x[i] * x[i];
   }
   return {slope, std::max(-slope - damped, 0.0)};
 }
@@ -124,9 +151,10 @@ template <class T>
 std::string Hessian<T>::describe_kernels() const {
   std::set<std::string> parts;
   for (const std::vector<Pair>& pairs : pairs_) {
-    for (const auto& [arguments, kernel, targets] : pairs) {
-      parts.insert(fmt::format("block {}x{} {}", arguments.first.size, arguments.second.size,
-                               kernel.fixed_size ? "fixed" : "general"));
+    for (const Pair& pair : pairs) {
+      if (pair.targets.empty()) continue;
+      parts.insert(fmt::format("block {}x{} {}", pair.shape.first.size, pair.shape.second.size,
+                               pair.kernel.fixed_size ? "fixed" : "general"));
     }
   }
   return join(parts, ", ");

@@ -29,24 +29,24 @@ struct PairTable {
   // By value, so that no store can alias the arguments.
   template <bool Diagonal, size_t Rows>
   static void add_all(ArgumentPair pair, const T* record, std::span<const PairTarget> targets, HessianBand<T> band) {
-    const auto block_of = [&](uint32_t cell) {
-      return band.values + (Rows == kDynamic ? band.pattern.offset(cell) : cell * kSize * kSize);
+    const auto block_of = [&](uint32_t block) {
+      return band.values + (Rows == kDynamic ? band.pattern.offset(block) : block * kSize * kSize);
     };
-    const auto is_ours = [&](uint32_t cell) { return cell - band.first_cell < band.end_cell - band.first_cell; };
+    const auto is_ours = [&](uint32_t block) { return block - band.first_block < band.end_block - band.first_block; };
     for (const PairTarget target : targets) {
-      if (is_ours(target.cell))
-        prefetch(block_of(target.cell), extent<kSize>(pair.first.size) * extent<kSize>(pair.second.size));
+      if (is_ours(target.block))
+        prefetch(block_of(target.block), extent<kSize>(pair.first.size) * extent<kSize>(pair.second.size));
     }
     for (const PairTarget* target = targets.data(); target != targets.data() + targets.size();
          ++target, record += pair.record_pitch) {
-      if (!is_ours(target->cell)) continue;
+      if (!is_ours(target->block)) continue;
       const bool swapped = !Diagonal && target->detail != 0;
-      const ArgumentPair::Place left = swapped ? pair.second : pair.first;
-      const ArgumentPair::Place right = swapped || Diagonal ? pair.first : pair.second;
+      const ArgumentPair::Columns left = swapped ? pair.second : pair.first;
+      const ArgumentPair::Columns right = swapped || Diagonal ? pair.first : pair.second;
       SmallProduct<T> product{
           extent<kSize>(left.size), extent<kSize>(right.size), extent<Rows>(pair.rows), record + left.column,
           pair.row_length,          record + right.column,     pair.row_length,         1,
-          block_of(target->cell)};
+          block_of(target->block)};
       multiply_small<Into::add, kSize, kSize>(product);
       if (!Diagonal) continue;
       product.columns = 1;

@@ -10,23 +10,23 @@ namespace lsq {
 
 // Two arguments of a factor set, or one of them twice.
 struct ArgumentPair {
-  struct Place {
+  struct Columns {
     size_t column, size;  // within a row
   };
-  Place first, second;
+  Columns first, second;
   size_t rows, row_length, record_pitch;
 };
 
 struct PairTarget {
-  uint32_t cell;    // or kNone
-  uint32_t detail;  // on the diagonal, the first row; elsewhere, whether the cell's rows are the second argument's
+  uint32_t block;   // or kNone
+  uint32_t detail;  // on the diagonal, the first row; elsewhere, whether the block's rows are the second argument's
 };
 
-// The cells that one thread sums, and with those on the diagonal their part of the gradient.
+// The blocks that one thread sums, and with those on the diagonal their part of the gradient.
 template <class T>
 struct HessianBand {
   const BlockPattern& pattern;
-  size_t first_cell, end_cell;
+  size_t first_block, end_block;
   T* values;
   T* gradient;
 };

@@ -1,76 +1,45 @@
-// The system (S + λD²) x = −g in the kept variables, where S is JᵀJ or what elimination leaves of it.
+// The linear model that solves normal equations, by Cholesky or by conjugate gradients. An assembler forms them: either
+// the Hessian JᵀJ, or a Schur complement of it.
 #pragma once
 
-#include <string>
+#include <memory>
 
-#include "analysis/plan.hpp"
-#include "evaluate/host_evaluator.hpp"
-#include "linalg/blocks/block_matrix.hpp"
-#include "linear/step.hpp"
+#include "linalg/cg/conjugate_gradients.hpp"
+#include "linalg/cholesky/cholesky.hpp"
+#include "linear/host_model.hpp"
+#include "linear/linearization_error.hpp"
+#include "linear/normal/assembler.hpp"
 
 namespace lsq {
 
 template <class T>
-class NormalEquations {
+class NormalEquations final : public LaneModel<T> {
  public:
-  NormalEquations(const Plan& plan, Isa isa)
-      : columns_(plan.elimination.columns),
-        matrix_(plan.pattern, isa),
-        gradient_(columns_.size()),
-        column_norms_(columns_.size()) {}
-  virtual ~NormalEquations() = default;
+  NormalEquations(const LaneStructure<T>& structure, const SymbolicSystem& symbolic, const LinearConfig& config,
+                  std::unique_ptr<Assembler<T>> assembler);
 
-  // See Step::rearrange().
-  virtual void rearrange(Packs& /*packs*/) {}
+  void column_norms(Vector& norms) override;
+  std::optional<ModelCostChange> solve(const Damping& damping, Vector& step) override;
+  bool solve_correction(const Point& probe, const Vector& v, Vector& correction) override;
+  Eliminator* eliminator() override { return assembler_->eliminator(); }
+  double least_damping() const override { return std::numeric_limits<T>::epsilon(); }
+  void follow_members(Packing& packing) override;
+  std::string describe_kernels() const override;
 
-  // One or the other computes S, g and the squared norms of J's columns.
-  virtual void linearize() {}
-  virtual void damp(const Damping<T>& /*damping*/) {}
-
-  const BlockMatrix<T>& matrix() const { return matrix_; }  // only the diagonal blocks, if S is implicit
-  const Buffer<T>& gradient() const { return gradient_; }
-  const Buffer<T>& column_norms() const { return column_norms_; }
-
-  // y = S x. `step` is scratch.
-  virtual void multiply(const Damping<T>& /*damping*/, const T* x, T* y, T* /*step*/) { matrix_.multiply(x, y); }
-
-  // Writes the whole step from x.
-  virtual ModelCostChange complete(const Damping<T>& damping, const T* x, T* step) = 0;
-
-  // See Step::solve_eliminated().
-  virtual void solve_eliminated(const Damping<T>& /*damping*/, T* /*step*/) {}
-
-  virtual std::string describe_kernels() const = 0;
-
- protected:
-  // Adds the prior's share to all three. Of an implicit S, only the diagonal blocks.
-  void add_prior(HostEvaluator<T>& evaluator) {
-    evaluator.with_prior([&](const auto& prior) {
-      for (const auto& right : prior.blocks()) {
-        const uint32_t column = columns_.of(right.variable);
-        if (column == kNone) continue;
-        for (size_t c = 0; c < right.size; ++c) {
-          const size_t index = columns_.blocks().start(column) + c;
-          gradient_[index] += static_cast<T>(prior.gradient()[right.column + c]);
-          column_norms_[index] += static_cast<T>(prior.hessian_row(right.column + c)[right.column + c]);
-        }
-        for (const auto& left : prior.blocks()) {
-          const uint32_t row = columns_.of(left.variable);
-          const std::optional<size_t> cell = row <= column ? matrix_.pattern().find(row, column) : std::nullopt;
-          if (!cell) continue;
-          T* out = matrix_.values() + matrix_.pattern().offset(*cell);
-          for (size_t c = 0; c < right.size; ++c) {
-            const auto* entries = prior.hessian_row(right.column + c) + left.column;
-            for (size_t i = 0; i < left.size; ++i) *out++ += static_cast<T>(entries[i]);
-          }
-        }
-      }
-    });
-  }
+ private:
+  void assemble();
+  bool factor();
+  bool solve_in_place(T* scratch);
 
   const Columns& columns_;
-  BlockMatrix<T> matrix_;
-  Buffer<T> gradient_, column_norms_;
+  std::unique_ptr<Assembler<T>> assembler_;
+  NormalSystem<T> system_;
+  LaneDamping<T> damping_;  // of the last solve
+  std::unique_ptr<Cholesky<T>> cholesky_;
+  std::optional<JacobiPreconditioner<T>> preconditioner_;
+  std::optional<ConjugateGradients<T>> cg_;
+  Buffer<T> solution_, cholesky_scratch_;
+  LinearizationError<T> error_;
 };
 
 }  // namespace lsq

@@ -5,26 +5,29 @@
 namespace lsq {
 
 template <class T>
-ReducedRows<T>::ReducedRows(HostEvaluator<T>& evaluator, const Plan& plan, const Packs& packs)
-    : evaluator_(evaluator),
-      columns_(plan.elimination.columns),
-      vectors_(vector_kernels<T>(evaluator.isa())),
-      column_norms_(columns_.size()) {
-  const Problem& problem = evaluator.problem();
-  for (const FactorSet& factors : problem.factor_sets()) {
-    const Roles& roles = plan.elimination.roles[sets_.size()];
-    const auto size_of = [&](size_t k) { return problem.type_of(factors, k).tangent_size(); };
-    const size_t eliminated = roles.eliminated ? size_of(*roles.eliminated) : 0;
-    SetLayout& layout =
-        sets_.emplace_back(SetLayout{factors.signature().residual_size, eliminated, 2 * eliminated + 1});
-    for (const size_t k : roles.kept)
-      layout.length +=
-          layout.kept.emplace_back(typename SetLayout::Kept{k, factors.signature().column_of(k), size_of(k)}).size;
+ReducedRows<T>::ReducedRows(const LaneStructure<T>& structure, const Elimination& elimination, const Packs& packs)
+    : structure_(structure),
+      columns_(elimination.columns),
+      vectors_(vector_kernels<T>(structure.isa())),
+      jtj_diagonal_(columns_.size()) {
+  const Problem& problem = structure.problem();
+  for (size_t set = 0; set < problem.factor_sets().size(); ++set) {
+    const LaneLayout<T>& lanes = structure.layout(set);
+    const Roles& roles = elimination.roles[set];
+    const size_t eliminated = roles.eliminated ? lanes.type_of(*roles.eliminated).tangent_size() : 0;
+    SetLayout layout{lanes.factors().signature().residual_size, eliminated, 2 * eliminated + 1};
+    for (const size_t k : roles.kept) {
+      layout.kept.push_back({k, lanes.column_of(k), lanes.type_of(k).tangent_size()});
+      layout.length += layout.kept.back().size;
+    }
+    sets_.push_back(std::move(layout));
   }
+  // A shared pack is one tall factor, from which V and Q have been multiplied out.
   for (size_t set = 0; set < problem.factor_sets().size(); ++set) {
     SetLayout shared = sets_[set];
     shared.rows *= kLanes<T>;
-    shared.length -= 2 * std::exchange(shared.eliminated_size, 0);
+    shared.length -= 2 * shared.eliminated_size;
+    shared.eliminated_size = 0;
     sets_.push_back(std::move(shared));
   }
   for (size_t pack = 0; pack < packs.count(); ++pack) {
@@ -35,21 +38,24 @@ ReducedRows<T>::ReducedRows(HostEvaluator<T>& evaluator, const Plan& plan, const
     }
     for (size_t lane = 0; lane < kLanes<T>; ++lane) add_group(packs.segments_of(pack), lane);
   }
-  for (const Member variable : problem.prior().variables) {
-    if (columns_.of(variable) != kNone) groups_.blocks.items.push_back(columns_.of(variable));
+  for (const Prior& prior : problem.priors()) {
+    for (const Member variable : prior.variables) {
+      if (columns_.of(variable) != kNone) groups_.blocks.items.push_back(columns_.of(variable));
+    }
+    groups_.close(prior.residuals());
   }
-  groups_.close(problem.prior().residuals());
-  require_memory(static_cast<double>(first_scalars_.back()) * sizeof(T), "the Jacobian");
-  records_ = Buffer<T>(first_scalars_.back());
+  require_memory(static_cast<double>(record_starts_.back()) * sizeof(T), "the Jacobian");
+  records_ = Buffer<T>(record_starts_.back());
 }
 
 template <class T>
 void ReducedRows<T>::add_group(std::span<const Segment> segments, size_t lane) {
   size_t height = 0;
-  size_t scalars = 0;
+  size_t record_size = 0;
   for (const auto [set, first_slot, slots] : segments) {
-    const LaneFactors<T>& lanes = evaluator_.lanes(set);
-    for (size_t slot = first_slot; slot < first_slot + slots && lanes.factor(slot, lane) != kNone; ++slot) {
+    const LaneLayout<T>& lanes = structure_.layout(set);
+    for (size_t slot = first_slot; slot < first_slot + slots; ++slot) {
+      if (lanes.factor(slot, lane) == kNone) break;
       factors_.items.push_back(set);
       for (const auto& kept : sets_[set].kept) {
         const uint32_t block =
@@ -58,12 +64,12 @@ void ReducedRows<T>::add_group(std::span<const Segment> segments, size_t lane) {
         if (block != kNone) groups_.blocks.items.push_back(block);
       }
       height += sets_[set].rows;
-      scalars += sets_[set].rows * sets_[set].length;
+      record_size += sets_[set].rows * sets_[set].length;
     }
   }
   factors_.close();
   groups_.close(height);
-  first_scalars_.push_back(first_scalars_.back() + scalars);
+  record_starts_.push_back(record_starts_.back() + record_size);
 }
 
 template <class T>
@@ -71,7 +77,7 @@ bool ReducedRows<T>::is_shared(std::span<const Segment> segments) const {
   if (segments.size() != 1 || segments[0].slots != 1) return false;
   return std::ranges::all_of(sets_[segments[0].factor_set].kept, [&](const auto& kept) {
     const uint32_t* variables =
-        evaluator_.lanes(segments[0].factor_set).variables(kept.argument, segments[0].first_slot);
+        structure_.layout(segments[0].factor_set).variables(kept.argument, segments[0].first_slot);
     return std::count(variables, variables + kLanes<T>, variables[0]) == kLanes<T>;
   });
 }
@@ -81,18 +87,20 @@ template <class T>
 void ReducedRows<T>::add_shared_group(const Segment& segment) {
   const size_t first = factors_.items.size();
   add_group({&segment, 1}, 0);
-  const SetLayout& layout = sets_[factors_.items[first] += static_cast<uint32_t>(sets_.size() / 2)];
+  factors_.items[first] += static_cast<uint32_t>(first_shared_layout());
+  const SetLayout& layout = sets_[factors_.items[first]];
   groups_.first_rows.back() = groups_.first_rows.end()[-2] + layout.rows;
-  first_scalars_.back() = first_scalars_.end()[-2] + (layout.rows + 1) * layout.length;
+  record_starts_.back() = record_starts_.end()[-2] + (layout.rows + 1) * layout.length;
 }
 
+// Writes the rows [−r | F] of (I + V Qᵀ) [F | r] for all lanes, where the eliminated variable has this one factor.
 template <class T>
 void ReducedRows<T>::store_shared(size_t group, const SetLayout& layout, const PackSlot<T>& slot) {
   constexpr size_t kLine = kLanes<T>;
   const size_t size = layout.eliminated_size;
   const size_t length = layout.length - 2 * size;
   const size_t pitch = (size + 1) * kLine;
-  T* out = records_.data() + first_scalars_[group];
+  T* out = records_.data() + record_starts_[group];
   for (size_t i = 0; i < layout.rows * kLine; ++i)
     out[i * length] = -slot.reflected[i / kLine * pitch + size * kLine + i % kLine];
   for (const auto& kept : layout.kept) {
@@ -121,15 +129,15 @@ void ReducedRows<T>::store_shared(size_t group, const SetLayout& layout, const P
 template <class T>
 void ReducedRows<T>::store(size_t group, std::span<const Segment> segments, std::span<const PackSlot<T>> slots,
                            size_t lane) {
-  T* out = records_.data() + first_scalars_[group];
+  T* out = records_.data() + record_starts_[group];
   const auto copy = [&](const T* lines, size_t count) {
     for (size_t i = 0; i < count; ++i) *out++ = lines[i * kLanes<T> + lane];
   };
   for (const Segment& segment : segments) {
     const SetLayout& layout = sets_[segment.factor_set];
     const size_t size = layout.eliminated_size;
-    for (size_t s = 0;
-         s < segment.slots && evaluator_.lanes(segment.factor_set).factor(segment.first_slot + s, lane) != kNone; ++s) {
+    for (size_t s = 0; s < segment.slots; ++s) {
+      if (structure_.layout(segment.factor_set).factor(segment.first_slot + s, lane) == kNone) break;
       for (size_t row = 0; row < layout.rows; ++row) {
         const T* reflected = slots[s].reflected + row * (size + 1) * kLanes<T>;
         copy(reflected, size);
@@ -146,12 +154,12 @@ void ReducedRows<T>::store(size_t group, std::span<const Segment> segments, std:
 template <class T>
 template <class Body>
 void ReducedRows<T>::for_each_row(size_t group, const Body& body) const {
-  const T* record = records_.data() + first_scalars_[group];
+  const T* record = records_.data() + record_starts_[group];
   size_t row = 0;
-  for (std::span<const uint32_t> rest = factors_[group]; !rest.empty();) {
-    const SetLayout& layout = sets_[rest[0]];
-    for (size_t i = 0; i < layout.rows; ++i, record += layout.length) body(row++, layout, record, rest.data() + 1);
-    rest = rest.subspan(1 + layout.kept.size());
+  for (std::span<const uint32_t> remaining = factors_[group]; !remaining.empty();) {
+    const SetLayout& layout = sets_[remaining[0]];
+    for (size_t i = 0; i < layout.rows; ++i, record += layout.length) body(row++, layout, record, remaining.data() + 1);
+    remaining = remaining.subspan(1 + layout.kept.size());
   }
 }
 
@@ -167,56 +175,66 @@ void ReducedRows<T>::SetLayout::for_each_block(const T* record, const uint32_t* 
 }
 
 template <class T>
-void ReducedRows<T>::update(SchurEliminator<T>& eliminator, const Damping<T>& damping) {
-  eliminator.project(damping, [&](size_t pack, std::span<const PackSlot<T>> slots) {
+void ReducedRows<T>::update(SchurEliminator<T>& eliminator, const LaneJacobian<T>& jacobian,
+                            const LaneDamping<T>& damping) {
+  eliminator.project(jacobian, damping, [&](size_t pack, std::span<const PackSlot<T>> slots) {
     const std::span<const Segment> segments = eliminator.packs().segments_of(pack);
     if (is_shared(segments)) return store_shared(first_groups_[pack], sets_[segments[0].factor_set], slots[0]);
     for (size_t lane = 0; lane < kLanes<T>; ++lane) store(first_groups_[pack] + lane, segments, slots, lane);
   });
-  column_norms_.fill(0);
-  evaluator_.with_prior([&](const auto& prior) {
-    prior.for_each_column([&](const auto& block, size_t c, size_t column, size_t /*index*/) {
-      if (const uint32_t kept = columns_.of(block.variable); kept != kNone)
-        column_norms_[columns_.blocks().start(kept) + c] = static_cast<T>(prior.hessian_row(column)[column]);
-    });
-  });
+  dense_factors_ = jacobian.dense_factors();
+  sum_jtj_diagonal();
+}
+
+template <class T>
+void ReducedRows<T>::sum_jtj_diagonal() {
+  const auto diagonal_of = [&](uint32_t block) { return &jtj_diagonal_[columns_.blocks().start(block)]; };
+  jtj_diagonal_.fill(0);
+  for (const DenseFactor<T>& factor : dense_factors_) {
+    for (const DenseArgument& argument : factor.arguments) {
+      const uint32_t block = columns_.of(argument.variable);
+      if (block == kNone) continue;
+      for (size_t c = 0; c < argument.size; ++c)
+        diagonal_of(block)[c] += factor.hessian->row(argument.column + c)[argument.column + c];
+    }
+  }
   for (size_t group = 0; group < factors_.count(); ++group) {
-    if (const std::span<const uint32_t> factor = std::as_const(factors_)[group];
-        !factor.empty() && factor[0] >= sets_.size() / 2) {
+    const std::span<const uint32_t> factor = std::as_const(factors_)[group];
+    if (!factor.empty() && factor[0] >= first_shared_layout()) {
       const SetLayout& layout = sets_[factor[0]];
-      layout.for_each_block(&records_[first_scalars_[group + 1] - layout.length], factor.data() + 1,
-                            [&](uint32_t block, const T* squares, size_t size) {
-                              for (size_t c = 0; c < size; ++c)
-                                column_norms_[columns_.blocks().start(block) + c] += squares[c];
-                            });
+      const T* last_row = &records_[record_starts_[group + 1] - layout.length];
+      layout.for_each_block(last_row, factor.data() + 1, [&](uint32_t block, const T* squares, size_t size) {
+        for (size_t c = 0; c < size; ++c) diagonal_of(block)[c] += squares[c];
+      });
       continue;
     }
     for_each_row(group, [&](size_t /*row*/, const SetLayout& layout, const T* record, const uint32_t* blocks) {
       layout.for_each_block(record, blocks, [&](uint32_t block, const T* f, size_t size) {
-        T* norms = &column_norms_[columns_.blocks().start(block)];
-        for (size_t c = 0; c < size; ++c) norms[c] += f[c] * f[c];
+        T* diagonal = diagonal_of(block);
+        for (size_t c = 0; c < size; ++c) diagonal[c] += f[c] * f[c];
       });
     });
   }
 }
 
 template <class T>
-void ReducedRows<T>::write_prior(const RowTarget<T>& target) const {
-  evaluator_.with_prior([&](const auto& prior) {
-    for (size_t row = 0; row < prior.rows(); ++row) {
-      T* out = target.rows + row * target.pitch;
-      out[target.right_side] = static_cast<T>(-prior.residual(row));
-      prior.for_each_column([&](const auto& block, size_t c, size_t /*column*/, size_t /*index*/) {
-        if (const uint32_t kept = columns_.of(block.variable); kept != kNone)
-          out[target.first_columns[kept] + c] = static_cast<T>(prior.derivative(row, block, c));
-      });
+void ReducedRows<T>::write_dense(const DenseFactor<T>& factor, const RowTarget<T>& target) const {
+  for (size_t row = 0; row < factor.rows; ++row) {
+    T* out = target.rows + row * target.pitch;
+    out[target.right_side] = -factor.residuals[row];
+    for (const DenseArgument& argument : factor.arguments) {
+      const uint32_t block = columns_.of(argument.variable);
+      if (block == kNone) continue;
+      for (size_t c = 0; c < argument.size; ++c)
+        out[target.first_columns[block] + c] = factor.derivative(row, argument, c);
     }
-  });
+  }
 }
 
+// One sweep writes F and sums Qᵀ F, and a second one adds V Qᵀ F.
 template <class T>
 void ReducedRows<T>::write(size_t group, const RowTarget<T>& target) const {
-  if (group == factors_.count()) return write_prior(target);
+  if (group >= factors_.count()) return write_dense(dense_factors_[group - factors_.count()], target);
   const size_t size = sets_[factors_[group][0]].eliminated_size;
   const size_t pitch = target.pitch;
   target.scratch.ensure(size * pitch);
@@ -226,10 +244,10 @@ void ReducedRows<T>::write(size_t group, const RowTarget<T>& target) const {
     T* out = target.rows + row * pitch;
     out[target.right_side] = record[2 * size];
     layout.for_each_block(record, blocks, [&](uint32_t block, const T* f, size_t columns) {
-      const size_t place = target.first_columns[block];
-      for (size_t c = 0; c < columns; ++c) out[place + c] += f[c];
+      const size_t first = target.first_columns[block];
+      for (size_t c = 0; c < columns; ++c) out[first + c] += f[c];
       for (size_t i = 0; i < size; ++i) {
-        for (size_t c = 0; c < columns; ++c) along[i * pitch + place + c] += record[size + i] * f[c];
+        for (size_t c = 0; c < columns; ++c) along[i * pitch + first + c] += record[size + i] * f[c];
       }
     });
   });

@@ -4,7 +4,7 @@
 // across all its kept variables, so they are stored by their factors, and multiplied out inside their front.
 //
 // Where each lane has one factor and all have the same kept variables, as in a fit with a latent variable per point,
-// the pack is *shared*: it is multiplied out lane-wise, and is a single group. The prior is the last group.
+// the pack is *shared*: it is multiplied out lane-wise, and is a single group. The dense factors are the last groups.
 #pragma once
 
 #include "linalg/qr/sparse_qr.hpp"
@@ -15,12 +15,13 @@ namespace lsq {
 template <class T>
 class ReducedRows final : public RowSource<T> {
  public:
-  ReducedRows(HostEvaluator<T>& evaluator, const Plan& plan, const Packs& packs);
+  ReducedRows(const LaneStructure<T>& structure, const Elimination& elimination, const Packs& packs);
 
   RowGroups take_groups() { return std::move(groups_); }
 
-  void update(SchurEliminator<T>& eliminator, const Damping<T>& damping);
-  const Buffer<T>& column_norms() const { return column_norms_; }  // squared, of J
+  // The Jacobian must stay as it is while the rows are in use.
+  void update(SchurEliminator<T>& eliminator, const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping);
+  const Buffer<T>& jtj_diagonal() const { return jtj_diagonal_; }  // by Columns
 
   void write(size_t group, const RowTarget<T>& target) const override;
 
@@ -38,7 +39,9 @@ class ReducedRows final : public RowSource<T> {
     void for_each_block(const T* record, const uint32_t* blocks, const Body& body) const;
   };
 
-  void write_prior(const RowTarget<T>& target) const;
+  void write_dense(const DenseFactor<T>& factor, const RowTarget<T>& target) const;
+  void sum_jtj_diagonal();
+  size_t first_shared_layout() const { return sets_.size() / 2; }
   void add_group(std::span<const Segment> segments, size_t lane);
   bool is_shared(std::span<const Segment> segments) const;
   void add_shared_group(const Segment& segment);
@@ -49,15 +52,16 @@ class ReducedRows final : public RowSource<T> {
   template <class Body>
   void for_each_row(size_t group, const Body& body) const;
 
-  HostEvaluator<T>& evaluator_;
+  const LaneStructure<T>& structure_;
   const Columns& columns_;
   VectorKernels<T> vectors_;
   std::vector<SetLayout> sets_;       // per factor set, and then again for its shared packs
   std::vector<size_t> first_groups_;  // per pack
   RowGroups groups_;
   Lists<> factors_;                       // per group: for each factor its set, then a block or kNone per kept argument
-  std::vector<size_t> first_scalars_{0};  // per group
-  Buffer<T> records_, column_norms_;
+  std::vector<size_t> record_starts_{0};  // per group
+  Buffer<T> records_, jtj_diagonal_;
+  std::span<const DenseFactor<T>> dense_factors_;
 };
 
 }  // namespace lsq

@@ -1,6 +1,7 @@
 // The part of linear/schur/kernels.hpp that adds to blocks. Lanes go to different blocks, so here a vector holds a row
 // of one factor's Jacobian, not one entry of many.
 #include <bit>
+#include <cassert>
 
 #include "base/dispatch.hpp"
 #include "base/extent.hpp"
@@ -45,11 +46,12 @@ struct EntryView {
   size_t row_stride, derived_stride, dynamic_rows, dynamic_size;
 };
 
-// The live lanes of a route. Only their number takes a branch, since where runs end cannot be predicted.
-class Stops {
+// The live lanes of one update, with their blocks. Only their number takes a branch, since where runs end cannot be
+// predicted.
+class TargetCursor {
  public:
-  HWY_INLINE explicit Stops(const uint32_t* route)
-      : live_(*route & ((1U << kRunShift) - 1)), firsts_(*route >> kRunShift), word_(route) {}
+  HWY_INLINE explicit TargetCursor(const uint32_t* targets)
+      : live_(*targets & ((1U << kRunShift) - 1)), firsts_(*targets >> kRunShift), word_(targets) {}
 
   HWY_INLINE bool next() {
     if (live_ == 0) return false;
@@ -60,7 +62,7 @@ class Stops {
   }
   HWY_INLINE size_t lane() const { return lane_; }
   HWY_INLINE size_t offset() const { return *word_ * kStrip; }
-  HWY_INLINE const uint32_t* rest() const { return word_ + 1; }
+  HWY_INLINE const uint32_t* end() const { return word_ + 1; }
 
  private:
   uint32_t live_, firsts_;
@@ -69,8 +71,10 @@ class Stops {
 };
 
 template <class T, size_t Rows, size_t Size>
-void transpose(const PackEntry<T>& entry, size_t eliminated_size, const uint32_t* route, T* sums) {
+void transpose(const PackEntry<T>& entry, size_t eliminated_size, const uint32_t* targets, T* sums) {
   constexpr Strip<T> d;
+  assert((Rows == kDynamic || entry.slot->rows == Rows) && (Size == kDynamic || entry.size == Size));
+  assert(reinterpret_cast<uintptr_t>(sums) % kLineBytes == 0);
   const EntryView<T, Rows, Size> a(entry, eliminated_size);
   for (size_t k = 0; k < a.rows(); ++k)
     lines_to_records(d, a.f(k, 0), a.body(), a.f_row(k, 0), a.rows() * pitch_of(a.size()));
@@ -88,10 +92,10 @@ void transpose(const PackEntry<T>& entry, size_t eliminated_size, const uint32_t
     hn::Store(gradient, wide, border_gradient + lane);
     hn::Store(norm, wide, border_norm + lane);
   }
-  for (Stops stop(route); stop.next();) {
-    const size_t lane = stop.lane();
-    T* gradients = sums + stop.offset() + gradient_offset(a.size());
-    T* norms = sums + stop.offset() + column_norms_offset(a.size());
+  for (TargetCursor target(targets); target.next();) {
+    const size_t lane = target.lane();
+    T* gradients = sums + target.offset() + gradient_offset(a.size());
+    T* norms = sums + target.offset() + jtj_diagonal_offset(a.size());
     for (size_t column = 0; column < a.body(); column += kWidth<Strip<T>>) {
       auto gradient = hn::Zero(d);
       auto norm = hn::Zero(d);
@@ -109,7 +113,9 @@ void transpose(const PackEntry<T>& entry, size_t eliminated_size, const uint32_t
   }
 }
 
-// One update S[a, b] += Fₐᵀ M Fᵦ with M = δ I − Qₐ Qᵦᵀ.
+// One update S[a, b] += Fₐᵀ M Fᵦ with M = δ I − Qₐ Qᵦᵀ. The constructor forms M for all lanes at once. add() is the
+// micro-kernel for one lane: it keeps M Fᵦ in registers, and adds a multiple of each of its rows to each row of the
+// block.
 template <class T, size_t Rows, size_t SizeA, size_t SizeB>
 class Update {
  public:
@@ -119,10 +125,15 @@ class Update {
         b_(b, eliminated_size),
         scratch_(scratch),
         unmixed_(eliminated_size == 0 && a.slot == b.slot) {
-    // Points in space are worth a loop of their own.
     const T identity = a.slot == b.slot ? 1 : 0;
-    for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>)
-      Rows != kDynamic&& eliminated_size == 3 ? find_mix(lane, identity, 3) : find_mix(lane, identity, eliminated_size);
+    // Points in space are worth a loop of their own.
+    for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
+      if (Rows != kDynamic && eliminated_size == 3) {
+        find_mix(lane, identity, 3);
+      } else {
+        find_mix(lane, identity, eliminated_size);
+      }
+    }
   }
 
   HWY_INLINE void add(size_t lane, T* block) const {
@@ -229,14 +240,14 @@ class Update {
 };
 
 template <class T, size_t Rows, size_t SizeA, size_t SizeB>
-const uint32_t* couple(const PackEntry<T>& a, const PackEntry<T>& b, size_t eliminated_size, const uint32_t* route,
+const uint32_t* couple(const PackEntry<T>& a, const PackEntry<T>& b, size_t eliminated_size, const uint32_t* targets,
                        T* sums, T* scratch) {
   // On the stack it aliases nothing, and stays in registers.
   HWY_ALIGN_MAX T local[scratch_lines(0, Rows) * kLanes<T>];
   const Update<T, Rows, SizeA, SizeB> update(a, b, eliminated_size, Rows == kDynamic ? scratch : local);
-  Stops stop(route);
-  while (stop.next()) update.add(stop.lane(), sums + stop.offset());
-  return stop.rest();
+  TargetCursor target(targets);
+  while (target.next()) update.add(target.lane(), sums + target.offset());
+  return target.end();
 }
 
 template <class T, size_t Rows, size_t... Sizes>
@@ -244,10 +255,12 @@ void look_up_blocks(EntryShape a, EntryShape b, BlockKernels<T>& found) {
   if (a.rows != Rows || b.rows != Rows) return;
   found = {transpose<T, Rows, kDynamic>, couple<T, Rows, kDynamic, kDynamic>, false};
   if (a.size != b.size) return;
-  if constexpr (kFixedSizes)
-    ((found =
-          a.size == Sizes ? BlockKernels<T>{transpose<T, Rows, Sizes>, couple<T, Rows, Sizes, Sizes>, true} : found),
-     ...);
+  if constexpr (kFixedSizes) {
+    const auto try_size = [&]<size_t Size>() {
+      if (a.size == Size) found = {transpose<T, Rows, Size>, couple<T, Rows, Size, Size>, true};
+    };
+    (try_size.template operator()<Sizes>(), ...);
+  }
 }
 
 // The table of block sizes: residuals per factor, then the sizes of kept variables.

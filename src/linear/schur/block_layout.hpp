@@ -10,7 +10,7 @@
 //     border   b b b b b b b b b . . . . . . .
 //
 // A block on the diagonal is followed by two more rows of the same length as a border: the variable's part of the
-// reduced gradient, and the squared norms of its columns of J.
+// reduced gradient, and its part of the diagonal of JᵀJ.
 #pragma once
 
 #include <cstddef>
@@ -34,14 +34,14 @@ constexpr size_t block_size(size_t rows, size_t columns) {
 }
 
 constexpr size_t gradient_offset(size_t size) { return block_size(size, size); }
-constexpr size_t column_norms_offset(size_t size) { return gradient_offset(size) + round_up(size, kStrip); }
-constexpr size_t diagonal_block_size(size_t size) { return column_norms_offset(size) + round_up(size, kStrip); }
+constexpr size_t jtj_diagonal_offset(size_t size) { return gradient_offset(size) + round_up(size, kStrip); }
+constexpr size_t diagonal_block_size(size_t size) { return jtj_diagonal_offset(size) + round_up(size, kStrip); }
 
-// A *route* tells a kernel where the lanes of one update go. Adjacent lanes with the same block form a run. The first
-// word has a bit for each live lane in its low half, and for the first lane of each run in its high half; a word with
-// the block's offset in strips follows for each run.
+// The targets of one update (linear/schur/scatter_map.hpp) are a word of two masks, and a word for each run of lanes.
 inline constexpr unsigned kRunShift = 16;
 
-inline const uint32_t* next_route(const uint32_t* route) { return route + 1 + std::popcount(*route >> kRunShift); }
+inline const uint32_t* next_targets(const uint32_t* targets) {
+  return targets + 1 + std::popcount(*targets >> kRunShift);
+}
 
 }  // namespace lsq

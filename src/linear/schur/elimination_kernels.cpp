@@ -1,4 +1,5 @@
 // The part of linear/schur/kernels.hpp that works on the eliminated variables, all of it lane-wise.
+#include <cassert>
 #include <limits>
 
 #include "base/dispatch.hpp"
@@ -20,15 +21,19 @@ class LaneSystem {
  public:
   using V = hn::Vec<Wide<T>>;
 
-  HWY_INLINE LaneSystem(size_t size, T* scratch) : size_(size), scratch_(reinterpret_cast<V*>(scratch)) {}
+  HWY_INLINE LaneSystem(size_t size, T* scratch) : size_(size), scratch_(reinterpret_cast<V*>(scratch)) {
+    assert(Size == kDynamic || size == Size);
+  }
 
   HWY_INLINE size_t size() const { return extent<Size>(size_); }
-  HWY_INLINE V& lower(size_t row, size_t column) { return storage()[2 * size() + row * (row + 1) / 2 + column]; }
+
+  // The storage has two vectors, then the lower triangle L by rows, and then the upper triangle T by columns.
   HWY_INLINE V* gradient() { return storage(); }
   HWY_INLINE V* row() { return storage() + size(); }
+  HWY_INLINE V& lower(size_t row, size_t column) { return storage()[2 * size() + row * (row + 1) / 2 + column]; }
   HWY_INLINE V& wy(size_t row, size_t column) {
     return storage()[size() * (size() + 5) / 2 + column * (column + 1) / 2 + row];
-  }  // T
+  }
 
   HWY_INLINE void load_row(const T* lines) {
     for (size_t i = 0; i < size(); ++i) row()[i] = hn::Load(d, lines + i * kLanes<T>);
@@ -36,8 +41,15 @@ class LaneSystem {
 
   // The line of r in a row, or that of F x.
   HWY_INLINE const T* right_side(const PackSlot<T>& slot, size_t row, bool of_step) const {
-    return (of_step ? slot.derived + (row + 1) * (size() + 1) * kLanes<T>
-                    : slot.jacobian + (row + 1) * slot.row_length * kLanes<T>)-kLanes<T>;
+    if (of_step) return slot.derived + (row * (size() + 1) + size()) * kLanes<T>;
+    return slot.jacobian + ((row + 1) * slot.row_length - 1) * kLanes<T>;
+  }
+
+  // D² for column i of E, unless D is the identity.
+  static HWY_INLINE V squared_scale(const LaneDamping<T>& damping, size_t i, size_t lane, V squared_norm) {
+    if (damping.diagonal == nullptr) return squared_norm;
+    const V given = hn::Load(d, damping.diagonal + i * kLanes<T> + lane);
+    return given * given;
   }
 
   // Sums EᵀE and Eᵀ times the right side, plus F x if `WithKeptStep`.
@@ -64,13 +76,14 @@ class LaneSystem {
   }
 
   // Damps and factors. The diagonal of L is kept inverted.
-  HWY_INLINE void factor(const Damping<T>& damping) {
+  HWY_INLINE void factor(const LaneDamping<T>& damping, size_t lane) {
     const V one = hn::Set(d, 1);
     const V lambda = hn::Set(d, damping.lambda);
     LSQ_UNROLL
     for (size_t i = 0, n = size(); i < n; ++i) {
       const V norm = lower(i, i);
-      V pivot = norm + (damping.scaling == Scaling::identity ? lambda : lambda * norm);
+      const V scale = squared_scale(damping, i, lane, norm);
+      V pivot = norm + (damping.scale == Damping::Scale::identity ? lambda : lambda * scale);
       for (size_t j = 0; j < i; ++j) {
         V entry = lower(i, j);
         for (size_t k = 0; k < j; ++k) entry = hn::NegMulAdd(lower(i, k), lower(j, k), entry);
@@ -85,16 +98,17 @@ class LaneSystem {
 
   // Finds L, and in gradient() Qᵀ times the right side.
   template <bool WithKeptStep, bool Nullspace>
-  HWY_INLINE void decompose(const PackSlot<T>* slots, size_t count, size_t lane, const Damping<T>& damping,
+  HWY_INLINE void decompose(const PackSlot<T>* slots, size_t count, size_t lane, const LaneDamping<T>& damping,
                             bool of_step) {
     if constexpr (Nullspace) return reflect<WithKeptStep>(slots, count, lane, damping, of_step);
     assemble<WithKeptStep>(slots, count, lane, of_step);
-    factor(damping);
+    factor(damping, lane);
     forward(gradient());
   }
 
+  // The same by QR: copies [E | right side] to `reflected`, and reflects one column after another.
   template <bool WithKeptStep>
-  HWY_INLINE void reflect(const PackSlot<T>* slots, size_t count, size_t lane, const Damping<T>& damping,
+  HWY_INLINE void reflect(const PackSlot<T>* slots, size_t count, size_t lane, const LaneDamping<T>& damping,
                           bool of_step) {
     const size_t pitch = (size() + 1) * kLanes<T>;
     for (size_t i = 0; i < size(); ++i) gradient()[i] = hn::Zero(d);  // for now, the squared norms of E's columns
@@ -147,11 +161,35 @@ class LaneSystem {
   }
 
  private:
-  // The pivot is in the column's own row of √λ D, which no earlier reflection has touched.
+  // One Householder step of the QR of [√λ D; E], with the right side b as a last column. Before step j, for size 3, j =
+  // 1:
+  //
+  //                 0    1    2  |  b
+  //     √λ D, 0   [ R    R    R  |  g ]     done: row 0 of R = Lᵀ, and of g = Qᵀb
+  //           1   [ 0    p    0  |  0 ]     p = √λ Dⱼ. No earlier reflection has touched this row
+  //           2   [ 0    0    p  |  0 ]
+  //     E         [ v₀   x    a₂ |  b ]     all rows of the variable's factors, in `reflected`
+  //
+  // The reflection H = I − τ [1; v] [1; v]ᵀ acts on row j and the rows of E, and turns [p; x] into [−ν; 0]:
+  //
+  //     ν = √(p² + xᵀx)          v = x / (p + ν)          τ = (p + ν) / ν                                       (1)
+  //
+  // As p ≥ 0, the sum p + ν never cancels, and no lane needs a sign or a pivot of its own. Any later column [0; a] has
+  // τ [1; v]ᵀ[0; a] = xᵀa / ν, so it becomes
+  //
+  //     R[j, i] = −xᵀa / ν       a ← a + v R[j, i]                                                              (2)
+  //
+  // The rows of √λ D are therefore never stored. The product of all reflections is I − Y T Yᵀ with Y = [I; V]
+  // (Schreiber and Van Loan). The columns of I are orthogonal, so the new column of T needs only V:
+  //
+  //     T[j, j] = τ              T[0:j, j] = −τ T[0:j, 0:j] Vᵀv = −T[0:j, 0:j] Vᵀx / ν                          (3)
+  //
+  // One sweep over the rows gives the products of x with all columns, v₀ … as well as a …, and a second one updates
+  // them.
   HWY_INLINE void reflect_column(const PackSlot<T>* slots, size_t count, size_t lane, size_t j,
-                                 const Damping<T>& damping) {
+                                 const LaneDamping<T>& damping) {
     const size_t pitch = (size() + 1) * kLanes<T>;
-    V* along = row();
+    V* along = row();  // xᵀ times each column
     V along_right = hn::Zero(d);
     for (size_t i = 0; i < size(); ++i) along[i] = hn::Zero(d);
     for (const PackSlot<T>* slot = slots; slot != slots + count; ++slot) {
@@ -161,21 +199,27 @@ class LaneSystem {
         along_right = hn::MulAdd(x, hn::Load(d, lines + size() * kLanes<T>), along_right);
       }
     }
+
+    // (1). A column of zeros, as in an idle lane, gets p = 1.
     const V one = hn::Set(d, 1);
     const V lambda = hn::Set(d, damping.lambda);
-    V pivot2 = damping.scaling == Scaling::identity ? lambda : lambda * gradient()[j];
+    const V squared_d = squared_scale(damping, j, lane, gradient()[j]);
+    V pivot2 = damping.scale == Damping::Scale::identity ? lambda : lambda * squared_d;
     pivot2 = hn::IfThenElse(pivot2 + along[j] > hn::Set(d, std::numeric_limits<T>::min()), pivot2, one);
     const V norm = hn::Sqrt(pivot2 + along[j]);
     const V scale = one / (hn::Sqrt(pivot2) + norm);
-    const V inverse = one / norm;  // also τ times the scale
-    const V tau = inverse * (hn::Sqrt(pivot2) + norm);
-    lower(j, j) = hn::Neg(inverse);
-    wy(j, j) = tau;
+    const V inverse = one / norm;
+    lower(j, j) = hn::Neg(inverse);  // the diagonal of L is kept inverted
+
+    // (3).
+    wy(j, j) = inverse * (hn::Sqrt(pivot2) + norm);
     for (size_t i = 0; i < j; ++i) {
       V sum = hn::Zero(d);
       for (size_t k = i; k < j; ++k) sum = hn::NegMulAdd(wy(i, k), along[k], sum);
       wy(i, j) = sum * inverse;
     }
+
+    // (2). v takes the place of x.
     for (size_t i = j + 1; i < size(); ++i) lower(i, j) = hn::Neg(along[i] * inverse);
     gradient()[j] = hn::Neg(along_right * inverse);
     for (const PackSlot<T>* slot = slots; slot != slots + count; ++slot) {
@@ -183,8 +227,8 @@ class LaneSystem {
         const V v = hn::Load(d, lines + j * kLanes<T>) * scale;
         hn::Store(v, d, lines + j * kLanes<T>);
         for (size_t i = j + 1; i <= size(); ++i) {
-          hn::Store(hn::MulAdd(v, i < size() ? lower(i, j) : gradient()[j], hn::Load(d, lines + i * kLanes<T>)), d,
-                    lines + i * kLanes<T>);
+          const V entry_of_r = i < size() ? lower(i, j) : gradient()[j];
+          hn::Store(hn::MulAdd(v, entry_of_r, hn::Load(d, lines + i * kLanes<T>)), d, lines + i * kLanes<T>);
         }
       }
     }
@@ -199,7 +243,8 @@ class LaneSystem {
 };
 
 template <class T, size_t Size, bool Nullspace>
-void project(const PackSlot<T>* slots, size_t count, size_t size, const Damping<T>& damping, bool of_step, T* scratch) {
+void project(const PackSlot<T>* slots, size_t count, size_t size, const LaneDamping<T>& damping, bool of_step,
+             T* scratch) {
   constexpr Wide<T> d;
   for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
     LaneSystem<T, Size> system(size, scratch);
@@ -228,16 +273,16 @@ void project(const PackSlot<T>* slots, size_t count, size_t size, const Damping<
 }
 
 template <class T, size_t Size, bool Nullspace>
-void substitute(const PackSlot<T>* slots, size_t count, size_t size, const Damping<T>& damping, T* scratch, T* steps,
-                T* prediction) {
+void substitute(const PackSlot<T>* slots, size_t count, size_t size, const LaneDamping<T>& damping, T* scratch,
+                T* steps, T* cost_change) {
   constexpr Wide<T> d;
   for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
     LaneSystem<T, Size> system(size, scratch);
     system.template decompose<true, Nullspace>(slots, count, lane, damping, false);
-    auto* ascent = system.gradient();
+    auto* ascent = system.gradient();  // becomes −y = L⁻ᵀ Qᵀ(r + F x)
     system.backward(ascent);
-    auto slope = hn::Load(d, prediction + lane);
-    auto curvature = hn::Load(d, prediction + kLanes<T> + lane);
+    auto slope = hn::Load(d, cost_change + lane);
+    auto curvature = hn::Load(d, cost_change + kLanes<T> + lane);
     for (const PackSlot<T>* slot = slots; slot != slots + count; ++slot) {
       for (size_t k = 0; k < slot->rows; ++k) {
         const T* lines = slot->jacobian + k * slot->row_length * kLanes<T> + lane;
@@ -250,8 +295,8 @@ void substitute(const PackSlot<T>* slots, size_t count, size_t size, const Dampi
         curvature = hn::MulAdd(change, change, curvature);
       }
     }
-    hn::Store(slope, d, prediction + lane);
-    hn::Store(curvature, d, prediction + kLanes<T> + lane);
+    hn::Store(slope, d, cost_change + lane);
+    hn::Store(curvature, d, cost_change + kLanes<T> + lane);
     for (size_t i = 0; i < system.size(); ++i) hn::Store(hn::Neg(ascent[i]), d, steps + i * kLanes<T> + lane);
   }
 }
@@ -277,11 +322,12 @@ void apply(const PackEntry<T>& view, size_t eliminated_size, const T* kept_steps
 template <class T, bool Nullspace, size_t... Sizes>
 EliminationKernels<T> look_up_elimination([[maybe_unused]] size_t size) {
   EliminationKernels<T> found{project<T, kDynamic, Nullspace>, substitute<T, kDynamic, Nullspace>, apply<T>, false};
-  if constexpr (kFixedSizes)
-    ((found = size == Sizes
-                  ? EliminationKernels<T>{project<T, Sizes, Nullspace>, substitute<T, Sizes, Nullspace>, apply<T>, true}
-                  : found),
-     ...);
+  if constexpr (kFixedSizes) {
+    const auto try_size = [&]<size_t Size>() {
+      if (size == Size) found = {project<T, Size, Nullspace>, substitute<T, Size, Nullspace>, apply<T>, true};
+    };
+    (try_size.template operator()<Sizes>(), ...);
+  }
   return found;
 }
 

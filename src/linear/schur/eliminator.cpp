@@ -3,315 +3,291 @@
 #include <algorithm>
 
 #include "base/text.hpp"
+#include "linear/host_model.hpp"
 #include "linear/schur/block_layout.hpp"
 
 namespace lsq {
 
-constexpr size_t kSharesPerThread = 7;  // enough that threads seldom wait for each other
-
 template <class T>
-SchurEliminator<T>::SchurEliminator(HostEvaluator<T>& evaluator, const Plan& plan, Packs packs)
-    : evaluator_(evaluator),
-      plan_(plan),
+SchurEliminator<T>::SchurEliminator(const LaneStructure<T>& structure, const SymbolicSystem& symbolic,
+                                    const LinearConfig& config, Packs packs)
+    : structure_(structure),
+      symbolic_(symbolic),
       packs_(std::move(packs)),
-      implicit_(plan.is_implicit()),
-      nullspace_(plan.nullspace),
-      lanes_(lane_kernels<T>(evaluator.isa())),
-      workspaces_(evaluator.threads().count()) {
-  lay_out_sets();
+      forms_system_(config.solver != LinearSolver::qr),
+      implicit_(config.is_implicit()),
+      nullspace_(config.elimination == EliminationMethod::nullspace || config.solver == LinearSolver::qr),
+      loader_(structure, symbolic.elimination, nullspace_),
+      lanes_(lane_kernels<T>(structure.isa())),
+      dense_(structure.isa()),
+      workspaces_(structure.threads().count()) {
   size_t most_eliminated = 0;
-  for (const size_t set : plan.elimination.sets)
-    most_eliminated = std::max(most_eliminated, evaluator.problem().variable_sets()[set].type().tangent_size());
+  for (const size_t set : eliminated_sets())
+    most_eliminated = std::max(most_eliminated, structure.problem().variable_sets()[set].type().tangent_size());
   size_t most_rows = 0;
   size_t most_columns = most_eliminated;
-  for (const EntryShape& a : shapes_) {
+  for (const EntryShape& a : loader_.shapes()) {
     most_rows = std::max(most_rows, a.rows);
     most_columns = std::max(most_columns, a.size);
-    for (const EntryShape& b : shapes_) blocks_.push_back(block_kernels<T>(evaluator.isa(), a, b));
+    for (const EntryShape& b : loader_.shapes()) block_kernels_.push_back(block_kernels<T>(structure.isa(), a, b));
   }
   for (Workspace& workspace : workspaces_) {
     workspace.scratch = Buffer<T>(scratch_lines(most_eliminated, most_rows) * kLanes<T>);
     workspace.steps = Buffer<T>((most_columns + kGatherSpill<T>)*kLanes<T>);
+    workspace.scales = Buffer<T>(most_eliminated * kLanes<T>);
   }
   arrange();
 }
 
 template <class T>
-void SchurEliminator<T>::rearrange(Packs& packs) {
+void SchurEliminator<T>::follow_members(Packs& packs) {
   std::swap(packs_, packs);
   arrange();
 }
 
+// All that depends on the packs.
 template <class T>
 void SchurEliminator<T>::arrange() {
+  const Problem& problem = structure_.problem();
   const size_t partitions = packs_.partitions();
   eliminated_.clear();
   for (const size_t set : packs_.eliminated) {
-    const size_t size = evaluator_.problem().variable_sets()[set].type().tangent_size();
+    const size_t size = problem.variable_sets()[set].type().tangent_size();
     eliminated_.push_back(
-        {size, evaluator_.tangent_offsets()[set], elimination_kernels<T>(evaluator_.isa(), size, nullspace_)});
+        {size, problem.tangent_offsets()[set], elimination_kernels<T>(structure_.isa(), size, nullspace_)});
   }
-  eliminated_.resize(partitions, {0, 0, elimination_kernels<T>(evaluator_.isa(), 0, nullspace_)});
-  predictions_.resize(partitions);
-  if (plan_.solver == LinearSolver::qr) return;
+  eliminated_.resize(partitions, {0, 0, elimination_kernels<T>(structure_.isa(), 0, nullspace_)});
+  cost_changes_.resize(partitions);
+  if (!forms_system_) return;
 
-  routes_.resize(std::max(routes_.size(), partitions));
-  evaluator_.threads().run(partitions, [&](size_t partition, size_t worker) { route(partition, workspaces_[worker]); });
-  shares_.resize(std::min(routes_.size(), kSharesPerThread * (workspaces_.size() - 1) + 1));
+  scatter_maps_.resize(std::max(scatter_maps_.size(), partitions));
+  structure_.threads().run(partitions,
+                           [&](size_t partition, size_t worker) { build_scatter_map(partition, workspaces_[worker]); });
+
+  // Partition p sums into share p mod their number, which is enough that threads seldom wait for each other.
+  constexpr size_t kSharesPerThread = 7;
+  shares_.resize(std::min(scatter_maps_.size(), kSharesPerThread * (workspaces_.size() - 1) + 1));
   for (size_t i = 0; i < shares_.size(); ++i) {
-    size_t most = 0;
-    for (size_t partition = i; partition < partitions; partition += shares_.size()) {
-      most = std::max(most, routes_[partition].scalars);
-    }
-    shares_[i].sums.ensure(most);
+    size_t largest = 0;
+    for (size_t partition = i; partition < partitions; partition += shares_.size())
+      largest = std::max(largest, scatter_maps_[partition].share_size);
+    shares_[i].sums.ensure(largest);
   }
 }
 
 template <class T>
-void SchurEliminator<T>::lay_out_sets() {
-  const Problem& problem = evaluator_.problem();
-  for (const FactorSet& factors : problem.factor_sets()) {
-    const Signature& signature = factors.signature();
-    const Roles& roles = plan_.elimination.roles[sets_.size()];
-    const auto size_of = [&](size_t k) { return problem.type_of(factors, k).tangent_size(); };
-    const size_t rows = signature.residual_size;
-    SetLayout& layout = sets_.emplace_back();
-    layout.slot = {.jacobian = nullptr,
-                   .derived = nullptr,
-                   .reflected = nullptr,
-                   .rows = static_cast<uint32_t>(rows),
-                   .row_length = static_cast<uint32_t>(signature.row_length(EvaluationMode::jacobians)),
-                   .eliminated_column = static_cast<uint32_t>(signature.column_of(roles.eliminated.value_or(0)))};
-    size_t lines_per_row =
-        layout.slot.row_length + ((roles.eliminated ? size_of(*roles.eliminated) : 0) + 1) * (nullspace_ ? 2 : 1);
-    for (const size_t k : roles.kept) {
-      const EntryShape shape{rows, size_of(k)};
-      const auto index = static_cast<size_t>(std::ranges::find(shapes_, shape) - shapes_.begin());
-      if (index == shapes_.size()) shapes_.push_back(shape);
-      layout.kept.push_back({k, factors.variable_set(k), static_cast<uint32_t>(signature.column_of(k)),
-                             static_cast<uint32_t>(shape.size), index});
-      lines_per_row += pitch_of(shape.size);
-    }
-    layout.scalars_per_slot = rows * lines_per_row * kLanes<T>;
+EntryColumns SchurEliminator<T>::columns_of(const LaneLayout<T>& layout, size_t slot, const KeptArgument& kept) const {
+  const uint32_t* variables = layout.variables(kept.argument, slot);
+  const uint32_t* blocks = symbolic_.elimination.columns.of_set(kept.variable_set).data();
+  EntryColumns entry{.size = kept.size};
+  uint32_t previous = kNone;
+  for (size_t lane = 0; lane < kLanes<T>; ++lane) {
+    const bool filled = (layout.filled(slot) >> lane & 1) != 0;
+    const uint32_t block = filled ? blocks[variables[lane]] : kNone;
+    entry.blocks[lane] = block;
+    entry.live |= (block != kNone ? 1U : 0U) << lane;
+    entry.breaks |= (block != previous ? 1U : 0U) << lane;
+    previous = block;
   }
+  return entry;
 }
 
+// Lists each pack's entries in the order of a LoadedPack.
 template <class T>
-void SchurEliminator<T>::route(size_t partition, Workspace& workspace) {
-  constexpr size_t kLikelyWordsPerRoute = 4;
-  size_t routes = 0;
-  for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
-    size_t count = 0;
-    for (const Segment& segment : packs_.segments_of(pack))
-      count += segment.slots * sets_[segment.factor_set].kept.size();
-    routes += implicit_ ? count : count * (count + 1) / 2;
+void SchurEliminator<T>::build_scatter_map(size_t partition, Workspace& workspace) {
+  ScatterMap& map = scatter_maps_[partition];
+  if (map.words.capacity() == 0) {  // later ones grow from what they have
+    constexpr size_t kLikelyWordsPerUpdate = 4;
+    size_t updates = 0;
+    for (const size_t pack : packs_.packs_of(partition)) {
+      size_t entries = 0;
+      for (const Segment& segment : packs_.segments_of(pack))
+        entries += segment.slots * loader_.kept_arguments(segment.factor_set).size();
+      updates += implicit_ ? entries : entries * (entries + 1) / 2;
+    }
+    map.words.reserve(kLikelyWordsPerUpdate * updates);
   }
-  if (!plan_.window) routes_[partition].words.reserve(kLikelyWordsPerRoute * routes);
-  workspace.builder.start(*plan_.pattern, routes_[partition]);
-  std::vector<EntryColumns>& entries = workspace.columns;
-  for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
-    entries.clear();
+  workspace.builder.start(*symbolic_.pattern, map);
+  for (const size_t pack : packs_.packs_of(partition)) {
+    workspace.columns.clear();
     for (const Segment& segment : packs_.segments_of(pack)) {
-      const LaneFactors<T>& factors = evaluator_.lanes(segment.factor_set);
+      const LaneLayout<T>& layout = structure_.layout(segment.factor_set);
       for (size_t slot = segment.first_slot; slot < segment.first_slot + segment.slots; ++slot) {
-        for (const KeptArgument& kept : sets_[segment.factor_set].kept) {
-          const uint32_t* variables = factors.variables(kept.argument, slot);
-          const uint32_t* blocks = plan_.elimination.columns.of_set(kept.variable_set).data();
-          EntryColumns& entry = entries.emplace_back();
-          entry.size = kept.size;
-          uint32_t previous = kNone;
-          for (size_t lane = 0; lane < kLanes<T>; ++lane) {
-            const uint32_t block = (factors.filled(slot) >> lane & 1) != 0 ? blocks[variables[lane]] : kNone;
-            entry.blocks[lane] = block;
-            entry.live |= (block != kNone ? 1U : 0U) << lane;
-            entry.breaks |= (block != std::exchange(previous, block) ? 1U : 0U) << lane;
-          }
-        }
+        for (const KeptArgument& kept : loader_.kept_arguments(segment.factor_set))
+          workspace.columns.push_back(columns_of(layout, slot, kept));
       }
     }
-    workspace.builder.add_pack(entries);
+    workspace.builder.add_pack(workspace.columns);
   }
 }
 
-// Lists the slots and entries of a pack, in the order of route(). The Jacobians come first in its memory.
+// Turns a given D from the layout of a step into lines, for the pack's eliminated variables.
 template <class T>
-void SchurEliminator<T>::lay_out_pack(std::span<const Segment> segments, size_t eliminated_size,
-                                      Workspace& workspace) const {
-  size_t scalars = 0;
-  size_t slots = 0;
-  size_t jacobian_lines = 0;
-  for (const Segment& segment : segments) {
-    const SetLayout& layout = sets_[segment.factor_set];
-    scalars += segment.slots * layout.scalars_per_slot;
-    slots += segment.slots;
-    jacobian_lines += size_t{segment.slots} * layout.slot.rows * layout.slot.row_length;
-  }
-  workspace.shape.clear();  // in case memory runs out
-  workspace.pack.ensure(scalars);
-  workspace.slots.resize(slots);
-  workspace.entries.clear();
-  workspace.entry_shapes.clear();
-
-  T* unused = workspace.pack.data() + jacobian_lines * kLanes<T>;
-  const auto take = [&](size_t lines) { return std::exchange(unused, unused + lines * kLanes<T>); };
-  PackSlot<T>* slot = workspace.slots.data();
-  for (const Segment& segment : segments) {
-    const SetLayout& layout = sets_[segment.factor_set];
-    for (size_t s = 0; s < segment.slots; ++s, ++slot) {
-      *slot = layout.slot;
-      slot->derived = take(slot->rows * (eliminated_size + 1));
-      slot->reflected = take(nullspace_ ? slot->rows * (eliminated_size + 1) : 0);
-      for (const KeptArgument& kept : layout.kept) {
-        workspace.entry_shapes.push_back(kept.shape);
-        workspace.entries.push_back({slot, kept.column, kept.size, take(slot->rows * pitch_of(kept.size))});
-      }
+LaneDamping<T> SchurEliminator<T>::damping_of(size_t pack, const Eliminated& eliminated, LaneDamping<T> damping,
+                                              Workspace& workspace) const {
+  if (damping.diagonal == nullptr || eliminated.size == 0) return damping;
+  for (size_t lane = 0; lane < kLanes<T>; ++lane) {
+    const uint32_t variable = packs_.variables[pack * kLanes<T> + lane];
+    for (size_t c = 0; c < eliminated.size; ++c) {
+      const size_t index = eliminated.offset + variable * eliminated.size + c;
+      workspace.scales[c * kLanes<T> + lane] = variable == kNone ? 0 : damping.diagonal[index];
     }
   }
-  workspace.shape.assign(segments.begin(), segments.end());
-}
-
-// Evaluates a pack. Sorted by degree, most have the shape of the one before.
-template <class T>
-void SchurEliminator<T>::load(size_t pack, size_t eliminated_size, size_t worker) {
-  Workspace& workspace = workspaces_[worker];
-  const std::span<const Segment> segments = packs_.segments_of(pack);
-  const auto alike = [](const Segment& a, const Segment& b) {
-    return a.factor_set == b.factor_set && a.slots == b.slots;
-  };
-  if (!std::ranges::equal(segments, workspace.shape, alike)) lay_out_pack(segments, eliminated_size, workspace);
-  T* space = workspace.pack.data();
-  PackSlot<T>* slot = workspace.slots.data();
-  for (const Segment& segment : segments) {
-    const size_t length = size_t{slot->rows} * slot->row_length * kLanes<T>;
-    const T* rows = evaluator_.jacobians(segment.factor_set, {segment.first_slot, segment.slots}, space, worker);
-    for (size_t s = 0; s < segment.slots; ++s) (slot++)->jacobian = rows + s * length;
-    space += segment.slots * length;
-  }
+  damping.diagonal = workspace.scales.data();
+  return damping;
 }
 
 // Puts F x into the last line of each derived row. Without a step, x is zero.
 template <class T>
-void SchurEliminator<T>::apply_step(size_t pack, const Eliminated& eliminated, const T* step, Workspace& workspace) {
+void SchurEliminator<T>::multiply_kept(size_t pack, const Eliminated& eliminated, const T* kept_step,
+                                       Workspace& workspace) {
   const size_t size = eliminated.size;
-  for (const PackSlot<T>& slot : workspace.slots) {
+  for (const PackSlot<T>& slot : workspace.pack.slots) {
     for (size_t row = 0; row < slot.rows; ++row)
       std::fill_n(slot.derived + (row * (size + 1) + size) * kLanes<T>, kLanes<T>, T{0});
   }
-  if (step == nullptr) return;
-  const PackEntry<T>* entry = workspace.entries.data();
+  if (kept_step == nullptr) return;
+  const std::span<const size_t> offsets = structure_.problem().tangent_offsets();
+  const PackEntry<T>* entry = workspace.pack.entries.data();
   for (const Segment& segment : packs_.segments_of(pack)) {
-    const LaneFactors<T>& factors = evaluator_.lanes(segment.factor_set);
+    const LaneLayout<T>& layout = structure_.layout(segment.factor_set);
     for (size_t slot = segment.first_slot; slot < segment.first_slot + segment.slots; ++slot) {
-      for (const KeptArgument& kept : sets_[segment.factor_set].kept) {
-        const T* table = step + evaluator_.tangent_offsets()[kept.variable_set];
-        lanes_.gather(table, kept.size, kept.size, factors.variables(kept.argument, slot), 1, workspace.steps.data());
-        eliminated.kernels.apply(*entry++, size, workspace.steps.data());
+      for (const KeptArgument& kept : loader_.kept_arguments(segment.factor_set)) {
+        const T* table = kept_step + offsets[kept.variable_set];
+        lanes_.gather(table, kept.size, kept.size, layout.variables(kept.argument, slot), 1, workspace.steps.data());
+        eliminated.kernels.apply(*entry, size, workspace.steps.data());
+        ++entry;
       }
     }
   }
 }
 
+// The updates of a projected pack, in the order of its scatter map: for each entry a, g[a] and S[a, a], and then
+// S[a, b] for the entries b before it. Returns where the next pack's targets start.
 template <class T>
-void SchurEliminator<T>::reduce_partition(size_t partition, size_t worker, const Damping<T>& damping, const T* step,
-                                          Share& share) {
-  Workspace& workspace = workspaces_[worker];
-  const Eliminated& eliminated = eliminated_[partition];
-  const size_t size = eliminated.size;
-  share.blocks = routes_[partition].blocks;
-  T* sums = share.sums.data();
-  std::fill_n(sums, routes_[partition].scalars, T{0});
-  T* scratch = workspace.scratch.data();
-  const uint32_t* route = routes_[partition].words.data();
-  for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
-    load(pack, size, worker);
-    if (step != nullptr) apply_step(pack, eliminated, step, workspace);
-    eliminated.kernels.project(workspace.slots.data(), workspace.slots.size(), size, damping, step != nullptr, scratch);
-    const std::span<const PackEntry<T>> entries = workspace.entries;
-    for (size_t a = 0; a < entries.size(); ++a) {
-      const size_t shape = workspace.entry_shapes[a];
-      const BlockKernels<T>* with = &blocks_[shape * shapes_.size()];
-      with[shape].transpose(entries[a], size, route, sums);
-      route =
-          step != nullptr ? next_route(route) : with[shape].couple(entries[a], entries[a], size, route, sums, scratch);
-      for (size_t b = 0; b < a && !implicit_; ++b) {
-        route = with[workspace.entry_shapes[b]].couple(entries[a], entries[b], size, route, sums, scratch);
-      }
+const uint32_t* SchurEliminator<T>::add_blocks(const Workspace& workspace, size_t size, bool forms_blocks,
+                                               const uint32_t* targets, T* sums, T* scratch) const {
+  const std::span<const PackEntry<T>> entries = workspace.pack.entries;
+  const std::span<const size_t> shapes = workspace.pack.entry_shapes;
+  for (size_t a = 0; a < entries.size(); ++a) {
+    const BlockKernels<T>* with = &block_kernels_[shapes[a] * loader_.shapes().size()];
+    const size_t partners = implicit_ ? 0 : a;
+    with[shapes[a]].transpose(entries[a], size, targets, sums);
+    if (!forms_blocks) {
+      for (size_t update = 0; update <= partners; ++update) targets = next_targets(targets);
+      continue;
     }
+    targets = with[shapes[a]].couple(entries[a], entries[a], size, targets, sums, scratch);
+    for (size_t b = 0; b < partners; ++b)
+      targets = with[shapes[b]].couple(entries[a], entries[b], size, targets, sums, scratch);
   }
+  return targets;
 }
 
 template <class T>
-void SchurEliminator<T>::substitute_partition(size_t partition, size_t worker, const Damping<T>& damping,
-                                              const T* kept_step, T* step) {
+void SchurEliminator<T>::reduce_partition(size_t partition, size_t worker, const Pass& pass, Share& share) {
+  Workspace& workspace = workspaces_[worker];
+  const Eliminated& eliminated = eliminated_[partition];
+  const ScatterMap& map = scatter_maps_[partition];
+  assert(share.sums.size() >= map.share_size);
+  share.blocks = map.blocks;
+  std::fill_n(share.sums.data(), map.share_size, T{0});
+  const bool of_step = pass.kept_step != nullptr;
+  const uint32_t* targets = map.words.data();
+  for (const size_t pack : packs_.packs_of(partition)) {
+    loader_.load(pass.jacobian, packs_.segments_of(pack), eliminated.size, worker, workspace.pack);
+    if (of_step) multiply_kept(pack, eliminated, pass.kept_step, workspace);
+    const std::span<const PackSlot<T>> slots = workspace.pack.slots;
+    eliminated.kernels.project(slots.data(), slots.size(), eliminated.size,
+                               damping_of(pack, eliminated, pass.damping, workspace), of_step,
+                               workspace.scratch.data());
+    targets =
+        add_blocks(workspace, eliminated.size, pass.forms_blocks, targets, share.sums.data(), workspace.scratch.data());
+  }
+  assert(targets == map.words.data() + map.words.size());
+}
+
+template <class T>
+void SchurEliminator<T>::substitute_partition(size_t partition, size_t worker, const Pass& pass, T* step) {
   Workspace& workspace = workspaces_[worker];
   const Eliminated& eliminated = eliminated_[partition];
   const size_t size = eliminated.size;
-  T* steps = workspace.steps.data();
-  alignas(kLineBytes) T prediction[2 * kLanes<T>] = {};
-  for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
-    load(pack, size, worker);
-    apply_step(pack, eliminated, kept_step, workspace);
-    eliminated.kernels.substitute(workspace.slots.data(), workspace.slots.size(), size, damping,
-                                  workspace.scratch.data(), steps, prediction);
-    for (size_t lane = 0; size > 0 && lane < kLanes<T>; ++lane) {
+  T* lines = workspace.steps.data();
+  alignas(kLineBytes) T cost_change[2 * kLanes<T>] = {};  // a line of slopes, and one of curvatures
+  for (const size_t pack : packs_.packs_of(partition)) {
+    loader_.load(pass.jacobian, packs_.segments_of(pack), size, worker, workspace.pack);
+    multiply_kept(pack, eliminated, pass.kept_step, workspace);
+    const std::span<const PackSlot<T>> slots = workspace.pack.slots;
+    eliminated.kernels.substitute(slots.data(), slots.size(), size,
+                                  damping_of(pack, eliminated, pass.damping, workspace), workspace.scratch.data(),
+                                  lines, cost_change);
+    if (size == 0) continue;
+    for (size_t lane = 0; lane < kLanes<T>; ++lane) {
       const uint32_t variable = packs_.variables[pack * kLanes<T> + lane];
       if (variable == kNone) break;
-      for (size_t c = 0; c < size; ++c) step[eliminated.offset + variable * size + c] = steps[c * kLanes<T> + lane];
+      for (size_t c = 0; c < size; ++c) step[eliminated.offset + variable * size + c] = lines[c * kLanes<T> + lane];
     }
   }
-  predictions_[partition] = {lanes_.sum(prediction, 1, 1), lanes_.sum(prediction + kLanes<T>, 1, 1)};
+  cost_changes_[partition] = {lanes_.sum(cost_change, 1, 1), lanes_.sum(cost_change + kLanes<T>, 1, 1)};
 }
 
 template <class T>
-void SchurEliminator<T>::reduce(const Damping<T>& damping, const T* step,
-                                const std::function<void(std::span<const Share>)>& take) {
+void SchurEliminator<T>::reduce(const Pass& pass, const std::function<void(std::span<const Share>)>& take) {
+  assert(forms_system_);
   for (size_t first = 0; first < packs_.partitions(); first += shares_.size()) {
     const size_t count = std::min(shares_.size(), packs_.partitions() - first);
-    evaluator_.threads().run(
-        count, [&](size_t i, size_t worker) { reduce_partition(first + i, worker, damping, step, shares_[i]); });
+    structure_.threads().run(count,
+                             [&](size_t i, size_t worker) { reduce_partition(first + i, worker, pass, shares_[i]); });
     take(std::span(shares_).first(count));
   }
 }
 
 template <class T>
-void SchurEliminator<T>::project(const Damping<T>& damping,
+void SchurEliminator<T>::project(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping,
                                  const std::function<void(size_t, std::span<const PackSlot<T>>)>& body) {
-  evaluator_.threads().run(packs_.partitions(), [&](size_t partition, size_t worker) {
+  structure_.threads().run(packs_.partitions(), [&](size_t partition, size_t worker) {
     Workspace& workspace = workspaces_[worker];
     const Eliminated& eliminated = eliminated_[partition];
-    for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
-      load(pack, eliminated.size, worker);
-      eliminated.kernels.project(workspace.slots.data(), workspace.slots.size(), eliminated.size, damping, false,
-                                 workspace.scratch.data());
-      body(pack, workspace.slots);
+    for (const size_t pack : packs_.packs_of(partition)) {
+      loader_.load(jacobian, packs_.segments_of(pack), eliminated.size, worker, workspace.pack);
+      const std::span<const PackSlot<T>> slots = workspace.pack.slots;
+      eliminated.kernels.project(slots.data(), slots.size(), eliminated.size,
+                                 damping_of(pack, eliminated, damping, workspace), false, workspace.scratch.data());
+      body(pack, slots);
     }
   });
 }
 
+// Partitions read the kept part of the step, and write different variables of the eliminated part.
 template <class T>
-ModelCostChange SchurEliminator<T>::substitute(const Damping<T>& damping, T* step) {
-  evaluator_.threads().run(packs_.partitions(), [&](size_t partition, size_t worker) {
-    substitute_partition(partition, worker, damping, step, step);
+ModelCostChange SchurEliminator<T>::back_substitute(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping,
+                                                    T* step) {
+  const Pass pass{.jacobian = jacobian, .damping = damping, .kept_step = step};
+  structure_.threads().run(packs_.partitions(), [&](size_t partition, size_t worker) {
+    substitute_partition(partition, worker, pass, step);
   });
   ModelCostChange total;
-  for (const ModelCostChange& prediction : predictions_) {
-    total.slope += prediction.slope;
-    total.curvature += prediction.curvature;
+  for (const ModelCostChange& change : cost_changes_) {
+    total.slope += change.slope;
+    total.curvature += change.curvature;
   }
-  evaluator_.with_prior([&](auto& prior) {
-    const auto* product = prior.multiply(step);
-    prior.for_each_column([&](const auto& /*block*/, size_t /*component*/, size_t column, size_t index) {
-      total.slope += double{prior.gradient()[column]} * step[index];
+  for (const DenseFactor<T>& factor : jacobian.dense_factors()) {
+    const T* product = dense_.multiply(factor, step);
+    factor.for_each_column([&](size_t column, size_t index) {
+      total.slope += double{factor.gradient[column]} * step[index];
       total.curvature += double{product[column]} * step[index];
     });
-  });
+  }
   return total;
 }
 
+// The partitions that eliminate come first.
 template <class T>
-void SchurEliminator<T>::solve_eliminated(const Damping<T>& damping, T* step) {
-  evaluator_.threads().run(packs_.eliminated.size(), [&](size_t partition, size_t worker) {
-    substitute_partition(partition, worker, damping, nullptr, step);
+void SchurEliminator<T>::solve_eliminated(const Linearization& linearization, const Damping& damping, Vector& step) {
+  const LaneDamping<T> in_lanes = lane_damping<T>(damping);
+  const Pass pass{unwrap<const LaneJacobian<T>>(linearization), in_lanes};
+  structure_.threads().run(packs_.eliminated.size(), [&](size_t partition, size_t worker) {
+    substitute_partition(partition, worker, pass, numbers_of<T>(step).data());
   });
 }
 
@@ -323,9 +299,12 @@ std::string SchurEliminator<T>::describe_kernels() const {
     const std::string part = fmt::format("eliminate {} {}", eliminated.size, kind(eliminated.kernels.fixed_size));
     if (eliminated.size > 0 && (parts.empty() || parts.back() != part)) parts.push_back(part);
   }
-  for (size_t i = 0; i < shapes_.size() && !routes_.empty() && !routes_[0].words.empty(); ++i) {
-    parts.push_back(fmt::format("block {}x{} {}", shapes_[i].rows, shapes_[i].size,
-                                kind(blocks_[i * (shapes_.size() + 1)].fixed_size)));
+  if (!scatter_maps_.empty() && !scatter_maps_[0].words.empty()) {
+    const std::span<const EntryShape> shapes = loader_.shapes();
+    for (size_t i = 0; i < shapes.size(); ++i) {
+      const bool fixed_size = block_kernels_[i * shapes.size() + i].fixed_size;
+      parts.push_back(fmt::format("block {}x{} {}", shapes[i].rows, shapes[i].size, kind(fixed_size)));
+    }
   }
   return join(parts, ", ");
 }

@@ -1,10 +1,12 @@
-// The two passes of Schur elimination over the packs:
+// The two passes of Schur elimination over the packs. With J = [F | E], where E has the eliminated variables' columns,
 //
-//     [ FᵀF + λD²   FᵀE       ] [ x ]      [ Fᵀr ]        reduce():      sums S and g of S x = −g
-//     [ EᵀF         EᵀE + λD² ] [ y ] = −  [ Eᵀr ]        substitute():  y from x
+//     [ FᵀF + λD²   FᵀE       ] [ x ]      [ Fᵀr ]        reduce():           sums S and g of (S + λD²) x = −g
+//     [ EᵀF         EᵀE + λD² ] [ y ] = −  [ Eᵀr ]        back_substitute():  y from x
 //
 // Each pass evaluates a pack's Jacobians into a buffer that stays in cache, so nothing per factor or per eliminated
 // variable is stored in between. With no eliminated set, S is simply JᵀJ.
+//
+// linear/schur/packs.hpp has the order of the factors, kernels.hpp the arithmetic, and scatter_map.hpp where it goes.
 #pragma once
 
 #include <functional>
@@ -12,93 +14,94 @@
 #include <string>
 #include <vector>
 
-#include "evaluate/host_evaluator.hpp"
-#include "linear/schur/kernels.hpp"
-#include "linear/schur/packs.hpp"
+#include "linear/jacobian_products.hpp"
+#include "linear/schur/pack_loader.hpp"
 #include "linear/schur/scatter_map.hpp"
 
 namespace lsq {
 
 template <class T>
-class SchurEliminator {
+class SchurEliminator final : public Eliminator {
  public:
-  // One partition's share of S without the kept variables' damping, of g, and of the kept columns' norms.
+  // One partition's share of S without the kept variables' damping, of g, and of the kept part of JᵀJ's diagonal.
   struct Share {
     std::span<const SummedBlock> blocks;
     Buffer<T> sums;
   };
 
-  // The objective must have the lane orders of `packs`.
-  SchurEliminator(HostEvaluator<T>& evaluator, const Plan& plan, Packs packs);
+  struct Pass {
+    const LaneJacobian<T>& jacobian;
+    const LaneDamping<T>& damping;
+    bool forms_blocks = true;      // else the shares have g alone
+    const T* kept_step = nullptr;  // a step that holds x. Then F x takes the place of r, and so S x that of g
+  };
 
-  // Swaps in other packs of the same plan.
-  void rearrange(Packs& packs);
+  // The lanes must have the orders that go with `packs`.
+  SchurEliminator(const LaneStructure<T>& structure, const SymbolicSystem& symbolic, const LinearConfig& config,
+                  Packs packs);
 
-  // Hands the shares of all partitions to `take`, in order and a few at a time, so that only those few need memory.
-  // Given a `step` that holds x, with an implicit plan, the shares have S x in the place of g and nothing else.
-  void reduce(const Damping<T>& damping, const T* step, const std::function<void(std::span<const Share>)>& take);
-
-  // Eliminates, and hands each pack's slots to body(pack, slots), on any thread.
-  void project(const Damping<T>& damping, const std::function<void(size_t, std::span<const PackSlot<T>>)>& body);
+  // Swaps in other packs of the same analysis.
+  void follow_members(Packs& packs);
   const Packs& packs() const { return packs_; }
 
-  // Completes `step`, which holds x, with y. The prediction includes the prior.
-  ModelCostChange substitute(const Damping<T>& damping, T* step);
+  // Hands the shares of all partitions to `take`, in order and a few at a time, so that only those few need memory.
+  // The dense factors are left to the caller.
+  void reduce(const Pass& pass, const std::function<void(std::span<const Share>)>& take);
 
-  // Writes the y of x = 0, and leaves the rest of `step`.
-  void solve_eliminated(const Damping<T>& damping, T* step);
+  // For QR: eliminates, and hands each pack's slots to body(pack, slots), on any thread.
+  void project(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping,
+               const std::function<void(size_t, std::span<const PackSlot<T>>)>& body);
+
+  // Completes `step`, which holds x, with y. The cost change includes the dense factors.
+  ModelCostChange back_substitute(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping, T* step);
+
+  // The y of x = 0.
+  std::span<const size_t> eliminated_sets() const override { return symbolic_.elimination.sets; }
+  void solve_eliminated(const Linearization& linearization, const Damping& damping, Vector& step) override;
 
   std::string describe_kernels() const;
 
  private:
-  struct KeptArgument {
-    size_t argument;
-    size_t variable_set;
-    uint32_t column, size;
-    size_t shape;  // index into shapes_
-  };
-  struct SetLayout {
-    PackSlot<T> slot;  // without its pointers
-    std::vector<KeptArgument> kept;
-    size_t scalars_per_slot;  // of workspace
-  };
-  struct Workspace {
-    Buffer<T> pack, scratch, steps;
-    std::vector<PackSlot<T>> slots;
-    std::vector<PackEntry<T>> entries;
-    std::vector<size_t> entry_shapes;  // indices into shapes_
-    std::vector<Segment> shape;        // of the pack that these were laid out for
-    ScatterMapBuilder builder;
-    std::vector<EntryColumns> columns;  // per entry
-  };
-
+  // The variable set that one partition eliminates.
   struct Eliminated {
-    size_t size;    // 0 where a partition eliminates nothing
+    size_t size;    // 0 where it eliminates nothing
     size_t offset;  // within a step
     EliminationKernels<T> kernels;
   };
 
-  void lay_out_sets();
+  struct Workspace {
+    LoadedPack<T> pack;
+    Buffer<T> scratch;
+    Buffer<T> steps, scales;  // lines of one entry's or the eliminated variables' step, and of their D
+    ScatterMapBuilder builder;
+    std::vector<EntryColumns> columns;  // per entry
+  };
+
   void arrange();
-  void route(size_t partition, Workspace& workspace);
-  void lay_out_pack(std::span<const Segment> segments, size_t eliminated_size, Workspace& workspace) const;
-  void load(size_t pack, size_t eliminated_size, size_t worker);
-  void apply_step(size_t pack, const Eliminated& eliminated, const T* step, Workspace& workspace);
-  void reduce_partition(size_t partition, size_t worker, const Damping<T>& damping, const T* step, Share& share);
-  void substitute_partition(size_t partition, size_t worker, const Damping<T>& damping, const T* kept_step, T* step);
+  void build_scatter_map(size_t partition, Workspace& workspace);
+  EntryColumns columns_of(const LaneLayout<T>& layout, size_t slot, const KeptArgument& kept) const;
+  LaneDamping<T> damping_of(size_t pack, const Eliminated& eliminated, LaneDamping<T> damping,
+                            Workspace& workspace) const;
+  void multiply_kept(size_t pack, const Eliminated& eliminated, const T* kept_step, Workspace& workspace);
+  const uint32_t* add_blocks(const Workspace& workspace, size_t size, bool forms_blocks, const uint32_t* targets,
+                             T* sums, T* scratch) const;
+  void reduce_partition(size_t partition, size_t worker, const Pass& pass, Share& share);
+  void substitute_partition(size_t partition, size_t worker, const Pass& pass, T* step);
 
-  HostEvaluator<T>& evaluator_;
-  const Plan& plan_;
+  const LaneStructure<T>& structure_;
+  const SymbolicSystem& symbolic_;
   Packs packs_;
-  bool implicit_, nullspace_;
-  std::vector<Eliminated> eliminated_;  // per partition
-  std::vector<SetLayout> sets_;
-  std::vector<EntryShape> shapes_;
-  std::vector<BlockKernels<T>> blocks_;  // per pair of shapes
-
+  bool forms_system_, implicit_, nullspace_;
+  PackLoader<T> loader_;
   LaneKernels<T> lanes_;
-  std::vector<ScatterMap> routes_;            // per partition, and perhaps some that are no longer used
-  std::vector<ModelCostChange> predictions_;  // per partition
+  std::vector<BlockKernels<T>> block_kernels_;  // per pair of entry shapes
+  DenseMultiplier<T> dense_;
+
+  // Per partition. Some scatter maps may be no longer in use, and only keep their memory.
+  std::vector<Eliminated> eliminated_;
+  std::vector<ScatterMap> scatter_maps_;
+  std::vector<ModelCostChange> cost_changes_;
+
   std::vector<Share> shares_;
   std::vector<Workspace> workspaces_;  // per worker
 };

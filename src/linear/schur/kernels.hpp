@@ -19,7 +19,7 @@
 
 #include "base/cpu.hpp"
 #include "base/lanes.hpp"
-#include "linear/step.hpp"
+#include "linear/lane_damping.hpp"
 
 namespace lsq {
 
@@ -47,13 +47,13 @@ template <class T>
 struct EliminationKernels {
   // Writes the rows [Q | r − Q Σ Qᵀr] of every slot to `derived`. With `of_step`, what their last line holds takes the
   // place of r.
-  void (*project)(const PackSlot<T>* slots, size_t count, size_t size, const Damping<T>& damping, bool of_step,
+  void (*project)(const PackSlot<T>* slots, size_t count, size_t size, const LaneDamping<T>& damping, bool of_step,
                   T* scratch);
 
   // From F x in the last line of each derived row: writes the eliminated variables' steps as `size` lines, and adds
-  // rᵀJδ and ‖Jδ‖² to the two lines of `prediction`.
-  void (*substitute)(const PackSlot<T>* slots, size_t count, size_t size, const Damping<T>& damping, T* scratch,
-                     T* steps, T* prediction);
+  // rᵀJδ and ‖Jδ‖² to the two lines of `cost_change`.
+  void (*substitute)(const PackSlot<T>* slots, size_t count, size_t size, const LaneDamping<T>& damping, T* scratch,
+                     T* steps, T* cost_change);
 
   // Adds F x to the last line of each derived row. `kept_steps` has the entry's x.
   void (*apply)(const PackEntry<T>& entry, size_t eliminated_size, const T* kept_steps);
@@ -63,12 +63,12 @@ struct EliminationKernels {
 
 template <class T>
 struct BlockKernels {
-  // Fills entry.transposed, and adds to the gradient and column norms of the diagonal blocks along `route`.
-  void (*transpose)(const PackEntry<T>& entry, size_t eliminated_size, const uint32_t* route, T* sums);
+  // Fills entry.transposed, and adds to the gradient and the diagonal of JᵀJ at the `targets`.
+  void (*transpose)(const PackEntry<T>& entry, size_t eliminated_size, const uint32_t* targets, T* sums);
 
-  // Adds to S[a, b] along `route`, and returns the next route.
-  const uint32_t* (*couple)(const PackEntry<T>& a, const PackEntry<T>& b, size_t eliminated_size, const uint32_t* route,
-                            T* sums, T* scratch);
+  // Adds to S[a, b] at the `targets`, and returns those of the next update.
+  const uint32_t* (*couple)(const PackEntry<T>& a, const PackEntry<T>& b, size_t eliminated_size,
+                            const uint32_t* targets, T* sums, T* scratch);
 
   bool fixed_size;
 };

@@ -45,17 +45,19 @@ class Incidence {
   std::span<uint32_t> take_set(std::span<uint32_t>& factors, size_t set) const {
     size_t count = factors.size();
     while (count > 0 && factors[count - 1] >= first_factor_[set + 1]) --count;
-    return std::exchange(factors, factors.subspan(count)).first(count);
+    const std::span<uint32_t> taken = factors.first(count);
+    factors = factors.subspan(count);
+    return taken;
   }
 
   // Sorts a variable's factors by their first kept variable, and returns as many of those as fit, `bits` each, with the
-  // first in the highest place.
+  // first in the highest bits.
   uint32_t sort_and_sign(size_t variable, unsigned bits) {
     uint32_t signature = 0;
     unsigned room = 32;
-    for (std::span<uint32_t> rest = factors_of(variable); !rest.empty();) {
-      const size_t set = set_of(rest[0]);
-      const std::span<uint32_t> factors = take_set(rest, set);
+    for (std::span<uint32_t> remaining = factors_of(variable); !remaining.empty();) {
+      const size_t set = set_of(remaining[0]);
+      const std::span<uint32_t> factors = take_set(remaining, set);
       if (roles_[set].kept.empty()) continue;
       const auto neighbour = [&, argument = roles_[set].kept[0]](uint32_t factor) {
         return sets_[set].variable(factor - first_factor_[set], argument);
@@ -63,7 +65,11 @@ class Incidence {
       if (!std::ranges::is_sorted(factors, {}, neighbour)) {
         std::ranges::sort(factors, {}, [&](uint32_t factor) { return std::pair(neighbour(factor), factor); });
       }
-      for (size_t i = 0; i < factors.size() && room >= bits; ++i) signature |= neighbour(factors[i]) << (room -= bits);
+      for (const uint32_t factor : factors) {
+        if (room < bits) break;
+        room -= bits;
+        signature |= neighbour(factor) << room;
+      }
     }
     return signature;
   }
@@ -95,7 +101,8 @@ class Incidence {
   std::span<const Roles> roles_;
   size_t eliminated_;
   std::vector<uint32_t>& first_factor_;
-  Buffer<uint32_t>&starts_, &factors_;
+  Buffer<uint32_t>& starts_;
+  Buffer<uint32_t>& factors_;
 };
 
 // Every partition clears and folds its own copy of the blocks that it touches, so each needs enough block updates to
@@ -105,29 +112,32 @@ size_t partition_count(double updates, double blocks) {
   constexpr double kUpdatesPerBlock = 24;
   constexpr double kMost = 256;
   constexpr double kLeastWhenLarge = 4;
+  constexpr double kVeryManyUpdates = 4e6;
 
   const double affordable = std::max(kLeastWhenLarge, updates / (kUpdatesPerBlock * std::max(blocks, 1.0)));
-  return std::bit_floor(static_cast<size_t>(
-      std::max(1.0, std::min({updates / kLeastUpdates, affordable, updates > 4e6 ? kMost : kMost / 4}))));
+  const double most = updates > kVeryManyUpdates ? kMost : kMost / 4;
+  const double count = std::min({updates / kLeastUpdates, affordable, most});
+  return std::bit_floor(static_cast<size_t>(std::max(1.0, count)));
 }
 
-// A variable's work in block updates: one per pair of its factors, and about two per factor for the rest.
+// A variable's work in block updates: one per pair of its factors, and about two per factor for all else.
 double work_of(double degree) { return degree * (degree + 1) / 2 + 2 * degree; }
 
 class Packer {
  public:
-  Packer(const Problem& problem, const Plan& plan, size_t lanes, Threads& threads, PackScratch& scratch, Packing& out)
+  Packer(const Problem& problem, const SymbolicSystem& system, size_t lanes, Threads& threads, PackScratch& scratch,
+         Packing& out)
       : problem_(problem),
         lanes_(lanes),
         threads_(threads),
         scratch_(scratch),
-        roles_(plan.elimination.roles),
+        roles_(system.elimination.roles),
         slots_(scratch.slots),
-        blocks_(static_cast<double>(plan.pattern->block_count())),
+        blocks_(static_cast<double>(system.pattern->block_count())),
         packs_(out.packs),
         orders_(out.orders) {
     for (size_t set = 0; set < problem.variable_sets().size(); ++set) {
-      const size_t places = std::max<size_t>(plan.elimination.columns.of_set(set).size(), 1);
+      const size_t places = std::max<size_t>(system.elimination.columns.of_set(set).size(), 1);
       neighbour_bits_ = std::max<unsigned>(neighbour_bits_, std::bit_width(places - 1));
     }
     slots_.assign(roles_.size(), 0);
@@ -137,7 +147,8 @@ class Packer {
 
   void pack_eliminated(size_t eliminated) {
     Incidence incidence(problem_, roles_, eliminated, scratch_);
-    Buffer<uint32_t>&sorted = scratch_.sorted, &spare = scratch_.spare;
+    Buffer<uint32_t>& sorted = scratch_.sorted;
+    Buffer<uint32_t>& spare = scratch_.spare;
     sorted.ensure(incidence.variables());
     spare.ensure(incidence.variables());
     const size_t earlier = packs_.partitions();
@@ -158,12 +169,12 @@ class Packer {
     threads_.run(packs_.partitions() - earlier, [&](size_t task, size_t /*worker*/) {
       const size_t partition = earlier + task;
       for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
-        place_factors(incidence, pack);
+        assign_lanes(incidence, pack);
       }
     });
   }
 
-  void pack_the_rest() {
+  void pack_other_factors() {
     const size_t first = packs_.count();
     double work = 0;
     for (size_t set = 0; set < roles_.size(); ++set) {
@@ -171,7 +182,8 @@ class Packer {
       const size_t factors = problem_.factor_sets()[set].places().live();
       natural_order(problem_.factor_sets()[set], lanes_, orders_[set]);
       work += static_cast<double>(factors) * work_of(static_cast<double>(roles_[set].kept.size()));
-      while (!roles_[set].kept.empty() && slots_[set] * lanes_ < factors) {
+      if (roles_[set].kept.empty()) continue;
+      while (slots_[set] * lanes_ < factors) {
         add_segment(set, 1);
         packs_.first_segment.push_back(static_cast<uint32_t>(packs_.segments.size()));
       }
@@ -231,18 +243,21 @@ class Packer {
   }
 
   void add_pack(Incidence& incidence, std::span<const uint32_t> variables) {
-    std::span<uint32_t> rest[kLanes<float>];
+    std::span<uint32_t> remaining[kLanes<float>];
     for (size_t lane = 0; lane < lanes_; ++lane) {
       packs_.variables.push_back(lane < variables.size() ? variables[lane] : kNone);
-      if (lane < variables.size()) rest[lane] = incidence.factors_of(variables[lane]);
+      if (lane < variables.size()) remaining[lane] = incidence.factors_of(variables[lane]);
     }
     while (true) {
       uint32_t next = kNone;
-      for (size_t lane = 0; lane < lanes_; ++lane) next = rest[lane].empty() ? next : std::min(next, rest[lane][0]);
+      for (size_t lane = 0; lane < lanes_; ++lane) {
+        if (!remaining[lane].empty()) next = std::min(next, remaining[lane][0]);
+      }
       if (next == kNone) break;
       const size_t set = incidence.set_of(next);
       size_t slots = 0;
-      for (size_t lane = 0; lane < lanes_; ++lane) slots = std::max(slots, incidence.take_set(rest[lane], set).size());
+      for (size_t lane = 0; lane < lanes_; ++lane)
+        slots = std::max(slots, incidence.take_set(remaining[lane], set).size());
       add_segment(set, slots);
     }
     packs_.first_segment.push_back(static_cast<uint32_t>(packs_.segments.size()));
@@ -254,12 +269,12 @@ class Packer {
     slots_[set] += slots;
   }
 
-  void place_factors(Incidence& incidence, size_t pack) {
+  void assign_lanes(Incidence& incidence, size_t pack) {
     for (size_t lane = 0; lane < lanes_; ++lane) {
       const uint32_t variable = packs_.variables[pack * lanes_ + lane];
-      std::span<uint32_t> rest = variable == kNone ? std::span<uint32_t>() : incidence.factors_of(variable);
+      std::span<uint32_t> remaining = variable == kNone ? std::span<uint32_t>() : incidence.factors_of(variable);
       for (const Segment& segment : packs_.segments_of(pack)) {
-        const std::span<uint32_t> factors = incidence.take_set(rest, segment.factor_set);
+        const std::span<uint32_t> factors = incidence.take_set(remaining, segment.factor_set);
         const uint32_t first_factor = incidence.first_factor(segment.factor_set);
         uint32_t* out = &orders_[segment.factor_set][segment.first_slot * lanes_ + lane];
         for (size_t slot = 0; slot < segment.slots; ++slot) {
@@ -283,11 +298,11 @@ class Packer {
 
 }  // namespace
 
-void pack(const Problem& problem, const Plan& plan, size_t lanes, Threads& threads, PackScratch& scratch,
+void pack(const Problem& problem, const SymbolicSystem& system, size_t lanes, Threads& threads, PackScratch& scratch,
           Packing& out) {
-  Packer packer(problem, plan, lanes, threads, scratch, out);
-  for (const size_t set : plan.elimination.sets) packer.pack_eliminated(set);
-  packer.pack_the_rest();
+  Packer packer(problem, system, lanes, threads, scratch, out);
+  for (const size_t set : system.elimination.sets) packer.pack_eliminated(set);
+  packer.pack_other_factors();
 }
 
 }  // namespace lsq

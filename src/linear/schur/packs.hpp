@@ -14,12 +14,13 @@
 
 #include <cstdint>
 #include <optional>
+#include <ranges>
 #include <span>
 #include <vector>
 
-#include "analysis/plan.hpp"
+#include "analysis/symbolic_analysis.hpp"
 #include "base/threads.hpp"
-#include "evaluate/lane_factors.hpp"
+#include "evaluate/lane_layout.hpp"
 
 namespace lsq {
 
@@ -46,6 +47,7 @@ struct Packs {
 
   size_t count() const { return first_segment.size() - 1; }
   size_t partitions() const { return first_pack.size() - 1; }
+  auto packs_of(size_t partition) const { return std::views::iota(first_pack[partition], first_pack[partition + 1]); }
   std::span<const Segment> segments_of(size_t pack) const {
     return {segments.data() + first_segment[pack], segments.data() + first_segment[pack + 1]};
   }
@@ -64,13 +66,7 @@ struct PackScratch {
   Buffer<uint32_t> starts, factors, sorted, spare, signatures;
 };
 
-void pack(const Problem& problem, const Plan& plan, size_t lanes, Threads& threads, PackScratch& scratch, Packing& out);
-
-inline Packing make_packs(const Problem& problem, const Plan& plan, size_t lanes, Threads& threads) {
-  PackScratch scratch;
-  Packing packing;
-  pack(problem, plan, lanes, threads, scratch, packing);
-  return packing;
-}
+void pack(const Problem& problem, const SymbolicSystem& system, size_t lanes, Threads& threads, PackScratch& scratch,
+          Packing& out);
 
 }  // namespace lsq

@@ -14,93 +14,120 @@ void add_row(const T* __restrict row, size_t count, T* __restrict out) {
   for (size_t j = 0; j < count; ++j) out[j] += row[j];
 }
 
-}  // namespace
-
+// Each adds a share's block, which is row-major with a border (linear/schur/block_layout.hpp), to a column-major block
+// of the matrix: the first as its transpose, and the second as it is.
 template <class T>
-SchurComplement<T>::SchurComplement(HostEvaluator<T>& evaluator, const Plan& plan, Packs packs)
-    : NormalEquations<T>(plan, evaluator.isa()),
-      evaluator_(evaluator),
-      implicit_(plan.is_implicit()),
-      eliminator_(evaluator, plan, std::move(packs)) {}
-
-// Each task owns some runs of cells, and takes the partitions in order.
-template <class T>
-template <class Body>
-void SchurComplement<T>::for_each_block(Shares shares, const Body& body) {
-  constexpr uint32_t kRun = 16;
-  const auto tasks = static_cast<uint32_t>(evaluator_.threads().count());
-  evaluator_.threads().run(tasks, [&](size_t task, size_t /*worker*/) {
-    for (const auto& share : shares) {
-      for (const SummedBlock& block : share.blocks) {
-        if (block.cell / kRun % tasks == task) body(block, &share.sums[size_t{block.offset} * kStrip]);
-      }
-    }
-  });
+void add_transposed(const SummedBlock& block, const T* entries, T* out) {
+  const size_t body = body_of(block.columns);
+  const T* border = entries + border_offset(block.rows, block.columns);
+  for (size_t i = 0; i < block.rows; ++i) {
+    add_row(entries + i * pitch_of(block.columns), body, out + i * block.columns);
+    if (body < block.columns) out[i * block.columns + body] += border[i];
+  }
 }
 
-// A share's block is row-major, so as it stands it is the upper block of a pair that lies below the diagonal.
 template <class T>
-void SchurComplement<T>::fold(const SummedBlock& block, const T* entries) {
+void add_plain(const SummedBlock& block, const T* entries, T* out) {
   const size_t body = body_of(block.columns);
   const size_t pitch = pitch_of(block.columns);
   const T* border = entries + border_offset(block.rows, block.columns);
-  T* out = this->matrix_.values() + this->matrix_.pattern().offset(block.cell);
-  for (size_t i = 0; block.row >= block.column && i < block.rows; ++i) {
-    add_row(entries + i * pitch, body, out + i * block.columns);
-    if (body < block.columns) out[i * block.columns + body] += border[i];
-  }
-  for (size_t i = 0; block.row <= block.column && !block.diagonal && i < block.rows; ++i) {
+  for (size_t i = 0; i < block.rows; ++i) {
     for (size_t j = 0; j < body; ++j) out[i + j * block.rows] += entries[i * pitch + j];
     if (body < block.columns) out[i + body * block.rows] += border[i];
   }
-  const size_t first = this->columns_.blocks().start(block.row);
-  for (size_t i = 0; block.diagonal && i < block.rows; ++i) {
-    this->gradient_[first + i] += entries[gradient_offset(block.rows) + i];
-    this->column_norms_[first + i] += entries[column_norms_offset(block.rows) + i];
+}
+
+}  // namespace
+
+template <class T>
+SchurComplement<T>::SchurComplement(const LaneStructure<T>& structure, const SymbolicSystem& symbolic,
+                                    const LinearConfig& config, Packs packs)
+    : threads_(structure.threads()),
+      columns_(symbolic.elimination.columns),
+      implicit_(config.is_implicit()),
+      eliminator_(structure, symbolic, config, std::move(packs)),
+      dense_(structure.isa()) {}
+
+// Runs a pass, and calls body(block, its entries) for each block of each share. Each thread owns some runs of the
+// matrix's blocks. Those depend on the number of threads, but each block takes the shares in order, so the bits do not.
+template <class T>
+template <class Body>
+void SchurComplement<T>::for_each_block(const Pass& pass, const Body& body) {
+  constexpr uint32_t kRun = 16;
+  const auto tasks = static_cast<uint32_t>(threads_.count());
+  const auto take = [&](std::span<const typename SchurEliminator<T>::Share> shares) {
+    threads_.run(tasks, [&](size_t task, size_t /*worker*/) {
+      for (const auto& share : shares) {
+        for (const SummedBlock& block : share.blocks) {
+          if (block.target / kRun % tasks == task) body(block, &share.sums[size_t{block.offset} * kStrip]);
+        }
+      }
+    });
+  };
+  eliminator_.reduce(pass, std::cref(take));
+}
+
+// The matrix stores its upper triangle, so a block from below the diagonal goes there as its transpose. The block of
+// two different entries that name the same variable stands for X + Xᵀ, and goes both ways.
+template <class T>
+void SchurComplement<T>::fold(const SummedBlock& block, const T* entries, NormalSystem<T>& system) const {
+  T* out = system.matrix.values() + system.matrix.pattern().offset(block.target);
+  if (block.row >= block.column) add_transposed(block, entries, out);
+  if (!block.diagonal) {
+    if (block.row <= block.column) add_plain(block, entries, out);
+    return;
+  }
+  const size_t first = columns_.blocks().start(block.row);
+  for (size_t i = 0; i < block.rows; ++i) {
+    system.gradient[first + i] += entries[gradient_offset(block.rows) + i];
+    system.jtj_diagonal[first + i] += entries[jtj_diagonal_offset(block.rows) + i];
   }
 }
 
 template <class T>
-void SchurComplement<T>::damp(const Damping<T>& damping) {
-  this->matrix_.set_zero();
-  this->gradient_.fill(0);
-  this->column_norms_.fill(0);
-  eliminator_.reduce(damping, nullptr, [&](Shares shares) {
-    for_each_block(shares, [&](const SummedBlock& block, const T* entries) { fold(block, entries); });
-  });
-  this->add_prior(evaluator_);
-  ranks().sum(this->matrix_.values(), this->matrix_.pattern().nonzeros());
-  for (Buffer<T>* sums : {&this->gradient_, &this->column_norms_}) ranks().sum(sums->data(), sums->size());
+void SchurComplement<T>::assemble(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping,
+                                  NormalSystem<T>& system) {
+  system.matrix.set_zero();
+  system.gradient.fill(0);
+  system.jtj_diagonal.fill(0);
+  for_each_block({jacobian, damping},
+                 [&](const SummedBlock& block, const T* entries) { fold(block, entries, system); });
+  add_dense_factors(jacobian, columns_, system);
 }
 
 template <class T>
-void SchurComplement<T>::multiply(const Damping<T>& damping, const T* x, T* y, T* step) {
-  if (!implicit_) return this->matrix_.multiply(x, y);
-  this->columns_.scatter(x, step);
-  std::fill_n(y, this->columns_.size(), T{0});
-  eliminator_.reduce(damping, step, [&](Shares shares) {
-    for_each_block(shares, [&](const SummedBlock& block, const T* entries) {
-      T* out = y + this->columns_.blocks().start(block.row);
-      for (size_t i = 0; i < block.rows; ++i) out[i] += entries[gradient_offset(block.rows) + i];
-    });
+void SchurComplement<T>::reduce_vector(const Pass& pass, T* out) {
+  std::fill_n(out, columns_.size(), T{0});
+  for_each_block(pass, [&](const SummedBlock& block, const T* entries) {
+    if (!block.diagonal) return;
+    T* part = out + columns_.blocks().start(block.row);
+    for (size_t i = 0; i < block.rows; ++i) part[i] += entries[gradient_offset(block.rows) + i];
   });
-  evaluator_.with_prior([&](auto& prior) {
-    const auto* product = prior.multiply(step);
-    prior.for_each_column([&](const auto& block, size_t component, size_t column, size_t /*index*/) {
-      const uint32_t row = this->columns_.of(block.variable);
-      if (row != kNone) y[this->columns_.blocks().start(row) + component] += static_cast<T>(product[column]);
-    });
-  });
-  ranks().sum(y, this->columns_.size());
 }
 
 template <class T>
-ModelCostChange SchurComplement<T>::complete(const Damping<T>& damping, const T* x, T* step) {
-  this->columns_.scatter(x, step);
-  const ModelCostChange own = eliminator_.substitute(damping, step);
-  double sums[] = {own.slope, own.curvature};
-  ranks().sum(sums, 2);
-  return {sums[0], sums[1]};
+void SchurComplement<T>::assemble_gradient(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping,
+                                           T* gradient) {
+  reduce_vector({.jacobian = jacobian, .damping = damping, .forms_blocks = false}, gradient);
+  add_dense_vectors(jacobian, columns_, gradient, [](const DenseFactor<T>& factor) { return factor.gradient; });
+}
+
+// S x is the reduced gradient of the residuals F x.
+template <class T>
+void SchurComplement<T>::multiply(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping,
+                                  const NormalSystem<T>& system, const T* x, T* y, T* scratch) {
+  if (!implicit_) return system.matrix.multiply(x, y);
+  columns_.scatter(x, scratch);
+  reduce_vector({.jacobian = jacobian, .damping = damping, .forms_blocks = false, .kept_step = scratch}, y);
+  add_dense_vectors(jacobian, columns_, y,
+                    [&](const DenseFactor<T>& factor) { return dense_.multiply(factor, scratch); });
+}
+
+template <class T>
+ModelCostChange SchurComplement<T>::back_substitute(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping,
+                                                    const NormalSystem<T>& /*system*/, const T* x, T* step) {
+  columns_.scatter(x, step);
+  return eliminator_.back_substitute(jacobian, damping, step);
 }
 
 template class SchurComplement<float>;

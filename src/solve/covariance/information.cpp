@@ -1,42 +1,54 @@
 #include "solve/covariance/information.hpp"
 
 #include "base/memory_limit.hpp"
-#include "linear/make_step.hpp"
+#include "linalg/gram.hpp"
+#include "linear/make_model.hpp"
+#include "solve/configure.hpp"
 
 namespace lsq {
 namespace {
 
-// The columns of one argument within a factor's rows.
-struct Derivatives {
-  const double* first;
-  size_t size;
+// JᵀJ of one factor after another.
+class FactorGram {
+ public:
+  explicit FactorGram(Isa isa) : vectors_(vector_kernels<double>(isa)) {}
+
+  void update(const FactorRows<double>& factor) {
+    const size_t columns = factor.row_length - 1;
+    rows_.reset(factor.rows, columns);
+    for (size_t k = 0; k < factor.layout.factors().arity(); ++k) {
+      if (!factor.layout.varied(k)) continue;
+      const size_t first = factor.layout.column_of(k);
+      const size_t end = first + factor.layout.type_of(k).tangent_size();
+      for (size_t row = 0; row < factor.rows; ++row) {
+        for (size_t column = first; column < end; ++column) rows_.row(row)[column] = factor.entry(row, column);
+      }
+    }
+    gram_.reset(columns, columns);
+    add_gram(vectors_, rows_, gram_, scratch_);
+  }
+
+  const DenseRows<double>& gram() const { return gram_; }
+
+ private:
+  VectorKernels<double> vectors_;
+  DenseRows<double> rows_, gram_;
+  Buffer<double> scratch_;
 };
 
-// out += AᵀB, column-major.
-void add_product(const FactorRows<double>& rows, Derivatives a, Derivatives b, double* out) {
-  constexpr size_t kLine = kLanes<double>;
-  for (size_t row = 0, at = 0; row < rows.rows; ++row, at += rows.row_length * kLine) {
-    for (size_t j = 0; j < b.size; ++j) {
-      const double factor = b.first[at + j * kLine];
-      for (size_t i = 0; i < a.size; ++i) out[j * a.size + i] += a.first[at + i * kLine] * factor;
-    }
+// Adds a block of a symmetric matrix to `out`, which is column-major.
+void add_block(const DenseRows<double>& symmetric, Range rows, Range columns, double* out) {
+  for (size_t j = 0; j < columns.count; ++j) {
+    const double* entries = symmetric.row(columns.first + j) + rows.first;
+    for (size_t i = 0; i < rows.count; ++i) out[j * rows.count + i] += entries[i];
   }
-}
-
-Plan covariance_plan(const Problem& problem, const Options& options) {
-  PlanChoices choices = Options();
-  choices.eliminate = options.eliminate;
-  choices.ordering = options.ordering;
-  choices.solver = "cholesky";
-  Plan plan = make_plan(problem, type_graph(problem), choices, sizeof(double));
-  plan.nullspace = true;  // which needs no V⁻¹
-  return plan;
 }
 
 }  // namespace
 
-Information::Information(const Problem& problem, const Options& options, Threads& threads)
-    : plan_(covariance_plan(problem, options)) {
+Information::Information(const Problem& problem, const Options& options, Threads& threads) {
+  const SymbolicAnalysis analysis(problem, request_for_covariance(options));
+  system_ = analysis.system();
   size_t variables = 0, entries = 0;
   for (const VariableSet& set : problem.variable_sets()) {
     const size_t size = set.type().tangent_size();
@@ -48,29 +60,29 @@ Information::Information(const Problem& problem, const Options& options, Threads
   require_memory(static_cast<double>(entries) * sizeof(double), "the covariance");
   own_entries_ = Buffer<double>(entries, 0);
 
-  auto [packs, orders] = lay_out_factors(problem, plan_, kLanes<double>, threads);
-  HostEvaluator<double> evaluator(problem, std::move(orders), options.target(), threads);
+  Packing packing = lay_out_factors(analysis, kLanes<double>, threads);
+  const Target target = options.target();
+  LaneProblem<double> lanes(problem, std::move(packing.orders), target, threads);
   State<double> state;
-  evaluator.load(state);
-  evaluator.use_first_estimates(options.linearization != "current");
-  evaluator.linearize(state);
-  read_blocks(evaluator);
+  lanes.load(state);
+  HostLinearization<double> linearization(lanes);
+  linearization.use_first_estimates(options.linearization != LinearizationPoint::current);
+  linearization.linearize(state);
+  read_blocks(problem, linearization, target.isa);
   if (!std::ranges::all_of(own_entries_, [](double entry) { return std::isfinite(entry); }))
-    fail(Fault::numeric, "{}", evaluator.find_bad_derivative().value_or("the information overflows"));
+    fail(Fault::numeric, "{}", linearization.find_bad_derivative().value_or("the information overflows"));
   if (blocks().count() == 0) return;
 
   // Far above the rounding of a column that depends on others, and far below kNullEigenvalue.
   constexpr double kTinyDamping = 1e-20;
-  const auto equations = make_equations(evaluator, plan_, std::move(packs));
-  equations->linearize();
-  equations->damp({kTinyDamping, Scaling::marquardt});
-  reduced_.emplace(plan_.pattern, evaluator.isa());
-  std::copy_n(equations->matrix().values(), plan_.pattern->nonzeros(), reduced_->values());
+  NormalSystem<double> normal(system_, target.isa);
+  make_assembler(lanes.structure(), analysis, std::move(packing.packs))
+      ->assemble(linearization, {kTinyDamping}, normal);
+  reduced_ = std::move(normal.matrix);
 }
 
-void Information::read_blocks(HostEvaluator<double>& evaluator) {
-  const Problem& problem = evaluator.problem();
-  const std::vector<Roles>& roles = plan_.elimination.roles;
+void Information::read_blocks(const Problem& problem, const HostLinearization<double>& linearization, Isa isa) {
+  const std::vector<Roles>& roles = system_.elimination.roles;
   size_t entries = 0;
   for (size_t set = 0; set < roles.size(); ++set) {
     const FactorSet& factors = problem.factor_sets()[set];
@@ -82,21 +94,23 @@ void Information::read_blocks(HostEvaluator<double>& evaluator) {
 
   std::vector<std::pair<size_t, Coupling>> found;
   size_t next = 0;
-  evaluator.for_each_jacobian([&](const FactorRows<double>& rows) {
-    const auto member = [&](size_t k) { return rows.lanes.factors().member(rows.factor, k); };
-    const auto by = [&](size_t k) {
-      return Derivatives{rows.entries + rows.lanes.column_of(k) * kLanes<double>, sets_[member(k).set].size};
-    };
-    for (size_t k = 0; k < rows.lanes.factors().arity(); ++k) {
-      if (rows.lanes.varied(k)) add_product(rows, by(k), by(k), &own_entries_[first_entry(member(k))]);
+  FactorGram products(isa);
+  linearization.for_each_factor([&](const FactorRows<double>& rows) {
+    const auto member = [&](size_t k) { return rows.layout.factors().member(rows.factor, k); };
+    const auto columns = [&](size_t k) { return Range{rows.layout.column_of(k), sets_[member(k).set].size}; };
+    products.update(rows);
+    for (size_t k = 0; k < rows.layout.factors().arity(); ++k) {
+      if (rows.layout.varied(k))
+        add_block(products.gram(), columns(k), columns(k), &own_entries_[first_entry(member(k))]);
     }
     const std::optional<size_t> eliminated = roles[rows.set].eliminated;
+    if (!eliminated) return;
+    const Member own = member(*eliminated);
     for (const size_t k : roles[rows.set].kept) {
-      if (!eliminated || kept_block(member(k)) == kNone) continue;
-      const Member own = member(*eliminated);
+      if (kept_block(member(k)) == kNone) continue;
       found.emplace_back(sets_[own.set].first_variable + own.index, Coupling{kept_block(member(k)), next});
-      add_product(rows, by(*eliminated), by(k), &coupling_entries_[next]);
-      next += by(*eliminated).size * by(k).size;
+      add_block(products.gram(), columns(*eliminated), columns(k), &coupling_entries_[next]);
+      next += columns(*eliminated).count * columns(k).count;
     }
   });
   const size_t variables = sets_.empty() ? 0 : sets_.back().first_variable + sets_.back().places.count();
@@ -104,11 +118,12 @@ void Information::read_blocks(HostEvaluator<double>& evaluator) {
     for (const auto& [variable, coupling] : found) put(variable, coupling);
   });
 
-  const PriorTerm<double>& prior = evaluator.prior();
-  prior.for_each_column([&](const auto& block, size_t component, size_t column, size_t /*index*/) {
-    double* out = &own_entries_[first_entry(block.variable) + component * block.size];
-    for (size_t i = 0; i < block.size; ++i) out[i] += prior.hessian_row(column)[block.column + i];
-  });
+  for (const DenseFactor<double>& factor : linearization.dense_factors()) {
+    for (const DenseArgument& argument : factor.arguments) {
+      const Range columns{argument.column, argument.size};
+      add_block(*factor.hessian, columns, columns, &own_entries_[first_entry(argument.variable)]);
+    }
+  }
 }
 
 size_t Information::first_entry(Member variable) const {
@@ -117,7 +132,7 @@ size_t Information::first_entry(Member variable) const {
 }
 
 uint32_t Information::kept_block(Member variable) const {
-  const Columns& columns = plan_.elimination.columns;
+  const Columns& columns = system_.elimination.columns;
   return columns.of_set(variable.set).empty() ? kNone : columns.of(variable);
 }
 

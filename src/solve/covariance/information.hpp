@@ -7,8 +7,9 @@
 #include <Eigen/Core>
 #include <optional>
 
-#include "analysis/plan.hpp"
-#include "evaluate/host_evaluator.hpp"
+#include "analysis/symbolic_analysis.hpp"
+#include "evaluate/host_linearization.hpp"
+#include "linalg/blocks/block_matrix.hpp"
 #include "solve/options.hpp"
 
 namespace lsq {
@@ -48,19 +49,19 @@ class Information {
   }
   Eigen::Map<const Eigen::MatrixXd> block_of(Member variable, Coupling coupling) const;
 
-  const Blocking& blocks() const { return plan_.elimination.columns.blocks(); }
-  const EliminationTree& tree() const { return plan_.tree; }
+  const Blocking& blocks() const { return system_.elimination.columns.blocks(); }
+  const EliminationTree& tree() const { return system_.tree; }
 
   // Hands S over; nothing where it has no columns.
   std::optional<BlockMatrix<double>> take_reduced() { return std::move(reduced_); }
 
  private:
   size_t first_entry(Member variable) const;
-  void read_blocks(HostEvaluator<double>& evaluator);
+  void read_blocks(const Problem& problem, const HostLinearization<double>& linearization, Isa isa);
 
   std::vector<Set> sets_;
   std::vector<bool> constant_;  // per component
-  Plan plan_;
+  SymbolicSystem system_;
   Buffer<double> own_entries_, coupling_entries_;
   Lists<Coupling> couplings_;  // per variable
   std::optional<BlockMatrix<double>> reduced_;

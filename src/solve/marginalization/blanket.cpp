@@ -19,11 +19,45 @@ void Blanket::find(const Problem& problem, std::span<const Member> leaving, size
     role_of(variable) = Role::landmark;
     ++leaving_counts_[variable.set];
   }
-  for (const Member variable : problem.prior().variables)
-    role_of(variable) = role(variable) == Role::outside ? Role::staying : Role::leaving;
+  absorbed_.clear();
+  for (size_t index = 0; index < problem.priors().size(); ++index) {
+    const auto leaves = [&](Member variable) { return is_leaving(variable); };
+    if (std::ranges::any_of(problem.priors()[index].variables, leaves)) absorb(problem, index);
+  }
   orders_.resize(problem.factor_sets().size());
   for (size_t set = 0; set < orders_.size(); ++set) take_factors(problem, set, lanes);
+  absorb_nested_priors(problem);
   number_columns(problem);
+}
+
+void Blanket::absorb(const Problem& problem, size_t index) {
+  absorbed_.insert(std::ranges::upper_bound(absorbed_, index), index);
+  for (const Member variable : problem.priors()[index].variables)
+    role_of(variable) = is_leaving(variable) ? Role::leaving : Role::staying;
+}
+
+// First at most one prior that has all staying variables, and so adds to them, and then those that lie within them.
+void Blanket::absorb_nested_priors(const Problem& problem) {
+  const std::span<const Prior> priors = problem.priors();
+  if (absorbed_.size() == priors.size()) return;
+  const auto is_absorbed = [&](size_t index) { return std::ranges::binary_search(absorbed_, index); };
+  const auto is_free = [&](Member variable) {
+    return problem.variable_sets()[variable.set].free_components(variable.index) > 0;
+  };
+  const auto stays = [&](Member variable) { return role(variable) == Role::staying && is_free(variable); };
+  ptrdiff_t staying = 0;
+  for (uint32_t set = 0; set < roles_.size(); ++set) {
+    for (uint32_t index = 0; index < roles_[set].size(); ++index) staying += stays({set, index}) ? 1 : 0;
+  }
+  if (staying == 0) return;
+  for (size_t index = 0; index < priors.size(); ++index) {
+    if (is_absorbed(index) || std::ranges::count_if(priors[index].variables, stays) < staying) continue;
+    absorb(problem, index);
+    break;
+  }
+  for (size_t index = 0; index < priors.size(); ++index) {
+    if (!is_absorbed(index) && std::ranges::all_of(priors[index].variables, stays)) absorb(problem, index);
+  }
 }
 
 // Of two landmarks that share a factor, the one whose set has fewer leaving members is no landmark after all.
@@ -33,11 +67,9 @@ void Blanket::take_factors(const Problem& problem, size_t set, size_t lanes) {
   order.assign(round_up(factors.count(), lanes), kNone);
   size_t taken = 0;
   for (uint32_t factor = 0; factor < factors.count(); ++factor) {
+    if (!factors.places().is_on(factor)) continue;
     bool leaves = false;
-    for (size_t k = 0; k < factors.arity() && factors.places().is_on(factor); ++k) {
-      const Role given = role(factors.member(factor, k));
-      leaves |= given == Role::landmark || given == Role::leaving;
-    }
+    for (size_t k = 0; k < factors.arity(); ++k) leaves |= is_leaving(factors.member(factor, k));
     if (!leaves) continue;
     order[taken++] = factor;
     std::optional<Member> landmark;
@@ -45,7 +77,7 @@ void Blanket::take_factors(const Problem& problem, size_t set, size_t lanes) {
       Member variable = factors.member(factor, k);
       if (!is_varied(problem, factors, k)) continue;
       if (role(variable) == Role::outside) role_of(variable) = Role::staying;
-      if (role(variable) != Role::landmark || variable == landmark.value_or(Member{kNone, kNone})) continue;
+      if (role(variable) != Role::landmark || landmark == variable) continue;
       if (!landmark) {
         landmark = variable;
         continue;
@@ -60,17 +92,17 @@ void Blanket::take_factors(const Problem& problem, size_t set, size_t lanes) {
 void Blanket::number_columns(const Problem& problem) {
   staying_.clear();
   size_t next = 0;
-  size_t* end = ends_;
   for (const Role wanted : {Role::landmark, Role::leaving, Role::staying}) {
     for (uint32_t set = 0; set < roles_.size(); ++set) {
       const VariableSet& variables = problem.variable_sets()[set];
       for (uint32_t index = 0; index < variables.count(); ++index) {
         if (roles_[set][index] != wanted || variables.free_components(index) == 0) continue;
-        columns_[set][index] = static_cast<uint32_t>(std::exchange(next, next + variables.type().tangent_size()));
+        columns_[set][index] = static_cast<uint32_t>(next);
+        next += variables.type().tangent_size();
         if (wanted == Role::staying) staying_.push_back({set, index});
       }
     }
-    *end++ = next;
+    ends_[static_cast<size_t>(wanted) - static_cast<size_t>(Role::landmark)] = next;
   }
   if (next >= kNone) fail(Fault::unsupported, "a marginalization has fewer than {} columns", kNone);
 }

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "evaluate/host_evaluator.hpp"
+#include "evaluate/host_linearization.hpp"
 #include "solve/marginalization/blanket.hpp"
 
 namespace lsq {
@@ -11,12 +11,12 @@ namespace lsq {
 template <class T>
 class LeavingRows {
  public:
-  // The columns of one variable, by their place in the blanket.
+  // The columns of one variable, within the blanket.
   struct Span {
     uint32_t column, size;
   };
 
-  // A factor, or the old prior. Each of its rows has the entries of its spans, and then r.
+  // A factor, or an absorbed prior. Each of its rows has the entries of its spans, and then r.
   struct Record {
     uint32_t landmark;  // its column, or kNone
     uint32_t rows, length;
@@ -24,8 +24,8 @@ class LeavingRows {
     size_t first_span, first_entry;
   };
 
-  // The objective has the blanket's orders, and is linearized at the first estimates. Keeps its memory.
-  void read(HostEvaluator<T>& evaluator, const Blanket& blanket);
+  // The linearization has the blanket's orders, and takes its derivatives at the first estimates. Keeps its memory.
+  void read(const Problem& problem, const HostLinearization<T>& linearization, const Blanket& blanket);
 
   std::span<const Record> records() const { return records_; }
   std::span<const Span> spans(const Record& record) const { return {spans_.data() + record.first_span, record.spans}; }
@@ -33,8 +33,8 @@ class LeavingRows {
     return entries_.data() + record.first_entry + index * record.length;
   }
 
-  // An old prior in Hessian form is not among the records. Its rows are those of [H | b].
-  const Record* hessian() const { return hessian_.rows > 0 ? &hessian_ : nullptr; }
+  // Priors in Hessian form are not among the records. Their rows are those of [H | b].
+  std::span<const Record> hessians() const { return hessians_; }
 
   bool is_finite() const {
     return std::ranges::all_of(entries_, [](T entry) { return std::isfinite(entry * entry); });
@@ -48,15 +48,17 @@ class LeavingRows {
   void add_span(Record& record, uint32_t column, size_t size);
   T* make_entries(const Record& record);
   void read_factor(const FactorRows<T>& rows, const Problem& problem, const Blanket& blanket);
-  void read_prior(const Problem& problem, const PriorTerm<T>& term, const Blanket& blanket);
+  void read_prior(const Problem& problem, const Prior& prior, const State<T>& state, const Blanket& blanket);
+  void find_differences(const Problem& problem, const Prior& prior, const State<T>& state, const Blanket& blanket);
   void add_squares(const Record& record);
 
   std::vector<Record> records_;
-  Record hessian_{};
+  std::vector<Record> hessians_;
   std::vector<Span> spans_;
   Buffer<T> entries_;
   Buffer<T> differences_;  // Δx, per column
   Buffer<double> squares_;
+  Buffer<T> prior_differences_;  // Δx, per column of the last prior that was looked at
 };
 
 }  // namespace lsq

@@ -1,17 +1,21 @@
 #include "solve/marginalization/marginalizer.hpp"
 
-#include <tuple>
-
 #include "base/memory_limit.hpp"
 #include "linalg/flat_elimination.hpp"
+#include "linalg/gram.hpp"
 #include "solve/marginalization/leaving_rows.hpp"
 
 namespace lsq {
 namespace {
 
-auto marginalization_key(const Problem& problem, const Options& options) {
-  return std::tuple(problem.shape_version(), options.precision == "f32", options.cpu, options.evaluator);
-}
+// What an implementation was made for.
+struct MarginalizerKey {
+  uint64_t shape_version;
+  bool single;
+  Target target;
+
+  bool operator==(const MarginalizerKey&) const = default;
+};
 
 // ½ bᵀH⁺b, which eliminating all of H leaves in the corner of [H b; bᵀ 0].
 template <class T>
@@ -21,7 +25,8 @@ double constant_of(const Prior& prior, FlatElimination<T>& elimination, DenseRow
   squares.resize(size);
   for (size_t row = 0; row < size; ++row) {
     std::copy_n(&prior.matrix[row * size], size, normal.row(row));
-    normal.row(row)[size] = normal.row(size)[row] = static_cast<T>(prior.vector[row]);
+    normal.row(row)[size] = static_cast<T>(prior.vector[row]);
+    normal.row(size)[row] = static_cast<T>(prior.vector[row]);
     squares[row] = std::abs(normal.row(row)[row]);
   }
   elimination.eliminate(normal, size, squares.data());
@@ -32,47 +37,53 @@ double constant_of(const Prior& prior, FlatElimination<T>& elimination, DenseRow
 
 class Marginalizer::Implementation {
  public:
-  using Key = decltype(marginalization_key(std::declval<Problem>(), std::declval<Options>()));
-
-  explicit Implementation(Key key) : key_(std::move(key)) {}
   virtual ~Implementation() = default;
 
-  const Key& key() const { return key_; }
+  virtual bool is_for(const Problem& problem, const Options& options) const = 0;
 
-  // The result belongs to the engine, and may be swapped for another.
+  // The result belongs to the implementation, and may be swapped for another.
   virtual Prior& make_prior(std::span<const Member> leaving, Prior::Form form) = 0;
-
- private:
-  Key key_;
+  virtual std::span<const size_t> absorbed_priors() const = 0;
 };
 
 namespace {
+
+MarginalizerKey marginalizer_key(const Problem& problem, const Options& options) {
+  return {problem.shape_version(), options.precision == Precision::f32, options.target()};
+}
 
 template <class T>
 class MarginalizerFor final : public Marginalizer::Implementation {
  public:
   MarginalizerFor(const Problem& problem, const Options& options)
-      : Implementation(marginalization_key(problem, options)),
-        problem_(problem),
-        evaluator_(problem, std::vector<LaneOrder>(problem.factor_sets().size()), options.target(), threads_),
-        elimination_(evaluator_.isa()) {
-    evaluator_.use_first_estimates(true);
+      : problem_(problem),
+        key_(marginalizer_key(problem, options)),
+        lanes_(problem, std::vector<LaneOrder>(problem.factor_sets().size()), key_.target, threads_),
+        vectors_(vector_kernels<T>(key_.target.isa)),
+        elimination_(key_.target.isa) {
+    linearization_.use_first_estimates(true);
   }
+
+  bool is_for(const Problem& problem, const Options& options) const override {
+    return key_ == marginalizer_key(problem, options);
+  }
+  std::span<const size_t> absorbed_priors() const override { return blanket_.absorbed_priors(); }
 
   Prior& make_prior(std::span<const Member> leaving, Prior::Form form) override {
     hessian_ = form == Prior::Form::hessian;
     linearize(leaving);
     const size_t width = blanket_.column_count() - blanket_.first_leaving();
-    require_memory(3.0 * static_cast<double>(width) * static_cast<double>(width) * sizeof(double),
+    constexpr double kDenseCopies = 3;  // the system, the new prior, and its Hessian in the next solve
+    require_memory(kDenseCopies * static_cast<double>(width) * static_cast<double>(width) * sizeof(double),
                    "marginalizing these variables at once");
     system_.reset(hessian_ ? width + 1 : 0, width + 1);
     local_columns_.assign(blanket_.column_count(), kNone);
-    if (rows_.hessian() != nullptr) add_old_hessian(*rows_.hessian());
-    for (std::span<const Record> rest = rows_.records(); !rest.empty();) {
-      size_t count = 1;
-      while (count < rest.size() && rest[0].landmark != kNone && rest[count].landmark == rest[0].landmark) ++count;
-      add_group(rest.first(count));
-      rest = rest.subspan(count);
+    for (const Record& record : rows_.hessians()) add_old_hessian(record);
+    std::span<const Record> remaining = rows_.records();
+    while (!remaining.empty()) {
+      const size_t count = group_length(remaining);
+      add_group(remaining.first(count));
+      remaining = remaining.subspan(count);
     }
 
     const size_t leaving_width = blanket_.first_staying() - blanket_.first_leaving();
@@ -91,15 +102,25 @@ class MarginalizerFor final : public Marginalizer::Implementation {
  private:
   using Record = typename LeavingRows<T>::Record;
 
+  // The first records that share a landmark, or the first alone if it has none.
+  static size_t group_length(std::span<const Record> records) {
+    const uint32_t landmark = records[0].landmark;
+    if (landmark == kNone) return 1;
+    const auto is_other = [&](const Record& record) { return record.landmark != landmark; };
+    return static_cast<size_t>(std::ranges::find_if(records, is_other) - records.begin());
+  }
+
   void linearize(std::span<const Member> leaving) {
     blanket_.find(problem_, leaving, kLanes<T>);
-    evaluator_.rearrange(blanket_.orders());
-    evaluator_.load(state_);
-    evaluator_.linearize(state_);
-    rows_.read(evaluator_, blanket_);
+    lanes_.rearrange(blanket_.orders());
+    lanes_.load_factors();
+    lanes_.load_values(state_);
+    linearization_.reset_active_components();
+    linearization_.linearize_lanes(state_, state_);
+    rows_.read(problem_, linearization_, blanket_);
     if (rows_.is_finite()) return;
-    std::optional<std::string> fault = evaluator_.find_bad_residual(state_);
-    if (!fault) fault = evaluator_.find_bad_derivative();
+    std::optional<std::string> fault = lanes_.find_bad_residual(state_, state_);
+    if (!fault) fault = linearization_.find_bad_derivative();
     fail(Fault::numeric, "{}", fault.value_or("the prior overflows"));
   }
 
@@ -107,8 +128,9 @@ class MarginalizerFor final : public Marginalizer::Implementation {
   // the landmark's.
   size_t number_group(std::span<const Record> records) {
     size_t landmark_size = 0;
-    for (const auto span : rows_.spans(records[0]))
-      landmark_size = span.column == records[0].landmark ? span.size : landmark_size;
+    for (const auto span : rows_.spans(records[0])) {
+      if (span.column == records[0].landmark) landmark_size = span.size;
+    }
     targets_.assign(landmark_size, kNone);
     if (landmark_size > 0) local_columns_[records[0].landmark] = 0;
     for (const Record& record : records) {
@@ -160,13 +182,13 @@ class MarginalizerFor final : public Marginalizer::Implementation {
     const double* squares = size > 0 ? rows_.squares() + records[0].landmark : nullptr;
     if (hessian_) {
       normal_.reset(group_.columns(), group_.columns());
-      elimination_.add_squares(group_, normal_);
+      add_gram(vectors_, group_, normal_, gram_scratch_);
       elimination_.eliminate(normal_, size, squares);
       for (size_t row = size; row < normal_.rows(); ++row) add_row(normal_.row(row), size, system_.row(targets_[row]));
       return;
     }
-    for (size_t row = elimination_.triangulate(group_, 0, 0, size, squares); row < group_.rows(); ++row)
-      add_row(group_.row(row), size, system_.append(1));
+    const size_t landmark_rank = elimination_.triangulate(group_, 0, 0, size, squares);
+    for (size_t row = landmark_rank; row < group_.rows(); ++row) add_row(group_.row(row), size, system_.append(1));
 
     // Rows beyond a triangle only add a constant, so memory need not grow with the number of factors.
     constexpr size_t kSpareRows = 256;
@@ -183,8 +205,20 @@ class MarginalizerFor final : public Marginalizer::Implementation {
     return square > FlatElimination<T>::row_noise() * before;
   }
 
+  // In double precision, so that all priors have exactly the same origin for a variable.
+  void find_old_origins() {
+    old_origins_.assign(blanket_.column_count(), nullptr);
+    for (const Prior& prior : problem_.priors()) {
+      const double* origin = prior.origin.data();
+      for (const Member variable : prior.variables) {
+        if (const uint32_t column = blanket_.column(variable); column != kNone) old_origins_[column] = origin;
+        origin += problem_.type_of(variable).size();
+      }
+    }
+  }
+
   void write_prior(size_t first_row) {
-    evaluator_.prior().write_origin(state_);
+    find_old_origins();
     prior_.form = hessian_ ? Prior::Form::hessian : Prior::Form::root;
     prior_.variables.clear();
     prior_.origin.clear();
@@ -193,11 +227,15 @@ class MarginalizerFor final : public Marginalizer::Implementation {
       const Manifold& type = problem_.type_of(variable);
       const size_t first = blanket_.column(variable) - blanket_.first_leaving();
       bool informed = false;
-      for (size_t c = 0; c < type.tangent_size() && !informed; ++c) informed = has_information(first + c, first_row);
+      for (size_t c = 0; c < type.tangent_size(); ++c) informed = informed || has_information(first + c, first_row);
       if (!informed) continue;
       prior_.variables.push_back(variable);
-      for (size_t c = 0; c < type.size(); ++c)
-        prior_.origin.push_back(state_.values[variable.set][variable.index * type.size() + c]);
+      if (const double* origin = old_origins_[blanket_.column(variable)]) {
+        prior_.origin.insert(prior_.origin.end(), origin, origin + type.size());
+      } else {
+        const T* values = &state_.values[variable.set][variable.index * type.size()];
+        prior_.origin.insert(prior_.origin.end(), values, values + type.size());
+      }
       for (size_t c = 0; c < type.tangent_size(); ++c) targets_.push_back(static_cast<uint32_t>(first + c));
     }
 
@@ -216,17 +254,22 @@ class MarginalizerFor final : public Marginalizer::Implementation {
   }
 
   const Problem& problem_;
+  MarginalizerKey key_;
   Threads threads_{1};
-  HostEvaluator<T> evaluator_;
+  LaneProblem<T> lanes_;  // with the blanket's factors alone
+  HostLinearization<T> linearization_{lanes_};
   State<T> state_;
   Blanket blanket_;
   LeavingRows<T> rows_;
+  VectorKernels<T> vectors_;
   FlatElimination<T> elimination_;
   bool hessian_ = false;
   DenseRows<T> system_;  // [leaving | staying | r], or its normal equations
   DenseRows<T> group_, normal_;
-  Buffer<uint32_t> local_columns_;  // per column of the blanket that starts a variable: its place in the group
-  std::vector<uint32_t> targets_;   // per column of the group: its place in the system
+  Buffer<T> gram_scratch_;
+  Buffer<uint32_t> local_columns_;     // per column of the blanket that starts a variable: its column in the group
+  std::vector<uint32_t> targets_;      // per column of the group: its column in the system
+  Buffer<const double*> old_origins_;  // per column of the blanket that starts a variable; null without a prior
   Buffer<double> diagonal_;
   Prior prior_;
 };
@@ -239,24 +282,36 @@ Marginalizer::~Marginalizer() = default;
 
 void Marginalizer::marginalize(std::span<const Member> variables, const Options& options) {
   if (problem_.is_distributed()) fail(Fault::unsupported, "a problem that is distributed cannot be marginalized");
-  const bool was_hessian = problem_.prior().is_hessian();
-  if (was_hessian && options.prior == "square-root")
+  const bool was_hessian = problem_.has_hessian_priors();
+  if (was_hessian && options.prior == Prior::Form::root)
     fail(Fault::unsupported, "prior=square-root cannot follow a prior in Hessian form, which has lost half its digits");
   if (variables.empty()) return;
-  if (!implementation_ || implementation_->key() != marginalization_key(problem_, options)) {
+  if (!implementation_ || !implementation_->is_for(problem_, options)) {
     implementation_.reset();
-    if (options.precision == "f32") {
+    if (options.precision == Precision::f32) {
       implementation_ = std::make_unique<MarginalizerFor<float>>(problem_, options);
     } else {
       implementation_ = std::make_unique<MarginalizerFor<double>>(problem_, options);
     }
   }
-  const Prior::Form form = was_hessian || options.prior == "hessian" ? Prior::Form::hessian : Prior::Form::root;
-  problem_.remove_variables(variables, &implementation_->make_prior(variables, form));
+  const Prior::Form form = was_hessian ? Prior::Form::hessian : options.prior.value_or(Prior::Form::root);
+  Prior& replacement = implementation_->make_prior(variables, form);
+  const std::span<const size_t> absorbed = implementation_->absorbed_priors();
+  if (was_hessian || form == Prior::Form::root) return problem_.replace_variables(variables, absorbed, replacement);
+
+  // All priors have one form, so those that stay change theirs.
+  std::vector<Prior> priors;
+  for (size_t index = 0; index < problem_.priors().size(); ++index) {
+    if (std::ranges::binary_search(absorbed, index)) continue;
+    priors.push_back(problem_.priors()[index].in_hessian_form());
+    complete_hessian_prior(priors.back());
+  }
+  if (!replacement.empty()) priors.push_back(replacement);
+  problem_.replace_variables(variables, std::move(priors));
 }
 
 void complete_hessian_prior(Prior& prior) {
-  FlatElimination<double> elimination(choose_isa("auto"));
+  FlatElimination<double> elimination(fastest_isa());
   DenseRows<double> normal;
   Buffer<double> squares;
   prior.constant = constant_of(prior, elimination, normal, squares);

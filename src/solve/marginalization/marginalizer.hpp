@@ -1,11 +1,11 @@
-// Replaces some variables, their factors and the old prior by a new prior (problem/prior.hpp) on the variables that
-// they met.
+// Replaces some variables, with their factors and priors, by a new prior (problem/prior.hpp) on the variables that they
+// met.
 //
 //     landmarks  leaving    staying                        leaving    staying
 //     [ E₁     |  × × ×  |  × × ×  | r ]                  [ × × ×  |  × × ×  | × ]
 //     [    E₂  |  × × ×  |  × × ×  | r ]     nullspace    [   × ×  |  × × ×  | × ]
 //     [        |  other factors    | r ]    and then QR   [        |  J J J  | r ]
-//     [        |  the old prior    | r ]   ----------->   [        |      J  | r ]   as many rows as the rank
+//     [        |  absorbed priors  | r ]   ----------->   [        |      J  | r ]   as many rows as the rank
 //
 // The Hessian form takes the same two steps on the normal equations. Derivatives are taken at the first estimates.
 #pragma once

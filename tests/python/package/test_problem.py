@@ -175,6 +175,17 @@ def test_a_window_and_its_prior_in_another_problem():
     assert_allclose([q.values[0], lsqkit.Covariance(other).block(q[0])[0, 0]], [7, 6.25])
 
 
+def test_several_priors_are_presented_as_one():
+    problem = lsqkit.Problem()
+    p = problem.add_variables("scalar", np.arange(5.0))
+    problem.add_factors("variable a, b\nresidual b - a - 2", [p, p], np.c_[0:4, 1:5])
+    problem.marginalize(p[1])
+    problem.marginalize(p[3])
+    assert problem.prior_count == 2
+    jacobian = problem.get_prior().jacobian
+    assert_allclose(jacobian.T @ jacobian, np.array([[1, -1, 0], [-1, 2, -1], [0, -1, 1]]) / 2, atol=1e-15)
+
+
 def test_bad_calls_raise_and_name_the_cause():
     problem, p, points = decay("variable (a, b)\ndata x, y\nresidual a * log(b - 2)")
     cases = {

@@ -188,8 +188,8 @@ __kernel void block_column(STRUCTURE, __global const uint* slots, __global const
 }
 
 // Sums the slope and the curvature of a ModelCostChange.
-__kernel void predict(STRUCTURE, __global const scalar* jacobian, __global const scalar* step, __global real4* partials,
-                      uint first_partial) {
+__kernel void cost_change(STRUCTURE, __global const scalar* jacobian, __global const scalar* step,
+                          __global real4* partials, uint first_partial) {
   __local real4 sums[GROUP];
   real4 own = 0;
   if (get_global_id(0) < count) {

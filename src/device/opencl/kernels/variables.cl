@@ -1,14 +1,14 @@
-// The kernels of one variable set, whose variables have SIZE values and steps of TANGENT. plus() comes from the graph.
+// The kernels of one variable set, whose variables have SIZE values and steps of TANGENT. retract() comes from the graph.
 
-__kernel void move(uint count, __global const real* values, uint first_value, __global const scalar* step, uint first,
-                   real length, __global real* moved) {
+__kernel void retract_all(uint count, __global const real* values, uint first_value, __global const scalar* step,
+                          uint first, __global real* retracted) {
   const uint v = get_global_id(0);
   if (v >= count) return;
   real in[SIZE + TANGENT], out[SIZE];
   EACH(c, SIZE) in[c] = values[first_value + v * SIZE + c];
-  EACH(c, TANGENT) in[SIZE + c] = length * step[first + v * TANGENT + c];
-  plus(in, 0, 0, out);
-  EACH(c, SIZE) moved[first_value + v * SIZE + c] = out[c];
+  EACH(c, TANGENT) in[SIZE + c] = step[first + v * TANGENT + c];
+  retract(in, 0, 0, out);
+  EACH(c, SIZE) retracted[first_value + v * SIZE + c] = out[c];
 }
 
 // The others have a thread per diagonal block of the system, of size BLOCK. That is TANGENT, or else 1.
@@ -16,12 +16,13 @@ __kernel void move(uint count, __global const real* values, uint first_value, __
 // Factors the damped blocks. Entry e of each is at [e * count] in `blocks`; without those, they are the `squares`.
 // Where rounding has eaten a pivot, the undiminished diagonal takes its place, which only damps that component more.
 __kernel void factor(uint count, __global const scalar* blocks, __global const scalar* squares, uint first, real lambda,
-                     uint identity, __global scalar* factors) {
+                     uint identity, __global const scalar* given, __global scalar* factors) {
   const uint v = get_global_id(0);
   if (v >= count) return;
   scalar l[TRIANGLE(BLOCK, 0)];
   EACH(i, BLOCK) {
-    const scalar square = squares[first + v * BLOCK + i], damping = damping_of(square, lambda, identity);
+    const scalar square = squares[first + v * BLOCK + i];
+    const scalar damping = damping_of(square, lambda, identity, given, first + v * BLOCK + i);
     EACH(j, i + 1) {
       scalar entry = blocks != 0 ? blocks[(size_t)(j * BLOCK + i) * count + v] : square;
       EACH(k, j) entry -= l[TRIANGLE(i, k)] * l[TRIANGLE(j, k)];

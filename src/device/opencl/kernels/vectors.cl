@@ -74,27 +74,54 @@ __kernel void direct(uint count, __global const scalar* z, __global scalar* p, _
 
 // Adds the damping to q = S p, and sums p'q.
 __kernel void damp(uint count, __global const scalar* p, __global scalar* q, __global const scalar* squares,
-                   real lambda, uint identity, __global real4* partials) {
+                   real lambda, uint identity, __global const scalar* given, __global real4* partials) {
   __local real4 sums[GROUP];
   const size_t i = get_global_id(0);
   real4 own = 0;
   if (i < count) {
-    q[i] += damping_of(squares[i], lambda, identity) * p[i];
+    q[i] += damping_of(squares[i], lambda, identity, given, i) * p[i];
     own.x = (real)p[i] * q[i];
   }
   write_partial(own, sums, partials);
 }
 
-// Sums the squared step as it is and as Marquardt scales it, and counts the columns that are not finite.
-__kernel void weigh(uint count, __global const scalar* x, __global const scalar* squares, __global real4* partials) {
+// TangentSpace::dot(). The scale may be null.
+__kernel void scaled_dot(uint count, __global const scalar* x, __global const scalar* y, __global const scalar* scale,
+                         __global real4* partials) {
   __local real4 sums[GROUP];
   const size_t i = get_global_id(0);
   real4 own = 0;
-  if (i < count) own = (real4)((real)x[i] * x[i], (real)squares[i] * x[i] * x[i], isfinite(squares[i]) ? 0 : 1, 0);
+  if (i < count) {
+    const real weight = scale != 0 ? scale[i] : 1;
+    own.x = (weight * x[i]) * (weight * y[i]);
+  }
   write_partial(own, sums, partials);
 }
 
-// Counts the values that moved, as Search::barely_moved() means it. The bounds may be null.
+enum { kCombine, kMaximum, kDivide, kRoot };
+
+// DeviceProblem::apply().
+__kernel void componentwise(uint count, uint operation, real a, __global const scalar* x, real b,
+                            __global const scalar* y, __global scalar* out) {
+  const size_t i = get_global_id(0);
+  if (i >= count) return;
+  const scalar left = (scalar)a * x[i], right = (scalar)b * y[i];
+  if (operation == kCombine) out[i] = left + right;
+  if (operation == kMaximum) out[i] = left < right ? right : left;
+  if (operation == kDivide) out[i] = right == 0 ? 0 : left / right;
+  if (operation == kRoot) out[i] = sqrt(left);
+}
+
+// Counts the numbers that are not finite.
+__kernel void count_bad(uint count, __global const scalar* x, __global real4* partials) {
+  __local real4 sums[GROUP];
+  const size_t i = get_global_id(0);
+  real4 own = 0;
+  if (i < count && !isfinite(x[i])) own.x = 1;
+  write_partial(own, sums, partials);
+}
+
+// Counts the values that moved, as Evaluator::is_close() means it. The bounds may be null.
 __kernel void compare(uint count, __global const real* initial, __global const real* current,
                       __global const real* trial, __global const real* lower, __global const real* upper,
                       real tolerance, real epsilon, __global real4* partials) {

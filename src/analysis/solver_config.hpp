@@ -1,0 +1,90 @@
+// Everything that a solve needs to know of its options: typed, and with every `auto` resolved. It is made once per
+// solve, from the options and the analysis, and all parts see it as const.
+//
+// The enumerators are in the order of their option's values in solve/options.cpp.
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string_view>
+
+#include "linalg/cg/conjugate_gradients.hpp"
+#include "linalg/ordering/ordering.hpp"
+#include "model/model.hpp"
+
+namespace lsq {
+
+enum class EliminationMethod { none, schur, nullspace };
+enum class LinearSolver { cholesky, qr, cg };
+enum class SystemForm { formed, implicit };
+enum class FactorForm { dense, simplicial, supernodal, multifrontal };
+enum class Preconditioner { block_jacobi, diagonal };
+enum class Method { levenberg_marquardt, more, dogleg };
+enum class Precision { f64, f32, mixed };
+enum class DeviceKind { cpu, opencl };
+enum class Scaling { marquardt, identity, peak };
+enum class Acceleration { none, geodesic };
+enum class LinearizationPoint { current, first };
+
+// The words of the options and the report.
+std::string_view name_of(EliminationMethod method);
+std::string_view name_of(LinearSolver solver);
+std::string_view name_of(SystemForm form);
+std::string_view name_of(FactorForm form);
+std::string_view name_of(Preconditioner preconditioner);
+std::string_view name_of(Method method);
+std::string_view name_of(Precision precision);
+std::string_view name_of(DeviceKind device);
+
+// How a step is solved. A choice that does not apply to the solver is empty.
+struct LinearConfig {
+  EliminationMethod elimination = EliminationMethod::none;
+  LinearSolver solver = LinearSolver::cholesky;
+  std::optional<SystemForm> system;
+  std::optional<FactorForm> factorization;
+  std::optional<Ordering> ordering;
+  std::optional<Preconditioner> preconditioner;
+  bool two_stage_qr = false;  // QR of J once, and of [R; √λ D] for each damping
+
+  bool is_implicit() const { return system == SystemForm::implicit; }
+  bool is_dense_qr() const { return solver == LinearSolver::qr && factorization == FactorForm::dense; }
+  bool is_sparse_qr() const { return factorization == FactorForm::multifrontal; }
+};
+
+// Where a solve runs, and in which arithmetic.
+struct Platform {
+  DeviceKind device = DeviceKind::cpu;
+  size_t device_index = 0;
+  Precision precision = Precision::f64;
+  Target target{};
+  size_t threads = 0;  // the most to use; 0 is one per core
+
+  bool operator==(const Platform&) const = default;
+};
+
+struct MinimizerConfig {
+  Method method;
+  Scaling scaling;
+  double initial_damping;
+
+  // The refinements and the outer loop.
+  size_t inner_iterations;
+  bool backtracking;
+  bool geodesic_acceleration;
+  bool graduation;
+
+  // When to stop.
+  double cost_tolerance, step_tolerance, target_cost;
+  size_t max_iterations;
+  double time_limit;
+};
+
+struct SolverConfig {
+  Platform platform;
+  LinearConfig linear;
+  CgLimits cg;
+  LinearizationPoint linearization;
+  MinimizerConfig minimizer;
+};
+
+}  // namespace lsq

@@ -1,0 +1,23 @@
+// An outer loop: graduated non-convexity. A narrow loss ignores most factors at a poor start, so all losses are first
+// widened until they hold most residuals, and then narrowed stage by stage to their own scales.
+#pragma once
+
+#include "minimize/trust_region_minimizer.hpp"
+
+namespace lsq {
+
+// The widenings ratioⁿ, …, ratio¹ of the stages before the last.
+struct GraduationSchedule {
+  static constexpr size_t kStageIterations = 5;
+
+  // From the mean of ‖r / scale‖² at the start. The stages take at most two thirds of the iterations.
+  GraduationSchedule(double mean_square, size_t max_iterations);
+
+  int stages;
+  double ratio;
+};
+
+// The monitor sees the true costs throughout, and the losses are left at their own scales.
+Ending run_graduated(const Context& context, TrustRegionMinimizer& minimizer, Monitor& monitor);
+
+}  // namespace lsq

@@ -1,0 +1,53 @@
+// A refinement. Much of what a step misses lies with the eliminated variables, which are cheap to solve for again where
+// it ends (Jeong et al., "Pushing the Envelope of Modern Methods for Bundle Adjustment", 2012).
+#pragma once
+
+#include <algorithm>
+
+#include "minimize/context.hpp"
+
+namespace lsq {
+
+class InnerIterations {
+ public:
+  explicit InnerIterations(const Context& context)
+      : context_(context), spare_{&context.evaluator.new_point()}, step_(context.space.new_vector()) {}
+
+  // Improves the candidate for as long as it misses the promised cost by much, and each round lowers its cost.
+  void refine(const Iterate& current, double predicted_decrease, const Damping& damping, Iterate& candidate) {
+    for (size_t round = 0; round < context_.config.inner_iterations; ++round) {
+      if (!is_worth_a_round(current.cost.value, predicted_decrease, candidate.cost.value)) return;
+      if (!step_eliminated_variables(*candidate.point, damping)) return;
+      if (!replace_if_better(context_, current, spare_, candidate)) return;
+    }
+  }
+
+ private:
+  // A round takes a third of an iteration's time, and can win back no more than the miss.
+  bool is_worth_a_round(double cost, double predicted_decrease, double candidate_cost) const {
+    constexpr double kTolerableMissOfCost = 0.01;
+    constexpr double kTolerableMissOfDecrease = 0.1;
+    const double miss = candidate_cost - (cost - predicted_decrease);
+    const double tolerable =
+        std::min(kTolerableMissOfCost * candidate_cost, kTolerableMissOfDecrease * predicted_decrease);
+    return miss > tolerable && candidate_cost > context_.config.target_cost;
+  }
+
+  // Writes the spare point. Returns false if the model or the evaluator cannot do that cheaply.
+  bool step_eliminated_variables(const Point& candidate, const Damping& damping) {
+    Eliminator* eliminator = context_.model.eliminator();
+    if (eliminator == nullptr) return false;
+    const ScopedTimer timer(context_.timings.substitution);
+    const Linearization* linearization = context_.evaluator.linearize_candidate(candidate);
+    if (linearization == nullptr) return false;
+    eliminator->solve_eliminated(*linearization, damping, step_);
+    context_.evaluator.retract(candidate, step_, *spare_.point, eliminator->eliminated_sets());
+    return true;
+  }
+
+  const Context& context_;
+  Iterate spare_;
+  Vector& step_;
+};
+
+}  // namespace lsq

@@ -1,0 +1,42 @@
+#include "minimize/minimize.hpp"
+
+#include <cmath>
+#include <limits>
+
+#include "base/error.hpp"
+#include "minimize/graduation.hpp"
+
+namespace lsq {
+
+Iterate evaluate_start(Evaluator& evaluator, Monitor& monitor, Timings& timings) {
+  constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+  Stopwatch watch;
+  Point& point = evaluator.new_point();
+  evaluator.load(point);
+  timings.analysis += watch.lap();
+  const Cost cost = evaluator.cost(point, point);
+  timings.evaluation += watch.lap();
+  if (!std::isfinite(cost.value))
+    fail(Fault::numeric, "at the start, {}", evaluator.find_bad_residual(point, point).value_or("the cost overflows"));
+  monitor.record({cost.value, cost.value, kNaN, kNaN, true, cost.degenerate_factors}, std::nullopt);
+  return {&point, cost};
+}
+
+Minimum minimize(const Context& context, const Iterate& start, Monitor& monitor) {
+  TrustRegionMinimizer minimizer(context, start);
+  if (context.config.graduation) {
+    run_graduated(context, minimizer, monitor);
+  } else {
+    minimizer.run(monitor, context.config.cost_tolerance);
+  }
+  Minimum minimum{minimizer.current().point, minimizer.current().cost.value, minimizer.last_step()};
+
+  // Only wide losses can have led uphill.
+  if (context.config.graduation && minimum.cost > start.cost.value) {
+    context.evaluator.load(*minimum.point);
+    minimum.cost = start.cost.value;
+  }
+  return minimum;
+}
+
+}  // namespace lsq

@@ -1,0 +1,37 @@
+// What the minimizer tells its caller, and how the caller stops it.
+#pragma once
+
+#include <optional>
+#include <string_view>
+
+namespace lsq {
+
+enum class Termination { running, converged, target_cost, max_iterations, time_limit, cancelled, failed };
+
+struct Ending {
+  Termination termination;
+  std::string_view message;  // lasts as long as the minimizer
+};
+
+struct Iteration {
+  double cost;        // of the best point after it
+  double trial_cost;  // NaN where there was no usable step
+  double gain_ratio;  // actual over predicted decrease
+  double damping;
+  bool accepted;
+  double degenerate_factors = 0;  // at the best point
+  double seconds = 0;             // since the solve began, which the monitor fills in
+};
+
+class Monitor {
+ public:
+  virtual ~Monitor() = default;
+
+  // Is called for the start, and after each iteration. `ending` is the minimizer's own, if it has come to one.
+  virtual void record(const Iteration& iteration, const std::optional<Ending>& ending) = 0;
+
+  // Is asked before each iteration.
+  virtual std::optional<Ending> reason_to_stop() = 0;
+};
+
+}  // namespace lsq
