@@ -67,7 +67,8 @@ lsq_status lsq_cluster_get_rank(const lsq_cluster* cluster, int32_t* rank, int32
 lsq_status lsq_cluster_agree(lsq_cluster* cluster, lsq_status status, const char* message) {
   return guard(__func__, [&] {
     Ranks alone;
-    (cluster != nullptr ? *cluster->ranks : alone).together([&] {
+    Ranks& ranks = cluster != nullptr ? *cluster->ranks : alone;
+    ranks.together([&] {
       if (in_range(status, LSQ_OK, LSQ_ERROR_DEVICE, "status") != LSQ_OK)
         throw Error(static_cast<Fault>(status), message != nullptr ? message : "it failed");
     });

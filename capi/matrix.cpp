@@ -64,11 +64,13 @@ lsq_status get_csr(const char* function, const lsq_matrix* handle, int64_t rows,
     given(indices, stored, "indices");
     given(values, stored, "values");
     std::fill_n(given(starts, "starts"), rows + 1, 0);
+    size_t next = 0;
     matrix.visit([&](const auto& blocks) {
       for_each_entry(matrix.pattern(), [&](size_t row, size_t column, size_t offset) {
         ++starts[row + 1];
-        *indices++ = static_cast<int64_t>(column);
-        *values++ = static_cast<S>(blocks.values()[offset]);
+        indices[next] = static_cast<int64_t>(column);
+        values[next] = static_cast<S>(blocks.values()[offset]);
+        ++next;
       });
     });
     std::partial_sum(starts, starts + rows + 1, starts);

@@ -69,8 +69,8 @@ lsq_status preintegrate(const char* function, int64_t count, const int64_t* time
     const Vector6d guess = Eigen::Matrix<S, 6, 1>::Map(given(biases, "biases")).template cast<double>();
     require(guess.allFinite(), "the biases are not finite");
     for (size_t i = 0; i < 4; ++i)
-      require(given(noise, "noise")[i] >= 1e-12 && noise[i] <= 1e12, "noise[{}] must be from 1e-12 to 1e12, not {}", i,
-              noise[i]);
+      require(given(noise, "noise")[i] >= kLeastSetting && noise[i] <= kLargestSetting,
+              "noise[{}] must be from 1e-12 to 1e12, not {}", i, noise[i]);
     const Preintegration sum(checked, start, end, guess, {noise[0], noise[1], noise[2], noise[3]});
     require_length(data_size, sum.data().size(), "data_size", "model");
     given(information, "information");

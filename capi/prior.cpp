@@ -21,9 +21,10 @@ lsq_status get_variables(const char* function, const lsq_problem* problem, int64
     given(sets, prior.variables().size(), "sets");
     given(indices, prior.variables().size(), "indices");
     std::ranges::copy(prior.origin(), given(origin, prior.origin().size(), "origin"));
-    for (const Member variable : prior.variables()) {
-      *sets++ = static_cast<lsq_variables>(variable.set);
-      *indices++ = static_cast<int32_t>(variable.index);
+    for (size_t i = 0; i < prior.variables().size(); ++i) {
+      const Member variable = prior.variables()[i];
+      sets[i] = static_cast<lsq_variables>(variable.set);
+      indices[i] = static_cast<int32_t>(variable.index);
     }
   });
 }

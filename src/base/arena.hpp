@@ -1,7 +1,7 @@
-// Memory that is handed out piece by piece, and taken back all at once.
+// Memory that is handed out a little at a time, and taken back all at once.
 #pragma once
 
-#include <utility>
+#include <algorithm>
 #include <vector>
 
 #include "base/buffer.hpp"
@@ -18,12 +18,18 @@ class Arena {
     }
     if (chunk_ == chunks_.size())
       chunks_.emplace_back(std::max(count, kFirstChunk << std::min<size_t>(chunk_, kDoublings)));
-    return chunks_[chunk_].data() + std::exchange(used_, used_ + count);
+    T* const taken = chunks_[chunk_].data() + used_;
+    used_ += count;
+    return taken;
   }
 
-  void clear() { chunk_ = used_ = 0; }
+  void clear() {
+    chunk_ = 0;
+    used_ = 0;
+  }
 
  private:
+  // Chunks double, so that there are few, but only up to a limit, so that the last one wastes little.
   static constexpr size_t kFirstChunk = 2048, kDoublings = 9;
 
   std::vector<Buffer<T>> chunks_;

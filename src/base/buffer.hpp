@@ -32,7 +32,11 @@ struct PageAllocator {
                                : static_cast<T*>(allocate_lines(count, sizeof(T)));
   }
   void deallocate(T* memory, size_t count) noexcept {
-    count < kLeastCount ? std::allocator<T>().deallocate(memory, count) : free_lines(memory);
+    if (count < kLeastCount) {
+      std::allocator<T>().deallocate(memory, count);
+    } else {
+      free_lines(memory);
+    }
   }
 };
 

@@ -104,12 +104,17 @@ class Pool {
 
   void give_back(Helper* helper) noexcept {
     const std::lock_guard lock(mutex_);
-    helper->next = std::exchange(idle_, helper);
+    helper->next = idle_;
+    idle_ = helper;
   }
 
  private:
   void forget_idle() noexcept {
-    while (idle_ != nullptr) delete std::exchange(idle_, idle_->next);
+    while (idle_ != nullptr) {
+      Helper* const helper = idle_;
+      idle_ = helper->next;
+      delete helper;
+    }
   }
 
   std::mutex mutex_;
@@ -132,9 +137,14 @@ Helper* Pool::take(size_t wanted) noexcept {
     return nullptr;
   }
   const std::lock_guard lock(mutex_);
-  if (idle_ != nullptr) return std::exchange(idle_, idle_->next);
-  Helper* const helper = started_ < wanted ? Helper::start() : nullptr;
-  started_ += helper != nullptr ? 1 : 0;
+  if (idle_ != nullptr) {
+    Helper* const helper = idle_;
+    idle_ = helper->next;
+    return helper;
+  }
+  if (started_ >= wanted) return nullptr;
+  Helper* const helper = Helper::start();
+  if (helper != nullptr) ++started_;
   return helper;
 }
 
@@ -146,7 +156,8 @@ void share_with_helpers(size_t helpers, Attendance attendance, SharedWork work, 
   while (workers <= helpers) {
     Helper* const helper = pool.take(helpers);
     if (helper == nullptr) break;
-    helper->next = std::exchange(team, helper);
+    helper->next = team;
+    team = helper;
     ++workers;
   }
   size_t worker = workers;
@@ -161,7 +172,9 @@ void share_with_helpers(size_t helpers, Attendance attendance, SharedWork work, 
     } else {
       team->recall();
     }
-    pool.give_back(std::exchange(team, team->next));
+    Helper* const finished = team;
+    team = finished->next;  // before the pool links it into its own list
+    pool.give_back(finished);
   }
 }
 

@@ -93,10 +93,12 @@ template <class S>
 Vec3<S> log_rotation(const Quaternion<S>& q) {
   const S sign = if_less(
       q.w, 0, [] { return S(-1); }, [] { return S(1); });
+  // Below this the ratio is its limit 2 to the last bit, and at 0 the quotient has no value.
+  constexpr double kLeastSine2 = 1e-20;
   const S sine2 = dot(q.v, q.v);
   const auto ratio = [&] { return 2 * atan2(sqrt(sine2), sign * q.w) / sqrt(sine2); };
   return (sign * if_less(
-                     sine2, 1e-20, [] { return S(2); }, ratio)) *
+                     sine2, kLeastSine2, [] { return S(2); }, ratio)) *
          q.v;
 }
 

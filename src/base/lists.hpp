@@ -36,7 +36,11 @@ struct Lists {
     std::partial_sum(lists.starts.begin(), lists.starts.end(), lists.starts.begin());
     lists.items.resize(lists.starts.back());
     lists.starts.pop_back();
-    produce([&](size_t list, const Item& item) { lists.items[lists.starts[list + 1]++] = item; });
+    produce([&](size_t list, const Item& item) {
+      const auto position = lists.starts[list + 1];
+      lists.starts[list + 1] = position + 1;
+      lists.items[position] = item;
+    });
     return lists;
   }
 };

@@ -17,17 +17,29 @@ void radix_sort(std::span<uint32_t> items, std::span<uint32_t> spare, unsigned b
   constexpr uint32_t kDigitMask = (1U << kDigitBits) - 1;
   std::array<std::array<uint32_t, kDigitMask + 1>, 32 / kDigitBits> counts{};
   for (const uint32_t item : items) {
-    uint32_t rest = key(item);
-    for (unsigned digit = 0; digit * kDigitBits < bits; ++digit, rest >>= kDigitBits)
-      ++counts[digit][rest & kDigitMask];
+    uint32_t digits = key(item);
+    for (unsigned digit = 0; digit * kDigitBits < bits; ++digit) {
+      ++counts[digit][digits & kDigitMask];
+      digits >>= kDigitBits;
+    }
   }
   std::span<uint32_t> from = items;
   std::span<uint32_t> to = spare;
   for (unsigned shift = 0; shift < bits; shift += kDigitBits) {
     auto& next = counts[shift / kDigitBits];
+    // The count of each digit becomes the position of its first item.
     uint32_t start = 0;
-    for (uint32_t& count : next) start += std::exchange(count, start);
-    for (const uint32_t item : from) to[next[(key(item) >> shift) & kDigitMask]++] = item;
+    for (uint32_t& entry : next) {
+      const uint32_t count = entry;
+      entry = start;
+      start += count;
+    }
+    for (const uint32_t item : from) {
+      const auto digit = (key(item) >> shift) & kDigitMask;
+      const uint32_t position = next[digit];
+      next[digit] = position + 1;
+      to[position] = item;
+    }
     std::swap(from, to);
   }
   if (from.data() != items.data()) std::copy(from.begin(), from.end(), items.begin());

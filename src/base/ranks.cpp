@@ -91,8 +91,13 @@ void Ranks::sum(T* numbers, size_t count) {
   do {
     const size_t length = std::min(kChunk, count - done);
     std::copy_n(numbers + done, length, chunk_.data());
-    count > kFrameNumbers ? transport(chunk_.data(), length) : open(chunk_.data(), length, tag);
-    for (size_t i = 0; i < length; ++i) numbers[done++] = static_cast<T>(chunk_[i]);
+    if (count > kFrameNumbers) {
+      transport(chunk_.data(), length);
+    } else {
+      open(chunk_.data(), length, tag);  // a few numbers travel in the opening frame
+    }
+    for (size_t i = 0; i < length; ++i) numbers[done + i] = static_cast<T>(chunk_[i]);
+    done += length;
   } while (done < count);
 }
 

@@ -16,10 +16,12 @@ void gather(const T* table, size_t stride, size_t width, const uint32_t* index, 
   constexpr Wide<T> d;
   constexpr size_t kStep = kWidth<Wide<T>>;
   // Small records are many, and the next slot may start a pack with ones from anywhere.
-  for (size_t lane = 0; stride <= kLanes<double> && lane < kLanes<T>; ++lane) {
-    const T* record = table + index[slots * kLanes<T> + lane] * stride;
-    __builtin_prefetch(record);
-    __builtin_prefetch(record + width - 1);
+  if (stride <= kLanes<double>) {
+    for (size_t lane = 0; lane < kLanes<T>; ++lane) {
+      const T* record = table + index[slots * kLanes<T> + lane] * stride;
+      __builtin_prefetch(record);
+      __builtin_prefetch(record + width - 1);
+    }
   }
   for (size_t slot = 0; slot < slots; ++slot, index += kLanes<T>, out += width * kLanes<T>) {
     for (size_t lane = 0; lane < kLanes<T>; lane += kStep) {
@@ -116,11 +118,16 @@ void multiply(const SlotRows<T>& view, const T* triangles) {
       const T* triangle = triangles + lane;
       T* entries = rows.at(slot, 0, 0) + lane;
       const T* end = entries + pitch;
-      for (; rows.rows == 3 && entries < end; entries += kLanes<T>) multiply_column<3>(triangle, pitch, entries);
-      for (; rows.rows == 6 && entries < end; entries += kLanes<T>) multiply_column<6>(triangle, pitch, entries);
-      for (; entries + 5 * kLanes<T> < end; entries += 6 * kLanes<T>)
-        multiply_columns<6>(triangle, rows.rows, pitch, entries);
-      for (; entries < end; entries += kLanes<T>) multiply_columns<1>(triangle, rows.rows, pitch, entries);
+      // Edges between poses have 3 or 6 residuals, and a column of those stays in registers.
+      if (rows.rows == 3) {
+        for (; entries < end; entries += kLanes<T>) multiply_column<3>(triangle, pitch, entries);
+      } else if (rows.rows == 6) {
+        for (; entries < end; entries += kLanes<T>) multiply_column<6>(triangle, pitch, entries);
+      } else {
+        for (; entries + 5 * kLanes<T> < end; entries += 6 * kLanes<T>)
+          multiply_columns<6>(triangle, rows.rows, pitch, entries);
+        for (; entries < end; entries += kLanes<T>) multiply_columns<1>(triangle, rows.rows, pitch, entries);
+      }
     }
   }
 }

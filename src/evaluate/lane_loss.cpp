@@ -11,6 +11,7 @@ void LaneLoss<T>::evaluate(EvaluationMode mode, const SlotRows<T>& rows, const L
   const Signature& signature = model_->signature();
   const size_t most = std::min(rows.slots, traits().batch_slots);
   const size_t line = most * kLanes<T>;
+  // Per slot: a line of squared norms, two for the loss and its derivative, and then the kernel's scratch.
   memory.ensure((3 + traits().scratch_lines) * line);
   T* norms = memory.data();
   const uint8_t varied = 1;

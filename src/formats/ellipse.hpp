@@ -1,7 +1,7 @@
 // An ellipse and points to fit it to:
 //
 //     ellipse centre_x centre_y a b tilt
-//     x y angle                            one line per point, with the angle of its place on the ellipse
+//     x y angle                            one line per point, with the angle of its position on the ellipse
 #pragma once
 
 #include <vector>

@@ -33,19 +33,20 @@ class G2oReader {
 
   PoseGraph read() {
     while (const std::optional<std::string_view> line = lines_.next()) {
-      graph_.text.emplace_back(rest_ = *line);
+      graph_.text.emplace_back(*line);
+      rest_ = *line;
       tag_ = take_word(rest_);
       if (!tag_.empty()) record();
     }
-    graph_.edges_only = places_.empty();
+    graph_.edges_only = vertex_by_id_.empty();
     if (graph_.edges_only) imply_vertices();
-    require(!places_.empty(), "{} has no vertices and no edges", lines_.name());
+    require(!vertex_by_id_.empty(), "{} has no vertices and no edges", lines_.name());
     for (const Kind kind : PoseGraph::kKinds) {
       for (size_t i = 0; i < ends_[kind].size(); ++i) graph_.edges[kind].indices.push_back(index_of_end(kind, i));
     }
     for (const auto& [id, line] : fixed_) {
-      const Place place = find(id, line);
-      graph_.vertices[place.kind].fixed[static_cast<size_t>(place.index)] = true;
+      const VertexRef ref = find(id, line);
+      graph_.vertices[ref.kind].fixed[static_cast<size_t>(ref.index)] = true;
     }
     return std::move(graph_);
   }
@@ -54,7 +55,7 @@ class G2oReader {
   struct Record {
     std::string tag, expected;  // the tag in lower case
   };
-  struct Place {
+  struct VertexRef {
     Kind kind;
     int32_t index;
   };
@@ -72,13 +73,14 @@ class G2oReader {
       return;
     }
     if (!skip_unknown_) lines_.refuse("unknown record '{}'; --skip-unknown leaves such lines alone", excerpt(tag_));
-    if (graph_.skipped++ == 0) graph_.first_skipped_line = lines_.line_number();
+    if (graph_.skipped == 0) graph_.first_skipped_line = lines_.line_number();
+    ++graph_.skipped;
   }
 
   void vertex(Kind kind) {
     expected_ = vertex_records_[kind].expected;
     const int64_t own = id(field());
-    if (const auto earlier = places_.find(own); earlier != places_.end()) {
+    if (const auto earlier = vertex_by_id_.find(own); earlier != vertex_by_id_.end()) {
       const auto [other, index] = earlier->second;
       lines_.refuse("vertex {} was already defined in line {}", own,
                     graph_.vertices[other].lines[static_cast<size_t>(index)]);
@@ -98,8 +100,11 @@ class G2oReader {
     edges.information.resize(edges.information.size() + size * size);
     const std::span<double> matrix = std::span(edges.information).last(size * size);
     for (size_t row = 0; row < size; ++row) {
-      for (size_t column = row; column < size; ++column)
-        matrix[row * size + column] = matrix[column * size + row] = number();
+      for (size_t column = row; column < size; ++column) {
+        const double entry = number();
+        matrix[row * size + column] = entry;
+        matrix[column * size + row] = entry;
+      }
     }
     finish();
   }
@@ -130,7 +135,7 @@ class G2oReader {
 
   void add_vertex(Kind kind, int64_t id, size_t line) {
     PoseGraph::Vertices& vertices = graph_.vertices[kind];
-    places_[id] = {kind, static_cast<int32_t>(vertices.ids.size())};
+    vertex_by_id_[id] = {kind, static_cast<int32_t>(vertices.ids.size())};
     vertices.ids.push_back(id);
     vertices.fixed.push_back(false);
     vertices.lines.push_back(line);
@@ -145,7 +150,7 @@ class G2oReader {
     }
     std::ranges::sort(named);
     for (const auto& [id, kind] : named) {
-      if (places_.contains(id)) continue;
+      if (vertex_by_id_.contains(id)) continue;
       add_vertex(kind, id, 0);
       std::vector<double>& values = graph_.vertices[kind].values;
       values.resize(values.size() + PoseGraph::kValues[kind]);
@@ -153,19 +158,19 @@ class G2oReader {
     }
   }
 
-  Place find(int64_t id, size_t line) const {
-    const auto found = places_.find(id);
-    require(found != places_.end(), "{}, line {}: there is no vertex {}", lines_.name(), line, id);
+  VertexRef find(int64_t id, size_t line) const {
+    const auto found = vertex_by_id_.find(id);
+    require(found != vertex_by_id_.end(), "{}, line {}: there is no vertex {}", lines_.name(), line, id);
     return found->second;
   }
 
   int32_t index_of_end(Kind kind, size_t end) const {
     const size_t line = graph_.edges[kind].lines[end / 2];
-    const Place place = find(ends_[kind][end], line);
-    require(place.kind == kind_of_end(kind, end), "{}, line {}: vertex {} is a {}, but {} needs a {} there",
-            lines_.name(), line, ends_[kind][end], kVertexTags[place.kind], kEdgeTags[kind],
+    const VertexRef ref = find(ends_[kind][end], line);
+    require(ref.kind == kind_of_end(kind, end), "{}, line {}: vertex {} is a {}, but {} needs a {} there",
+            lines_.name(), line, ends_[kind][end], kVertexTags[ref.kind], kEdgeTags[kind],
             kVertexTags[kind_of_end(kind, end)]);
-    return place.index;
+    return ref.index;
   }
 
   LineReader& lines_;
@@ -173,7 +178,7 @@ class G2oReader {
   std::array<Record, 3> vertex_records_, edge_records_;
   std::string_view tag_, rest_, expected_;
   PoseGraph graph_;
-  std::unordered_map<int64_t, Place> places_;
+  std::unordered_map<int64_t, VertexRef> vertex_by_id_;
   std::array<std::vector<int64_t>, 3> ends_;
   std::vector<std::pair<int64_t, size_t>> fixed_;  // with their lines
 };

@@ -24,9 +24,14 @@ size_t line_ending_size(std::string_view text) {
 std::string LineReader::first_word() {
   looking_ahead_ = true;
   std::string word;
-  for (std::optional<std::string_view> line; word.empty() && (line = next());) word = take_word(*line);
+  while (word.empty()) {
+    std::optional<std::string_view> line = next();
+    if (!line) break;
+    word = take_word(*line);
+  }
   looking_ahead_ = false;
-  position_ = line_number_ = 0;
+  position_ = 0;
+  line_number_ = 0;
   return word;
 }
 
@@ -65,7 +70,10 @@ bool LineReader::refill() {
       encoding_ = Encoding::utf8;
     }
   }
-  if (!looking_ahead_) text_.erase(0, std::exchange(position_, 0));
+  if (!looking_ahead_) {
+    text_.erase(0, position_);
+    position_ = 0;
+  }
   if (encoding_ == Encoding::utf8) {
     text_ += bytes;
   } else {

@@ -28,7 +28,11 @@ class MatrixMarketReader {
                 : mirror_ == 0 ? matrix_.rows * matrix_.columns
                                : triangle;
     words_.end_line();
-    (coordinate_ ? read_coordinates() : read_array());
+    if (coordinate_) {
+      read_coordinates();
+    } else {
+      read_array();
+    }
     if (!words_.word_of_any_line().empty()) {
       lines_.refuse("there are more than the {} entries that the header promises", promised_);
     }
@@ -67,8 +71,10 @@ class MatrixMarketReader {
       words_.expect_line(k, promised_, "entries");
       const int64_t row = words_.integer("a row", 1, matrix_.rows) - 1;
       const int64_t column = words_.integer("a column", 1, matrix_.columns) - 1;
-      if (mirror_ != 0 && row != column && std::exchange(side, row > column ? 1 : -1) == (row > column ? -1 : 1)) {
-        lines_.refuse("a symmetric matrix lists one triangle, but this entry is in the other");
+      if (mirror_ != 0 && row != column) {
+        const int own_side = row > column ? 1 : -1;
+        if (side == -own_side) lines_.refuse("a symmetric matrix lists one triangle, but this entry is in the other");
+        side = own_side;
       }
       add(row, column, pattern_ ? 1 : lines_.finite_number(words_.word("a value")));
       words_.end_line();
@@ -86,11 +92,14 @@ class MatrixMarketReader {
   }
 
   void add(int64_t row, int64_t column, double value) {
-    for (int copy = 0; copy < (mirror_ != 0 && row != column ? 2 : 1); ++copy) {
-      matrix_.row_indices.push_back(copy == 0 ? row : column);
-      matrix_.column_indices.push_back(copy == 0 ? column : row);
-      matrix_.values.push_back(copy == 0 ? value : mirror_ * value);
-    }
+    store(row, column, value);
+    if (mirror_ != 0 && row != column) store(column, row, mirror_ * value);
+  }
+
+  void store(int64_t i, int64_t j, double value) {
+    matrix_.row_indices.push_back(i);
+    matrix_.column_indices.push_back(j);
+    matrix_.values.push_back(value);
   }
 
   LineReader lines_;

@@ -133,7 +133,8 @@ void OutputFile::flush(bool last) {
 }
 
 void OutputFile::finish() {
-  if (std::exchange(finished_, true)) return;
+  if (finished_) return;
+  finished_ = true;
   flush(true);
   if (!target_.empty()) check(file_.sync());
 }

@@ -1,4 +1,4 @@
-// A file that appears whole or not at all: it has no name until commit() moves it to its place.
+// A file that appears whole or not at all: it has no name until commit() moves it to its path.
 // A name that ends in .gz or .bz2 is compressed; "-" is standard output.
 #pragma once
 

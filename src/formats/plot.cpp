@@ -11,6 +11,8 @@ namespace {
 
 constexpr double kLeft = 76, kTop = 26, kWidth = 400, kHeight = 280, kBottom = 44, kRight = 18;
 constexpr size_t kMostPoints = 40'000;  // of a layer
+constexpr size_t kCrowd = 500;          // more dots or segments than this are drawn thin, to stay apart
+constexpr double kFarthestPixel = 1e6;  // a point beyond is far outside the plot, and is left out
 constexpr std::array kColours = {"#0072b2", "#d55e00", "#009e73", "#cc79a7"};
 
 class Axis {
@@ -28,9 +30,18 @@ class Axis {
       low_ = std::min(low_, std::max(values.front(), low - (high - low) / 3));
       high_ = std::max(high_, std::min(values.back(), high + (high - low) / 3));
     };
-    for (const Layer& layer : plot.layers) hold(layer.points, plot.is_map ? 25 : SIZE_MAX);
-    if (low_ > high_) low_ = high_ = 0;
-    widen(std::max(1.08 * span(), span() > 1e-12 * std::abs(low_) ? 0 : std::max(1e-6 * std::abs(low_), 1.0)));
+    constexpr size_t kPointsPerStray = 25;  // at each end of a map, which a few far points must not shrink
+    for (const Layer& layer : plot.layers) hold(layer.points, plot.is_map ? kPointsPerStray : SIZE_MAX);
+    if (low_ > high_) {  // there is no point
+      low_ = 0;
+      high_ = 0;
+    }
+    constexpr double kWithMargins = 1.08;
+    // Relative to the values: a span that is mere rounding, and one in which the labels of the ticks differ.
+    constexpr double kRoundingSpan = 1e-12, kReadableSpan = 1e-6;
+    const bool has_extent = span() > kRoundingSpan * std::abs(low_);
+    const double least_span = has_extent ? 0 : std::max(kReadableSpan * std::abs(low_), 1.0);
+    widen(std::max(kWithMargins * span(), least_span));
   }
 
   double span() const { return high_ - low_; }
@@ -48,7 +59,8 @@ class Axis {
     double step = std::pow(10, std::floor(std::log10((high - low) / 2)));
     step *= (high - low) / step > 14 ? 5 : (high - low) / step > 6 ? 2 : 1;
     std::vector<double> values;
-    for (double i = std::ceil(low / step); i * step <= high && values.size() < 8; ++i)
+    constexpr size_t kMostTicks = 8;  // ends the loop where i is too large for ++i to change it
+    for (double i = std::ceil(low / step); i * step <= high && values.size() < kMostTicks; ++i)
       values.push_back(decades ? std::pow(10, i * step) : i * step + 0.0);
     return values;
   }
@@ -71,12 +83,12 @@ std::string path_of(const Layer& layer, const Axis& across, const Axis& up, cons
     for (size_t point = i * group; point < (i + 1) * group; ++point) {
       const double x = kWidth * across.share(layer.points[2 * point]);
       const double y = kHeight * (1 - up.share(layer.points[2 * point + 1]));
-      const bool drawable = std::abs(x) < 1e6 && std::abs(y) < 1e6;
+      const bool drawable = std::abs(x) < kFarthestPixel && std::abs(y) < kFarthestPixel;
       if (drawable) path += fmt::format("{}{:.1f} {:.1f}{}", drawing ? 'L' : 'M', x, y, dotted ? "h0" : "");
       drawing = drawable;
     }
   }
-  const double width = std::array{count > 500 ? 1.2 : 3.5, 4.5, 1.6, count > 500 ? 0.3 : 1}[layer.kind];
+  const double width = std::array{count > kCrowd ? 1.2 : 3.5, 4.5, 1.6, count > kCrowd ? 0.3 : 1}[layer.kind];
   return fmt::format(R"(<path d="{}" stroke="{}" stroke-width="{}"/>)", path, colour, width);
 }
 

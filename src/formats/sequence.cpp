@@ -104,17 +104,17 @@ void write_sequence(const Sequence& sequence, const std::string& folder) {
   std::error_code error;
   std::filesystem::create_directories(folder, error);
   require(!error, "cannot make the folder {}: {}", folder, error.message());
-  const std::filesystem::path place(folder);
-  require(!sequence.imu_times.empty() || find_table(place, "imu.csv").empty(),
+  const std::filesystem::path directory(folder);
+  require(!sequence.imu_times.empty() || find_table(directory, "imu.csv").empty(),
           "{} has an imu.csv, which would not go with the new tracks; remove it", folder);
 
   std::list<OutputFile> files;
-  OutputFile& calibration = files.emplace_back(place / "calibration.txt");
+  OutputFile& calibration = files.emplace_back(directory / "calibration.txt");
   for (const Sequence::Setting& setting : sequence.calibration) {
     calibration.print("{}", setting.name);
     print_row(calibration, ' ', setting.values.data(), setting.values.size());
   }
-  OutputFile& tracks = files.emplace_back(place / "tracks.csv");
+  OutputFile& tracks = files.emplace_back(directory / "tracks.csv");
   tracks.print("{}\n", join(track_columns().names, ","));
   for (size_t frame = 0; frame < sequence.frame_times.size(); ++frame) {
     for (size_t i = sequence.first_sightings[frame]; i < sequence.first_sightings[frame + 1]; ++i) {
@@ -123,7 +123,7 @@ void write_sequence(const Sequence& sequence, const std::string& folder) {
     }
   }
   if (!sequence.imu_times.empty()) {
-    OutputFile& imu = files.emplace_back(place / "imu.csv");
+    OutputFile& imu = files.emplace_back(directory / "imu.csv");
     imu.print("{}\n", join(imu_columns().names, ","));
     for (size_t i = 0; i < sequence.imu_times.size(); ++i) {
       imu.print("{}", sequence.imu_times[i]);

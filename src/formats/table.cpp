@@ -29,7 +29,8 @@ class RowSplitter {
     for (size_t i = 0; i < line.size(); ++i) {
       const char c = separator_ == ' ' && line[i] == '\t' ? ' ' : line[i];
       if (c == '"' && quoted_ && line.substr(i).starts_with("\"\"")) {
-        cells_.back() += line[i++];
+        cells_.back() += '"';
+        ++i;  // two quotes stand for one
       } else if (c == '"' && (quoted_ || !filled_)) {
         const bool ends_cell =
             i + 1 == line.size() || line[i + 1] == separator_ || std::isblank(line[i + 1] & 0x7F) != 0;
@@ -132,7 +133,11 @@ class TableReader {
       if (odd) wrapped_ = line;
     } else {
       wrapped_.append(" ").append(line);
-      if (odd && try_header(std::exchange(wrapped_, {}))) return true;
+      if (odd) {  // the quote closes
+        const std::string joined = std::move(wrapped_);
+        wrapped_.clear();
+        if (try_header(joined)) return true;
+      }
     }
     return try_header(line);
   }

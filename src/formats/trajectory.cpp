@@ -17,7 +17,8 @@ Trajectory read_trajectory(const std::string& path) {
     if (numbers.size() != 8)
       lines.refuse("expected 'seconds tx ty tz qx qy qz qw', found {} number(s)", numbers.size());
     if (std::abs(numbers[0]) > kLatestSeconds) lines.refuse("the time {} is too large to be in seconds", numbers[0]);
-    std::copy_n(&numbers[1], 7, trajectory.emplace_back(TimedPose{std::llround(1e9 * numbers[0])}).pose.data());
+    TimedPose& timed = trajectory.emplace_back(TimedPose{std::llround(1e9 * numbers[0])});
+    std::copy_n(&numbers[1], 7, timed.pose.data());
   }
   require(!trajectory.empty(), "{} has no poses", lines.name());
   std::ranges::stable_sort(trajectory, {}, &TimedPose::time);

@@ -22,7 +22,8 @@ char32_t take_character(std::string_view& bytes) {
   const auto length = static_cast<size_t>(std::countl_one(lead));
   bool valid = length >= 2 && length <= std::min<size_t>(4, bytes.size());
   char32_t code = lead & 0x7FU >> length;
-  for (size_t i = 1; valid && i < length; ++i) {
+  for (size_t i = 1; i < length; ++i) {
+    if (!valid) break;
     valid = (bytes[i] & 0xC0) == 0x80;
     code = code << 6 | (bytes[i] & 0x3F);
   }
@@ -51,8 +52,8 @@ char32_t composed(char32_t letter, char32_t mark) {
                                                {0x30C, U"cdenrstz", U"čďěňřšťž"},
                                                {0x327, U"cs", U"çş"}}};
   const auto* accent = std::ranges::find(kAccents, mark, &Accent::mark);
-  const size_t place = accent == kAccents.end() ? std::u32string_view::npos : accent->plain.find(letter);
-  return place == std::u32string_view::npos ? 0 : accent->marked[place];
+  const size_t position = accent == kAccents.end() ? std::u32string_view::npos : accent->plain.find(letter);
+  return position == std::u32string_view::npos ? 0 : accent->marked[position];
 }
 
 }  // namespace

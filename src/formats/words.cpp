@@ -42,7 +42,10 @@ std::string_view take_word(std::string_view& line) {
 }
 
 std::string_view trimmed(std::string_view text) {
-  for (size_t before = 0; std::exchange(before, text.size()) != text.size();) {
+  // Blanks of different kinds may alternate, so this repeats until a pass removes nothing.
+  size_t before = 0;
+  while (text.size() != before) {
+    before = text.size();
     for (const std::string_view blank : {" ", "\t", "\x1A", "\u00A0"}) {
       if (text.starts_with(blank)) text.remove_prefix(blank.size());
       if (text.ends_with(blank)) text.remove_suffix(blank.size());

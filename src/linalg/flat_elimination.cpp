@@ -16,6 +16,7 @@ size_t FlatElimination<T>::triangulate(DenseRows<T>& matrix, size_t row, size_t 
   reflector_.resize(matrix.rows());
   const double noise = row_noise();
   for (size_t column = first; column < end && row < matrix.rows(); ++column) {
+    // Gathers the rows that have an entry in this column. There is no branch: the next row overwrites one without.
     size_t count = 0;
     for (size_t i = row; i < matrix.rows(); ++i) {
       rows_[count] = matrix.row(i);

@@ -20,10 +20,12 @@ constexpr double kFarthest = 8;
 
 // A window starts close to its optimum, and is solved again with the next frame.
 Options with_window_defaults(Options options) {
+  constexpr int kMostIterations = 15;
+  constexpr double kCostTolerance = 1e-4;
   constexpr double kSlightDamping = 1e-7;  // as with a prior, which the first frames do not have yet
   if (!options.solver && !options.system) options.solver = LinearSolver::cholesky;
-  if (!options.was_set("max_iterations")) options.max_iterations = 15;
-  if (!options.was_set("cost_tolerance")) options.cost_tolerance = 1e-4;
+  if (!options.was_set("max_iterations")) options.max_iterations = kMostIterations;
+  if (!options.was_set("cost_tolerance")) options.cost_tolerance = kCostTolerance;
   if (options.initial_damping == 0) options.initial_damping = kSlightDamping;
   return options;
 }
@@ -176,7 +178,8 @@ void Estimator::solve(const BodyState& start) {
   counts_.iterations += static_cast<double>(report.iterations());
   counts_.outliers += static_cast<double>(window_->remove_outliers(kOutlierGate));
 
-  const BodyState before = std::exchange(state_, window_->state(window_->frames().back()));
+  const BodyState before = state_;
+  state_ = window_->state(window_->frames().back());
   if (counts_.frames == 0) return;
   const double seconds = seconds_between(before.time, state_.time);
   turn_rate_ = log_rotation(before.pose.rotation.conjugate() * state_.pose.rotation) / seconds;

@@ -26,11 +26,12 @@ void check_time(int64_t time) {
 template <class S>
 void append_samples(std::vector<ImuSample>& samples, size_t count, const int64_t* times, const S* values) {
   int64_t previous = samples.empty() ? INT64_MIN : samples.back().time;
-  for (size_t i = 0; i < count; previous = times[i++]) {
+  for (size_t i = 0; i < count; ++i) {
     check_time(times[i]);
     require(times[i] > previous, "IMU sample {}: its time {} is not after {}", i, times[i], previous);
     for (size_t c = 0; c < 6; ++c)
       require(std::isfinite(values[6 * i + c]), "IMU sample {}: entry {} is {}", i, c, values[6 * i + c]);
+    previous = times[i];
   }
   make_room(samples, samples.size() + count);
   for (size_t i = 0; i < count; ++i)

@@ -28,7 +28,7 @@ void Rig::set(std::string_view name, std::span<const double> values) {
   const auto* scalar = std::ranges::find(scalars, name, &decltype(scalars)::value_type::first);
   if (scalar == scalars.end() && name != "body_T_camera") {
     std::string names;
-    for (const auto& [known, place] : scalars) names += fmt::format("{}, ", known);
+    for (const auto& [known, address] : scalars) names += fmt::format("{}, ", known);
     fail(Fault::argument, "unknown setting '{}'; there are {}body_T_camera", name, names);
   }
   const size_t size = scalar == scalars.end() ? 7 : 1;
@@ -43,8 +43,8 @@ void Rig::set(std::string_view name, std::span<const double> values) {
   }
   constexpr double kMostKeyframes = 200;
   const double value = values[0];
-  require(name == "cx" || name == "cy" || (value >= 1e-12 && value <= 1e12), "{} must be from 1e-12 to 1e12, not {}",
-          name, value);
+  require(name == "cx" || name == "cy" || (value >= kLeastSetting && value <= kLargestSetting),
+          "{} must be from 1e-12 to 1e12, not {}", name, value);
   require(name != "keyframes" || (value >= 2 && value <= kMostKeyframes && value == std::floor(value)),
           "keyframes must be a whole number from 2 to {}, not {}", kMostKeyframes, value);
   *scalar->second = value;

@@ -11,6 +11,9 @@ namespace lsq::odometry {
 
 using Pixels = std::array<double, 4>;  // u and v on the left, then on the right
 
+// The range of a positive setting, within which its square is a normal number in single precision too.
+inline constexpr double kLeastSetting = 1e-12, kLargestSetting = 1e12;
+
 struct Rig {
   static constexpr double kUnset = std::numeric_limits<double>::quiet_NaN();
 

@@ -11,6 +11,10 @@ constexpr size_t kLeastSightings = 6;  // for the pose to say which of them is w
 constexpr double kTrackingScale = 3, kLeastGate = 10;
 constexpr double kGateOverMedian = 4;
 
+// A rough pose will do: it sorts out the sightings, and is only a start for the window.
+constexpr int kMostTrackingIterations = 30;
+constexpr double kTrackingTolerance = 1e-3, kTrackingDamping = 1e-4;
+
 }  // namespace
 
 // A convex loss, since the prediction may be far off.
@@ -23,9 +27,9 @@ Tracker::Tracker(const Rig& rig, const Options& options)
   options_.cpu = options.cpu;
   options_.solver = LinearSolver::cholesky;
   options_.threads = 1;
-  options_.max_iterations = 30;
-  options_.cost_tolerance = 1e-3;
-  options_.initial_damping = 1e-4;
+  options_.max_iterations = kMostTrackingIterations;
+  options_.cost_tolerance = kTrackingTolerance;
+  options_.initial_damping = kTrackingDamping;
 }
 
 Pose Tracker::track(const Pose& predicted, std::span<Sighting> sightings) {
@@ -41,7 +45,8 @@ Pose Tracker::track(const Pose& predicted, std::span<Sighting> sightings) {
       problem_.append_factors(factors_, 1, indices, sighting.pixels.data(), nullptr);
     }
     problem_.edit_values(points_).set_values({count, 1}, sighting.point.data());
-    problem_.edit_data(factors_).set_data({count++, 1}, sighting.pixels.data());
+    problem_.edit_data(factors_).set_data({count, 1}, sighting.pixels.data());
+    ++count;
   }
   if (count < kLeastSightings) return predicted;
 

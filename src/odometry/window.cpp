@@ -131,10 +131,12 @@ void Window::remove_landmark(int32_t landmark) {
 const Report& Window::solve(const Options& options) {
   // The factor corrects for a change of the gyroscope's bias to first order, which holds for a small turn.
   constexpr double kLargestCorrection = 2e-3;
-  for (size_t frame = 1; rig_.has_imu() && frame < frames_.size(); ++frame) {
-    const Vector6d change = state(frames_[frame - 1]).biases - frames_[frame].integrated_biases;
-    if (change.head<3>().norm() * seconds_between(frames_[frame - 1].time, frames_[frame].time) > kLargestCorrection)
-      integrate_up_to(frame);
+  if (rig_.has_imu()) {
+    for (size_t frame = 1; frame < frames_.size(); ++frame) {
+      const Vector6d change = state(frames_[frame - 1]).biases - frames_[frame].integrated_biases;
+      if (change.head<3>().norm() * seconds_between(frames_[frame - 1].time, frames_[frame].time) > kLargestCorrection)
+        integrate_up_to(frame);
+    }
   }
   return solver_.solve(options);
 }
@@ -172,7 +174,9 @@ void Window::marginalize_oldest_frame(const Options& options) {
     leaving_.push_back(member_of(kLandmarks, landmark));
   });
   survivors_.clear();
-  const double half = 0.5 / (rig_.pixel_sigma * rig_.pixel_sigma);
+  // The newest sighting of a leaving landmark goes into the prior and also starts it anew, so each use gets half.
+  constexpr double kSplitShare = 0.5;
+  const double half = kSplitShare / (rig_.pixel_sigma * rig_.pixel_sigma);
   for_each_sighting([&](int32_t factor, int32_t pose, int32_t landmark, const double* pixels) {
     if (pose != frames_.back().pose || marks_[landmark] == 0) return;
     problem_.edit_data(kSightings).weights().set_scalars(only(factor), &half);
@@ -184,7 +188,7 @@ void Window::marginalize_oldest_frame(const Options& options) {
   frames_.erase(frames_.begin());
   frames_[0].imu_factor = -1;
   hold_gauge();
-  for (const Survivor& survivor : survivors_) add_landmark(survivor.id, survivor.point, survivor.pixels, 0.5);
+  for (const Survivor& survivor : survivors_) add_landmark(survivor.id, survivor.point, survivor.pixels, kSplitShare);
 }
 
 // Steps of poses are in their own frames, so the prior's Jacobian stays as it is.

@@ -79,7 +79,10 @@ void Loss::check() const {
               shape.residual_size == 1 && shape.data.size() == 0,
           "a loss must be a model of one scalar variable, with one residual and no data");
   Bindings(shape.placeholders).require_complete();
-  require(scale >= 1e-15 && scale <= 1e15, "the scale of a loss must be from 1e-15 to 1e15, not {}", scale);
+  // Within these, the square of the scale and its inverse are normal numbers in single precision too.
+  constexpr double kLeastScale = 1e-15, kLargestScale = 1e15;
+  require(scale >= kLeastScale && scale <= kLargestScale, "the scale of a loss must be from 1e-15 to 1e15, not {}",
+          scale);
 }
 
 void FactorSet::set_loss(Loss loss) {

@@ -71,21 +71,23 @@ template <class S>
 void check_members(const char* member, size_t set, Range range, const char* what, const S* numbers,
                    const Manifold& type) {
   require_finite(member, set, range, what, numbers, type.size());
+  if (!type.is_constrained()) return;
   double copy[kMaxDimension];
-  for (size_t i = 0; type.is_constrained() && i < range.count; ++i) {
+  for (size_t i = 0; i < range.count; ++i) {
     std::copy_n(numbers + i * type.size(), type.size(), copy);
     if (const char* fault = type.normalize(copy))
       fail(Fault::argument, "{}: there is {} in its {}", name_member(member, set, range, i), fault, what);
   }
 }
 
-// Writes checked numbers to their place in `all`, and brings them onto their manifold.
+// Writes checked numbers to `range` within `all`, and brings them onto their manifold.
 template <class S>
 void store_members(Range range, const S* numbers, const Manifold& type, double* all) noexcept {
   if (numbers == nullptr) return;  // then there are none
   double* out = all + range.first * type.size();
   std::copy_n(numbers, range.count * type.size(), out);
-  for (size_t i = 0; type.is_constrained() && i < range.count; ++i) type.normalize(out + i * type.size());
+  if (!type.is_constrained()) return;
+  for (size_t i = 0; i < range.count; ++i) type.normalize(out + i * type.size());
 }
 
 }  // namespace lsq

@@ -33,7 +33,8 @@ class Places {
   size_t take() {
     if (vacant_.empty()) {
       states_.push_back(State::on);
-      return count_++;
+      ++count_;
+      return count_ - 1;
     }
     std::ranges::pop_heap(vacant_, std::greater());
     const size_t index = vacant_.back();
@@ -43,7 +44,8 @@ class Places {
   }
 
   void remove(size_t index) {
-    if (std::exchange(states_[index], State::removed) == State::removed) return;
+    if (states_[index] == State::removed) return;
+    states_[index] = State::removed;
     vacant_.push_back(static_cast<uint32_t>(index));
     std::ranges::push_heap(vacant_, std::greater());
   }

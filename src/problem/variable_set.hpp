@@ -70,7 +70,8 @@ class VariableSet {
     bool inside = true;
     for (size_t i = 0; i < lower_.size(); ++i) {
       const T clamped = std::clamp(values[i], static_cast<T>(lower_[i]), static_cast<T>(upper_[i]));
-      inside &= clamped == std::exchange(values[i], clamped);
+      inside &= clamped == values[i];
+      values[i] = clamped;
     }
     return inside;
   }

@@ -20,7 +20,12 @@ void Weights::widen(size_t width) {
 void Weights::set_scalar_root(size_t factor, double root) {
   double* entries = &roots_[factor * width_];
   std::fill_n(entries, width_, 0.0);
-  for (size_t i = 0, length = size_; i < width_; i += length--) entries[i] = root;
+  // Each row of the triangle starts on the diagonal, and is one shorter than the row above.
+  size_t diagonal = 0;
+  for (size_t row = 0; diagonal < width_; ++row) {
+    entries[diagonal] = root;
+    diagonal += size_ - row;
+  }
   clamped_[factor] = 0;
 }
 
@@ -83,13 +88,16 @@ void Weights::set_information(Range range, const S* information) {
                 "factor set {0}, factor {1}: its information is not symmetric: entry ({2}, {3}) is {4} but "
                 "({3}, {2}) is {5}",
                 set_, range.first + i, row, column, below, above);
-        matrix[row * size + column] = matrix[column * size + row] = (below + above) / 2;
+        const double mean = (below + above) / 2;
+        matrix[row * size + column] = mean;
+        matrix[column * size + row] = mean;
       }
     }
     clamped[i] = symmetric_root(matrix, size, kNoise, root) ? 0 : 1;
     double* out = &roots[i * triangle];
     for (size_t row = 0; row < size; ++row) {
-      for (size_t column = row; column < size; ++column) *out++ = root[row * size + column];
+      for (size_t column = row; column < size; ++column) out[column - row] = root[row * size + column];
+      out += size - row;
     }
   }
   if (range.count == factors_ && !few && width_ < triangle) {

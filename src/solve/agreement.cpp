@@ -8,7 +8,8 @@ namespace {
 class Digest {
  public:
   Digest& add(double number) {
-    state_ = (std::rotl(state_, 29) ^ std::bit_cast<uint64_t>(number)) * 0x9e3779b97f4a7c15;
+    constexpr uint64_t kGoldenRatio = 0x9e3779b97f4a7c15;  // 2⁶⁴ / φ, the multiplier of Fibonacci hashing
+    state_ = (std::rotl(state_, 29) ^ std::bit_cast<uint64_t>(number)) * kGoldenRatio;
     return *this;
   }
   template <std::ranges::range Numbers>
@@ -16,6 +17,7 @@ class Digest {
     for (const auto number : numbers) add(static_cast<double>(number));
     return add(static_cast<double>(numbers.size()));
   }
+  // The upper 52 bits, which a double carries exactly from rank to rank.
   double value() const { return static_cast<double>(state_ >> 12); }
 
  private:

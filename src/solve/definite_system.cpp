@@ -19,6 +19,13 @@ bool is_dense_cholesky(const Options& options) {
   return options.factorization == FactorForm::dense && options.solver != LinearSolver::cg;
 }
 
+size_t most_cg_iterations(const Options& options, size_t rows) {
+  if (options.max_cg_iterations > 0) return static_cast<size_t>(options.max_cg_iterations);
+  // In exact arithmetic an iteration per row is enough. Rounding can make it several times that.
+  constexpr size_t kPerRow = 10, kSpare = 100;
+  return kPerRow * rows + kSpare;
+}
+
 BlockPattern pattern_for(const Matrix& matrix, bool dense) {
   require(matrix.rows() == matrix.columns(), "Cholesky and CG need a square matrix, not one of {} x {}", matrix.rows(),
           matrix.columns());
@@ -38,7 +45,7 @@ class DefiniteSystem final : public LinearSystem {
         threads_(static_cast<size_t>(options.threads)),
         pattern_(std::make_shared<BlockPattern>(pattern_for(matrix, is_dense_cholesky(options)))),
         no_damping_(rows(), 0),
-        limits_{options.max_cg_iterations > 0 ? static_cast<size_t>(options.max_cg_iterations) : 10 * rows() + 100,
+        limits_{most_cg_iterations(options, rows()),
                 std::max<double>(options.cg_residual, std::numeric_limits<T>::epsilon())} {
     texts_["solver"] = name_of(options.solver.value_or(LinearSolver::cholesky));
     if (options.solver == LinearSolver::cg) {

@@ -62,10 +62,14 @@ class Checker {
       });
     });
     // An entry far below the rest of its column, or of its factor, is judged against those.
+    constexpr double kShareOfColumn = 1e-3, kShareOfFactor = 1e-6;
     std::vector<double> floors(largest_.size());
     for (size_t i = 0; i < entries.size(); ++i) {
-      floors[i / rows_] = std::max({floors[i / rows_], 1e-3 * std::abs(entries[i].given), 1e-6 * largest_[i / rows_]});
+      const size_t factor = i / rows_;
+      floors[factor] =
+          std::max({floors[factor], kShareOfColumn * std::abs(entries[i].given), kShareOfFactor * largest_[factor]});
     }
+    constexpr double kUsualStep = 1e-5;  // about ∛ε, which suits a central difference at the scale 1
     for (const double step : {1e-2, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12}) {
       const std::vector<double> ahead = residuals_after(argument, component, step);
       const std::vector<double> behind = residuals_after(argument, component, -step);
@@ -73,7 +77,7 @@ class Checker {
         const double numeric = (ahead[i] - behind[i]) / (2 * step);
         const double scale = std::max({std::abs(entries[i].given), std::abs(numeric), floors[i / rows_]});
         // A short step that is lost in rounding finds zero whatever the derivative is, and must not vouch for a zero.
-        const bool lost = numeric == 0 && step < 1e-5 && !std::isnan(entries[i].numeric);
+        const bool lost = numeric == 0 && step < kUsualStep && !std::isnan(entries[i].numeric);
         const double error = numeric == entries[i].given ? 0 : std::abs(numeric - entries[i].given) / scale;
         if (error < entries[i].error && !lost) entries[i] = {entries[i].given, numeric, error};
       }

@@ -86,8 +86,10 @@ class QrFactorization final : public LeastSquaresSystem {
       CompressedRows<T> rows{
           matrix.columns(), pattern.blocks(), {blocks.values(), blocks.values() + pattern.nonzeros()}};
       if (std::ranges::all_of(rows.values, [](T value) { return value != 0 && std::isfinite(value); })) return rows;
+      // Closes the gaps in place: each entry is copied, and the next one overwrites it if it is zero.
       size_t kept = 0;
-      for (size_t row = 0, k = 0; row < matrix.rows(); ++row) {
+      size_t k = 0;
+      for (size_t row = 0; row < matrix.rows(); ++row) {
         for (; k < rows.indices.starts[row + 1]; ++k) {
           require(std::isfinite(rows.values[k]), "entry ({}, {}) is not finite in this precision", row,
                   rows.indices.items[k]);

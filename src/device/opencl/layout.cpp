@@ -48,13 +48,16 @@ bool has_long_run(const std::vector<uint32_t>& starts) {
 
 // Cuts each run into short ones, and returns those. `starts` becomes the runs of their sums.
 std::vector<uint32_t> cut_runs(std::vector<uint32_t>& starts) {
-  std::vector<uint32_t> pieces;
+  std::vector<uint32_t> short_runs;
   for (size_t run = 0; run + 1 < starts.size(); ++run) {
-    const uint32_t first = std::exchange(starts[run], static_cast<uint32_t>(pieces.size()));
-    for (uint32_t start = first; start < starts[run + 1]; start += kRun) pieces.push_back(start);
+    const uint32_t first = starts[run];
+    starts[run] = static_cast<uint32_t>(short_runs.size());
+    for (uint32_t start = first; start < starts[run + 1]; start += kRun) short_runs.push_back(start);
   }
-  pieces.push_back(std::exchange(starts.back(), static_cast<uint32_t>(pieces.size())));
-  return pieces;
+  const uint32_t end = starts.back();
+  starts.back() = static_cast<uint32_t>(short_runs.size());
+  short_runs.push_back(end);
+  return short_runs;
 }
 
 }  // namespace
@@ -103,7 +106,8 @@ void Layout::lay_out_variables(const Problem& problem, Preconditioner preconditi
     VariableLayout& layout = variables[set];
     layout.count = members.count();
     layout.tangent = members.type().tangent_size();
-    layout.first_value = std::exchange(values, values + members.values().size());
+    layout.first_value = values;
+    values += members.values().size();
     bounded |= members.is_bounded();
     if (layout.role == Role::eliminated && layout.tangent > kLargestBlock) {
       fail(Fault::unsupported, "variable set {}: a device eliminates blocks of at most {}, not {}", set, kLargestBlock,
@@ -116,7 +120,9 @@ void Layout::lay_out_variables(const Problem& problem, Preconditioner preconditi
   for (const Role role : {Role::kept, Role::eliminated}) {
     kept = components;
     for (VariableLayout& layout : variables) {
-      if (layout.role == role) layout.first = std::exchange(components, components + layout.components());
+      if (layout.role != role) continue;
+      layout.first = components;
+      components += layout.components();
     }
   }
   require_countable(values, "values");
@@ -139,10 +145,12 @@ void Layout::lay_out_shares(const Problem& problem, size_t set) {
   std::partial_sum(next.begin(), next.end(), next.begin());
   std::vector<uint32_t> starts(next.begin(), next.end());
   for_each_share([&](size_t variable, uint32_t& slot) {
-    slot = static_cast<uint32_t>(shares + next[variable]++ * layout.tangent);
+    slot = static_cast<uint32_t>(shares + next[variable] * layout.tangent);
+    ++next[variable];
   });
   const auto add_level = [&](size_t records, std::vector<uint32_t> runs) {
-    layout.levels.push_back({std::move(runs), std::exchange(shares, shares + records * layout.tangent)});
+    layout.levels.push_back({std::move(runs), shares});
+    shares += records * layout.tangent;
   };
   require_countable(shares + next.back() * layout.tangent, "columns over all factors");
   while (has_long_run(starts)) {

@@ -121,10 +121,11 @@ class ModelReader {
     records.list([&] {
       const size_t image = images_.take(records, 4);
       const auto index = static_cast<size_t>(records.integer(4, "the index of a keypoint"));
-      if (index >= keypoints_[image].size() || std::exchange(keypoints_[image][index].point, -1) != point.id) {
+      if (index >= keypoints_[image].size() || keypoints_[image][index].point != point.id) {
         records.refuse("the track of point {} has keypoint {} of image {}, which does not name it, or has it twice",
                        point.id, index, model_.images[image].id);
       }
+      keypoints_[image][index].point = -1;  // so that a second mention is refused
       model_.observations.push_back({static_cast<uint32_t>(image), static_cast<uint32_t>(model_.points.size() - 1),
                                      keypoints_[image][index].x, keypoints_[image][index].y});
     });
@@ -153,7 +154,8 @@ class ModelReader {
     if (count != 1) records.refuse("frame {} of rig {} has {} images, and only one is supported", id, rig, count);
     read_sensor(records, rig);
     Image& image = model_.images[images_.take(records, 8)];
-    if (std::exchange(image.frame_pose, pose)) records.refuse("image {} is in two frames", image.id);
+    if (image.frame_pose) records.refuse("image {} is in two frames", image.id);
+    image.frame_pose = pose;
   }
 
   Model model_;

@@ -13,9 +13,12 @@ void File::write(OutputFile& out) const {
   for (const Field& field : sorted) {
     out.print("{}", std::string_view(bytes).substr(done, field.offset - done));
     done = field.offset + field.length;
-    if (!binary) out.print("{}", field.value);
-    for (size_t i = 0; binary && i < 8; ++i)
-      out.print("{}", static_cast<char>(std::bit_cast<uint64_t>(field.value) >> 8 * i));
+    if (binary) {
+      const auto bits = std::bit_cast<uint64_t>(field.value);
+      for (size_t i = 0; i < sizeof(bits); ++i) out.print("{}", static_cast<char>(bits >> 8 * i));  // little-endian
+    } else {
+      out.print("{}", field.value);
+    }
   }
   out.print("{}", std::string_view(bytes).substr(done));
 }
@@ -34,7 +37,8 @@ Records::Records(const std::string& path, File& file) : path_(path), file_(file)
 uint64_t Records::bits(size_t bytes, std::string_view what) {
   if (file_.bytes.size() - position_ < bytes) refuse("the file is truncated: expected {}", what);
   uint64_t value = 0;
-  for (size_t i = 0; i < bytes; ++i) value |= uint64_t{static_cast<unsigned char>(file_.bytes[position_++])} << 8 * i;
+  for (size_t i = 0; i < bytes; ++i) value |= uint64_t{static_cast<unsigned char>(file_.bytes[position_ + i])} << 8 * i;
+  position_ += bytes;
   return value;
 }
 

@@ -46,9 +46,12 @@ class Records {
   // Calls take() for each item of a list.
   template <class Take>
   void list(const Take& take) {
-    for (uint64_t left = is_binary() ? bits(8, "the length of a list") : 0;
-         is_binary() ? left-- > 0 : words_->has_word();)
-      take();
+    if (is_binary()) {
+      const uint64_t length = bits(8, "the length of a list");
+      for (uint64_t i = 0; i < length; ++i) take();
+    } else {
+      while (words_->has_word()) take();
+    }
   }
 
   bool is_binary() const { return file_.binary; }

@@ -91,10 +91,9 @@ Handles read_handles(const std::string& path, size_t vertex_count) {
   std::vector<size_t> lines_of(vertex_count);
   while (text.next_line()) {
     const int64_t vertex = text.integer("a vertex", 0, static_cast<int64_t>(vertex_count) - 1);
-    if (const size_t earlier = std::exchange(lines_of[static_cast<size_t>(vertex)], lines.line_number());
-        earlier != 0) {
-      lines.refuse("vertex {} already has a handle in line {}", vertex, earlier);
-    }
+    size_t& line = lines_of[static_cast<size_t>(vertex)];
+    if (line != 0) lines.refuse("vertex {} already has a handle in line {}", vertex, line);
+    line = lines.line_number();
     handles.vertices.push_back(static_cast<int32_t>(vertex));
     for (int axis = 0; axis < 3; ++axis) handles.targets.push_back(lines.finite_number(text.word("a coordinate")));
     if (!text.word().empty()) lines.refuse("a handle is a line 'vertex x y z', with nothing after it");

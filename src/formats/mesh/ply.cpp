@@ -33,8 +33,9 @@ class PlyReader {
     read_header();
     if (is_binary()) find_body();
     for (const Element& element : elements_) {
+      if (element.properties.empty()) continue;  // its members take no room in the file
       const std::string members = fmt::format("of element '{}'", element.name);
-      for (int64_t i = 0; i < element.count && !element.properties.empty(); ++i) {
+      for (int64_t i = 0; i < element.count; ++i) {
         if (!is_binary()) text_.expect_line(i, element.count, members);
         read_member(element, i);
       }
@@ -154,8 +155,8 @@ class PlyReader {
     member_ = index;
 
     for (const Property& property : element.properties) {
-      for (int64_t left = property.length != nullptr ? integer(*property.length, "a length", INT32_MAX) : 1; left > 0;
-           --left) {
+      const int64_t length = property.length != nullptr ? integer(*property.length, "a length", INT32_MAX) : 1;
+      for (int64_t i = 0; i < length; ++i) {
         if (property.axis) {
           coordinate(*property.type, 3 * static_cast<size_t>(index) + *property.axis);
         } else if (property.corners) {

@@ -21,9 +21,13 @@ struct PairTable {
                   const HessianBand<T>& band) {
     // Edges between two poses or points have as many residuals as those have components.
     const bool square = kFixed && pair.rows == kSize && !band.pattern.is_ragged();
-    if (pair.first.column == pair.second.column)
-      return (square ? add_all<true, kSize> : add_all<true, kDynamic>)(pair, records, targets, band);
-    (square ? add_all<false, kSize> : add_all<false, kDynamic>)(pair, records, targets, band);
+    if (pair.first.column == pair.second.column) {
+      const auto add_diagonal = square ? add_all<true, kSize> : add_all<true, kDynamic>;
+      add_diagonal(pair, records, targets, band);
+    } else {
+      const auto add_off_diagonal = square ? add_all<false, kSize> : add_all<false, kDynamic>;
+      add_off_diagonal(pair, records, targets, band);
+    }
   }
 
   // By value, so that no store can alias the arguments.

@@ -11,8 +11,12 @@ class TriangleRows final : public RowSource<T> {
   explicit TriangleRows(const SparseQr<T>& qr) : qr_(qr), tree_(qr.tree()), rows_(tree_.blocks.dimension()) {
     for (size_t front = 0; front < tree_.count(); ++front) {
       const size_t end = qr.first_column(front) + tree_.sizes[front].pivots;
-      for (auto rest = tree_.nodes[front]; !rest.empty() && tree_.blocks.start(rest[0]) < end; rest = rest.subspan(1))
-        nodes_.push_back(rest);
+      // The block row of a pivot has entries in its own node and in all later ones of the front.
+      const auto nodes = tree_.nodes[front];
+      for (size_t i = 0; i < nodes.size(); ++i) {
+        if (tree_.blocks.start(nodes[i]) >= end) break;  // the contribution block begins
+        nodes_.push_back(nodes.subspan(i));
+      }
     }
   }
 
@@ -39,8 +43,10 @@ class TriangleRows final : public RowSource<T> {
       if (entry == nullptr) continue;
       T* out = target.rows + i * target.pitch;
       for (const uint32_t node : nodes_[group]) {
-        for (size_t c = node == own ? i : 0; c < tree_.blocks.size(node); ++c)
-          out[target.first_columns[tree_.permutation[node]] + c] = *entry++;
+        for (size_t c = node == own ? i : 0; c < tree_.blocks.size(node); ++c) {
+          out[target.first_columns[tree_.permutation[node]] + c] = *entry;
+          ++entry;
+        }
       }
       out[target.right_side] = *entry;
     }

@@ -80,17 +80,19 @@ void transpose(const PackEntry<T>& entry, size_t eliminated_size, const uint32_t
     lines_to_records(d, a.f(k, 0), a.body(), a.f_row(k, 0), a.rows() * pitch_of(a.size()));
   HWY_ALIGN_MAX T border_gradient[kLanes<T>];
   HWY_ALIGN_MAX T border_norm[kLanes<T>];
-  for (size_t lane = 0; has_border(a.size()) && lane < kLanes<T>; lane += kWidth<Wide<T>>) {
-    constexpr Wide<T> wide;
-    auto gradient = hn::Zero(wide);
-    auto norm = hn::Zero(wide);
-    for (size_t k = 0; k < a.rows(); ++k) {
-      const auto f = hn::Load(wide, a.f(k, a.body()) + lane);
-      gradient = hn::MulAdd(f, hn::Load(wide, a.reduced_residual(k) + lane), gradient);
-      norm = hn::MulAdd(f, f, norm);
+  if (has_border(a.size())) {
+    for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
+      constexpr Wide<T> wide;
+      auto gradient = hn::Zero(wide);
+      auto norm = hn::Zero(wide);
+      for (size_t k = 0; k < a.rows(); ++k) {
+        const auto f = hn::Load(wide, a.f(k, a.body()) + lane);
+        gradient = hn::MulAdd(f, hn::Load(wide, a.reduced_residual(k) + lane), gradient);
+        norm = hn::MulAdd(f, f, norm);
+      }
+      hn::Store(gradient, wide, border_gradient + lane);
+      hn::Store(norm, wide, border_norm + lane);
     }
-    hn::Store(gradient, wide, border_gradient + lane);
-    hn::Store(norm, wide, border_norm + lane);
   }
   for (TargetCursor target(targets); target.next();) {
     const size_t lane = target.lane();
@@ -214,8 +216,9 @@ class Update {
         for (size_t i = 0; i < SizeA; ++i) add_row(i);
       }
     }
+    if (!has_border(b_.size())) return;
     T* border = block + border_offset(a_.size(), b_.size());
-    for (size_t row = 0; has_border(b_.size()) && row < a_.body(); row += kStep) {
+    for (size_t row = 0; row < a_.body(); row += kStep) {
       auto sum = hn::Load(d, border + row);
       LSQ_UNROLL
       for (size_t k = first; k < first + Depth; ++k)

@@ -46,9 +46,9 @@ class EliminatedCovariance final : public Covariance {
     if (row == column) block = MatrixXd(block + block.transpose()) / 2;
     for (Index i = 0; i < block.rows(); ++i) {
       for (Index j = 0; j < block.cols(); ++j)
-        *out++ = information_.is_constant(row, i) || information_.is_constant(column, j) ? 0 : block(i, j);
-      if (row == column && is_undetermined(row, left.own, i))
-        out[i - block.cols()] = std::numeric_limits<double>::infinity();
+        out[j] = information_.is_constant(row, i) || information_.is_constant(column, j) ? 0 : block(i, j);
+      if (row == column && is_undetermined(row, left.own, i)) out[i] = std::numeric_limits<double>::infinity();
+      out += block.cols();
     }
   }
 
@@ -92,7 +92,8 @@ class EliminatedCovariance final : public Covariance {
   void for_each_variable(const Body& body) const {
     for (uint32_t set = 0; set < information_.sets().size(); ++set) {
       const Information::Set& given = information_.sets()[set];
-      for (uint32_t index = 0; given.size > 0 && index < given.places.count(); ++index) body(Member{set, index});
+      if (given.size == 0) continue;
+      for (uint32_t index = 0; index < given.places.count(); ++index) body(Member{set, index});
     }
   }
 
@@ -137,21 +138,24 @@ class EliminatedCovariance final : public Covariance {
   MatrixXd times(const Rows& rows, const MatrixXd& x) const {
     MatrixXd gathered(rows.entries.cols(), x.cols());
     Index first = 0;
-    for (const uint32_t block : rows.blocks)
-      gathered.middleRows(std::exchange(first, first + width_of(block)), width_of(block)) =
-          x.middleRows(start_of(block), width_of(block));
+    for (const uint32_t block : rows.blocks) {
+      gathered.middleRows(first, width_of(block)) = x.middleRows(start_of(block), width_of(block));
+      first += width_of(block);
+    }
     return rows.entries * gathered;
   }
   void add_transposed(const Rows& rows, const MatrixXd& x, MatrixXd& sums) const {
     const MatrixXd product = rows.entries.transpose() * x;
     Index first = 0;
-    for (const uint32_t block : rows.blocks)
-      sums.middleRows(start_of(block), width_of(block)) +=
-          product.middleRows(std::exchange(first, first + width_of(block)), width_of(block));
+    for (const uint32_t block : rows.blocks) {
+      sums.middleRows(start_of(block), width_of(block)) += product.middleRows(first, width_of(block));
+      first += width_of(block);
+    }
   }
 
   void solve(MatrixXd& vectors) {
-    for (Index c = 0; factor_ && c < vectors.cols(); ++c) factor_->solve(vectors.col(c).data(), scratch_);
+    if (!factor_) return;
+    for (Index c = 0; c < vectors.cols(); ++c) factor_->solve(vectors.col(c).data(), scratch_);
   }
 
   // Aₐ G Aᵦᵀ: from the selected inverse, which has all that a marginal needs, or else by solving.
@@ -170,7 +174,8 @@ class EliminatedCovariance final : public Covariance {
         first += width_of(column);
       }
       if (!selected) break;
-      moved.middleRows(std::exchange(top, top + strip.rows()), strip.rows()) = strip * right.entries.transpose();
+      moved.middleRows(top, strip.rows()) = strip * right.entries.transpose();
+      top += strip.rows();
     }
     if (selected) return left.entries * moved;
     moved = MatrixXd::Zero(kept_size(), right.entries.rows());
@@ -187,14 +192,14 @@ class EliminatedCovariance final : public Covariance {
     MatrixXd kept = MatrixXd::Zero(kept_size(), count);
     for (Index c = 0; c < count; ++c) kept(pins[c], c) = 1;
     solve(kept);
-    const auto place = [&](auto& vectors, Member variable) {
+    const auto rows_in = [&](auto& vectors, Member variable) {
       return vectors.middleRows(static_cast<Index>(information_.first_component(variable)), size_of(variable));
     };
     gauge_.resize(components, count);
     VectorXd units(components);
     for_each_variable([&](Member variable) {
-      place(gauge_, variable) = times(rows_of(variable), kept);
-      place(units, variable) = information_.own_block(variable).diagonal().cwiseAbs().cwiseSqrt();
+      rows_in(gauge_, variable) = times(rows_of(variable), kept);
+      rows_in(units, variable) = information_.own_block(variable).diagonal().cwiseAbs().cwiseSqrt();
     });
     in_gauge_.resize(information_.components());
     for (Index c = 0; c < count; ++c) {
@@ -210,9 +215,9 @@ class EliminatedCovariance final : public Covariance {
     solve(kept);
     for_each_variable([&](Member variable) {
       const Rows rows = rows_of(variable);
-      place(moved_gauge_, variable) = times(rows, kept);
+      rows_in(moved_gauge_, variable) = times(rows, kept);
       if (information_.kept_block(variable) == kNone)
-        place(moved_gauge_, variable) += rows.own.inverse * part_of(gauge_, variable);
+        rows_in(moved_gauge_, variable) += rows.own.inverse * part_of(gauge_, variable);
     });
     moved_gauge_ -= gauge_ * MatrixXd(gauge_.transpose() * moved_gauge_ / 2);
   }
