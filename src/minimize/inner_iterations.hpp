@@ -10,8 +10,9 @@ namespace lsq {
 
 class InnerIterations {
  public:
-  explicit InnerIterations(const Context& context)
-      : context_(context), spare_{&context.evaluator.new_point()}, step_(context.space.new_vector()) {}
+  // `scratch` is overwritten by each round.
+  InnerIterations(const Context& context, Vector& scratch)
+      : context_(context), spare_{&context.evaluator.new_point()}, step_(scratch) {}
 
   // Improves the candidate for as long as it misses the promised cost by much, and each round lowers its cost.
   void refine(const Iterate& current, double predicted_decrease, const Damping& damping, Iterate& candidate) {

@@ -25,8 +25,11 @@ TrustRegionMinimizer::TrustRegionMinimizer(const Context& context, const Iterate
       acceptance_(evaluator_.epsilon(), start.cost.value),
       has_moving_holds_(evaluator_.has_moving_holds()) {
   if (context.config.geodesic_acceleration) acceleration_.emplace(context, metric_);
-  if (context.config.inner_iterations > 0) inner_iterations_.emplace(context);
   if (context.config.backtracking) backtracking_.emplace(context);
+  if (context.config.inner_iterations > 0) {
+    // Once there is a candidate, only backtracking needs the step.
+    inner_iterations_.emplace(context, backtracking_ ? context.space.new_vector() : step_);
+  }
 }
 
 Ending TrustRegionMinimizer::run(Monitor& monitor, double cost_tolerance) {

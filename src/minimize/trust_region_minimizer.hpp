@@ -36,7 +36,8 @@ class TrustRegionMinimizer {
 
   const Iterate& current() const { return current_; }
 
-  // A multiple of the last step that was computed, or null if that failed or there was none.
+  // The last step as the refinements have left it, or null if it failed or there was none. It is zero for a column of
+  // zeros.
   const Vector* last_step() const { return has_step_ ? &step_ : nullptr; }
 
  private:

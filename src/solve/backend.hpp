@@ -30,8 +30,8 @@ class Backend {
   virtual Evaluator& evaluator() = 0;
   virtual LinearModel* model() = 0;  // null where nothing is free
 
-  // Laid out by Problem::tangent_offsets().
-  virtual std::vector<double> read(const Vector& vector) = 0;
+  // The ascending indices of a vector's zeros, as Problem::tangent_offsets() counts them.
+  virtual std::vector<size_t> find_zeros(const Vector& vector) = 0;
 
   // For the report.
   virtual bool stores_jacobians() const = 0;
@@ -46,6 +46,15 @@ std::unique_ptr<Backend> make_host_backend(Problem& problem, const SymbolicAnaly
                                            const Platform& platform);
 std::unique_ptr<Backend> make_device_backend(Problem& problem, const SymbolicAnalysis& analysis, Precision precision,
                                              const device::Device& device);
+
+template <class Numbers>
+std::vector<size_t> indices_of_zeros(const Numbers& numbers) {
+  std::vector<size_t> zeros;
+  for (size_t i = 0; i < numbers.size(); ++i) {
+    if (numbers[i] == 0) zeros.push_back(i);
+  }
+  return zeros;
+}
 
 // A value that did not move keeps the digits that single precision dropped.
 template <class T>

@@ -27,7 +27,7 @@ class DeviceBackend final : public Backend {
 
   Evaluator& evaluator() override { return workspace_->evaluator(); }
   LinearModel* model() override { return has_unknowns_ ? &workspace_->model() : nullptr; }
-  std::vector<double> read(const Vector& vector) override { return workspace_->read(vector); }
+  std::vector<size_t> find_zeros(const Vector& vector) override { return indices_of_zeros(workspace_->read(vector)); }
   bool stores_jacobians() const override { return true; }
   std::string describe_kernels() const override { return name_; }
 

@@ -57,11 +57,7 @@ class HostBackend final : public Backend {
   }
   LinearModel* model() override { return model_.get(); }
 
-  std::vector<double> read(const Vector& vector) override {
-    const Buffer<T>& numbers = numbers_of<T>(vector);
-    return {numbers.begin(), numbers.end()};
-  }
-
+  std::vector<size_t> find_zeros(const Vector& vector) override { return indices_of_zeros(numbers_of<T>(vector)); }
   bool stores_jacobians() const override { return evaluator_->lanes().stores_jacobians(); }
   std::string describe_kernels() const override { return model_ ? model_->describe_kernels() : ""; }
 

@@ -9,13 +9,13 @@ namespace {
 constexpr size_t kMostNamedVariables = 8;  // in a warning's text, which is to fit a few lines
 
 std::optional<Warning::Cause> why_undetermined(const Problem& problem, const TypeGraph& graph,
-                                               std::span<const double> column_norms, Member variable) {
+                                               std::span<const size_t> zero_columns, Member variable) {
   const VariableSet& variables = problem.variable_sets()[variable.set];
   const auto residuals = static_cast<uint32_t>(graph[variable.set].residuals[variable.index]);
   if (residuals < variables.free_components(variable.index)) return Warning::Cause{residuals, std::nullopt};
-  if (column_norms.empty()) return std::nullopt;
+  if (zero_columns.empty()) return std::nullopt;
   for (uint32_t component = 0; component < variables.type().tangent_size(); ++component) {
-    const bool zero_column = column_norms[problem.tangent_offset(variable) + component] == 0;
+    const bool zero_column = std::ranges::binary_search(zero_columns, problem.tangent_offset(variable) + component);
     if (zero_column && !variables.is_constant(variable.index, component)) return Warning::Cause{residuals, component};
   }
   return std::nullopt;
@@ -34,29 +34,30 @@ std::optional<std::string> name_first_members(const Warning& warning) {
   return join(named, ", ");
 }
 
-bool has_still_component(const Problem& problem, const TypeGraph& graph, std::span<const double> step) {
-  for (size_t set = 0; set < graph.size(); ++set) {
+// Whether any of these ascending components is free and has residuals.
+bool has_free_component(const Problem& problem, const TypeGraph& graph, std::span<const size_t> components) {
+  const std::span<const size_t> offsets = problem.tangent_offsets();
+  size_t set = 0;
+  for (const size_t component : components) {
+    while (component >= offsets[set + 1]) ++set;
     const VariableSet& variables = problem.variable_sets()[set];
     const size_t tangent = variables.type().tangent_size();
-    const std::span<const double> steps = step.subspan(problem.tangent_offsets()[set], variables.count() * tangent);
-    for (size_t i = 0; i < steps.size(); ++i) {
-      if (steps[i] == 0 && graph[set].is_live(i / tangent) && !variables.is_constant(i / tangent, i % tangent))
-        return true;
-    }
+    const size_t within = component - offsets[set];
+    if (graph[set].is_live(within / tangent) && !variables.is_constant(within / tangent, within % tangent)) return true;
   }
   return false;
 }
 
-// The norms of J's columns at the minimum, or none if no free one can be zero. A column of zeros gives a step of
-// exactly zero, and little else does, so J is rarely looked at.
-std::vector<double> suspect_column_norms(const SymbolicAnalysis& analysis, Backend& backend, const Minimum& minimum) {
+// Those of J at the minimum, or none if no free column can be zero. A column of zeros gives a step of exactly zero, and
+// little else does, so J is rarely looked at.
+std::vector<size_t> find_zero_columns(const SymbolicAnalysis& analysis, Backend& backend, const Minimum& minimum) {
   if (minimum.last_step == nullptr) return {};
-  const bool suspect = has_still_component(analysis.problem(), analysis.graph(), backend.read(*minimum.last_step));
+  const bool suspect = has_free_component(analysis.problem(), analysis.graph(), backend.find_zeros(*minimum.last_step));
   if (!on_any_rank(analysis.problem(), suspect)) return {};
   Vector& norms = backend.evaluator().space().new_vector();
   backend.model()->linearize(backend.evaluator().linearize(*minimum.point));
   backend.model()->column_norms(norms);
-  return backend.read(norms);
+  return backend.find_zeros(norms);
 }
 
 }  // namespace
@@ -64,13 +65,13 @@ std::vector<double> suspect_column_norms(const SymbolicAnalysis& analysis, Backe
 void report_undetermined(const SymbolicAnalysis& analysis, Backend& backend, const Minimum& minimum, Report& report) {
   const Problem& problem = analysis.problem();
   const TypeGraph& graph = analysis.graph();
-  const std::vector<double> column_norms = suspect_column_norms(analysis, backend, minimum);
+  const std::vector<size_t> zero_columns = find_zero_columns(analysis, backend, minimum);
   for (uint32_t set = 0; set < graph.size(); ++set) {
     const VariableSet& variables = problem.variable_sets()[set];
     Warning warning{.kind = Warning::Kind::undetermined_variables, .set = set};
     for (uint32_t variable = 0; variable < variables.count(); ++variable) {
       if (!variables.places().is_live(variable)) continue;
-      const std::optional<Warning::Cause> cause = why_undetermined(problem, graph, column_norms, {set, variable});
+      const std::optional<Warning::Cause> cause = why_undetermined(problem, graph, zero_columns, {set, variable});
       if (!cause) continue;
       warning.members.push_back(variable);
       warning.causes.push_back(*cause);

@@ -33,6 +33,12 @@ lsq::Vector& SolverParts::vector(const Vector& numbers) {
   return made;
 }
 
+Vector SolverParts::read(const lsq::Vector& vector) const {
+  const auto copy = [](const auto& numbers) { return Vector(numbers.begin(), numbers.end()); };
+  if (config_.platform.precision == Precision::f32) return copy(numbers_of<float>(vector));
+  return copy(numbers_of<double>(vector));
+}
+
 Iterate SolverParts::moved_by(const lsq::Vector& step) {
   Point& point = evaluator().new_point();
   evaluator().retract(*start_.point, step, point, {});

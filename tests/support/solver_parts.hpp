@@ -74,7 +74,7 @@ class SolverParts {
   void linearize() { linearize(*start_.point); }
 
   lsq::Vector& vector(const Vector& numbers = {});  // of zeros by default
-  Vector read(const lsq::Vector& vector) { return backend_->read(vector); }
+  Vector read(const lsq::Vector& vector) const;
 
   // start ⊞ step, with its cost.
   Iterate moved_by(const lsq::Vector& step);

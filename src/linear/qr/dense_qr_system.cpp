@@ -5,6 +5,16 @@
 #include "base/memory_limit.hpp"
 
 namespace lsq {
+namespace {
+
+// A loop of a fixed length over arrays that do not overlap becomes vector instructions.
+template <class T>
+void add_line(const T* __restrict line, T* __restrict out) {
+#pragma GCC unroll 16
+  for (size_t lane = 0; lane < kLanes<T>; ++lane) out[lane] += line[lane];
+}
+
+}  // namespace
 
 template <class T>
 DenseQrSystem<T>::DenseQrSystem(const LaneStructure<T>& structure, const Columns& columns, const LinearConfig& config)
@@ -41,12 +51,10 @@ void DenseQrSystem<T>::add_lines(const Chunk& chunk, Lines lines, T* column) con
   const size_t first = chunk.slots.first * kLine;
   const size_t count = std::min(chunk.slots.count * kLine, live - first);
   for (size_t row = 0; row < factors.signature().residual_size; ++row) {
-    T* __restrict out = column + first_rows_[chunk.set] + row * live + first;
-    const T* __restrict line = lines.first + row * lines.row_stride * kLine;
+    T* out = column + first_rows_[chunk.set] + row * live + first;
+    const T* line = lines.first + row * lines.row_stride * kLine;
     size_t left = count;
-    for (; left >= kLine; left -= kLine, out += kLine, line += lines.slot_stride * kLine) {
-      for (size_t lane = 0; lane < kLine; ++lane) out[lane] += line[lane];
-    }
+    for (; left >= kLine; left -= kLine, out += kLine, line += lines.slot_stride * kLine) add_line(line, out);
     for (size_t lane = 0; lane < left; ++lane) out[lane] += line[lane];
   }
 }

@@ -45,11 +45,12 @@ class LaneSystem {
     return slot.jacobian + ((row + 1) * slot.row_length - 1) * kLanes<T>;
   }
 
-  // D² for column i of E, unless D is the identity.
-  static HWY_INLINE V squared_scale(const LaneDamping<T>& damping, size_t i, size_t lane, V squared_norm) {
-    if (damping.diagonal == nullptr) return squared_norm;
-    const V given = hn::Load(d, damping.diagonal + i * kLanes<T> + lane);
-    return given * given;
+  // λ D² for column i of E, where D is the identity or given.
+  static HWY_INLINE V fixed_damping(const LaneDamping<T>& damping, size_t i, size_t lane) {
+    const V lambda = hn::Set(d, damping.lambda);
+    if (damping.diagonal == nullptr) return lambda;
+    const V entry = hn::Load(d, damping.diagonal + i * kLanes<T> + lane);
+    return lambda * entry * entry;
   }
 
   // Sums EᵀE and Eᵀ times the right side, plus F x if `WithKeptStep`.
@@ -82,8 +83,8 @@ class LaneSystem {
     LSQ_UNROLL
     for (size_t i = 0, n = size(); i < n; ++i) {
       const V norm = lower(i, i);
-      const V scale = squared_scale(damping, i, lane, norm);
-      V pivot = norm + (damping.scale == Damping::Scale::identity ? lambda : lambda * scale);
+      V pivot =
+          norm + (damping.scale != Damping::Scale::column_norms ? fixed_damping(damping, i, lane) : lambda * norm);
       for (size_t j = 0; j < i; ++j) {
         V entry = lower(i, j);
         for (size_t k = 0; k < j; ++k) entry = hn::NegMulAdd(lower(i, k), lower(j, k), entry);
@@ -203,8 +204,7 @@ class LaneSystem {
     // (1). A column of zeros, as in an idle lane, gets p = 1.
     const V one = hn::Set(d, 1);
     const V lambda = hn::Set(d, damping.lambda);
-    const V squared_d = squared_scale(damping, j, lane, gradient()[j]);
-    V pivot2 = damping.scale == Damping::Scale::identity ? lambda : lambda * squared_d;
+    V pivot2 = damping.scale != Damping::Scale::column_norms ? fixed_damping(damping, j, lane) : lambda * gradient()[j];
     pivot2 = hn::IfThenElse(pivot2 + along[j] > hn::Set(d, std::numeric_limits<T>::min()), pivot2, one);
     const V norm = hn::Sqrt(pivot2 + along[j]);
     const V scale = one / (hn::Sqrt(pivot2) + norm);
