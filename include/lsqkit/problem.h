@@ -106,8 +106,8 @@ LSQ_API lsq_status lsq_problem_set_information_f32(lsq_problem* problem, lsq_fac
 LSQ_API lsq_status lsq_problem_set_argument_held(lsq_problem* problem, lsq_factors factors, int32_t argument,
                                                  int32_t held);
 
-/* "huber", "soft-l1", "cauchy", "tukey", "geman-mcclure", "truncated", "smooth-truncated" or "none" (docs/models.md).
- * `scale` is the norm of a weighted residual at which the loss leaves the square. */
+/* "huber", "soft-l1", "cauchy", "tukey", "geman-mcclure", "dcs", "truncated", "smooth-truncated" or "none"
+ * (docs/models.md). `scale` is the norm of a weighted residual at which the loss leaves the square. */
 LSQ_API lsq_status lsq_problem_set_loss(lsq_problem* problem, lsq_factors factors, const char* name, double scale);
 
 /* The caller's own loss: a formula or callback rho with one scalar variable, one residual and no data. A factor with

@@ -21,8 +21,8 @@ std::string value_name_of(const lsqkit::OptionDescription& option) {
 
 std::vector<Flag> SolveFlags::after(std::vector<Flag> flags, bool with_page) {
   if (with_page) flags.push_back({"--report", &page_path_, "Write a page with plots of the solve here.", "FILE.html"});
-  flags.push_back(
-      {"--loss", &loss_, "huber, soft-l1, cauchy, tukey, geman-mcclure, truncated or smooth-truncated.", "NAME:SCALE"});
+  flags.push_back({"--loss", &loss_,
+                   "huber, soft-l1, cauchy, tukey, geman-mcclure, dcs, truncated or smooth-truncated.", "NAME:SCALE"});
   flags.push_back({"--json", &json_, "Print the report as one JSON object."});
   flags.push_back({"--explain", &explain_, "Print the plan and its reasons."});
   for (const lsqkit::OptionDescription& description : lsqkit::describe_options()) {

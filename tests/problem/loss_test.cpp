@@ -28,6 +28,7 @@ TEST_CASE("each loss costs what its formula says, and has the gradient of that")
       {"cauchy", [](double s) { return a2 * std::log1p(s / a2); }},
       {"tukey", [](double s) { return a2 / 3 * (1 - std::pow(std::max(0.0, 1 - s / a2), 3)); }},
       {"geman-mcclure", [](double s) { return a2 * s / (a2 + s); }},
+      {"dcs", [](double s) { return s <= a2 ? s : a2 * (3 * s - a2) / (a2 + s); }},
       {"truncated", [](double s) { return s < a2 ? s : a2; }},
       {"smooth-truncated", [](double s) { return s < a2 ? s - s * s / (2 * a2) : a2 / 2; }}};
   for (const auto& [name, rho] : losses) {
@@ -44,6 +45,16 @@ TEST_CASE("each loss costs what its formula says, and has the gradient of that")
       CHECK(relative_error(weights, {slope, slope}) < 1e-6);
       CHECK(problem.residuals() == x);
     }
+  }
+}
+
+TEST_CASE("dcs weights a factor as dynamic covariance scaling does") {
+  constexpr double kPhi = 4;
+  for (const double chi2 : {1.0, 9.0, 1e6}) {
+    const TestProblem problem = one_set("variable x\nresidual x", {{std::sqrt(chi2)}});
+    check(lsq_problem_set_loss(problem.get(), 0, "dcs", std::sqrt(kPhi)));
+    const double weight = get<double>(lsq_problem_evaluate_loss_weights, problem.get(), 1);
+    CHECK(relative_error(weight, std::pow(std::min(1.0, 2 * kPhi / (kPhi + chi2)), 2)) < 1e-13);
   }
 }
 

@@ -84,6 +84,7 @@ std::shared_ptr<const Model> builtin_loss(std::string_view name) {
       {"cauchy", "select(s < 1e-4, s * (1 - s * (1/2 - s * (1/3 - s / 4))), log(1 + s))"},
       {"tukey", "select(s > 1, 1/3, s * (1 - s * (1 - s / 3)))"},
       {"geman-mcclure", "select(s > 1, 1 - 1 / (1 + s), s / (1 + s))"},
+      {"dcs", "select(s > 1, 3 - 4 / (1 + s), s)"},
       {"truncated", "select(s > 1, 1, s)"},
       {"smooth-truncated", "select(s > 1, 1/2, s * (1 - s / 2))"}};
   if (name == "none") return nullptr;
