@@ -34,6 +34,18 @@ lsq_status evaluate_sparse(const char* function, const lsq_problem* problem, int
   });
 }
 
+template <class S>
+lsq_status evaluate_fits(const char* function, const lsq_problem* problem, lsq_factors factors, int64_t first,
+                         int64_t count, S* residuals, S* weights) {
+  return guard(function, [&] {
+    const Running running(problem);
+    const Range range = running.problem().factors(factors).range(first, count);
+    const FactorFits fits = evaluate_factors(running.problem(), static_cast<size_t>(factors), range);
+    if (residuals != nullptr) std::ranges::copy(fits.residuals, residuals);
+    if (weights != nullptr) std::ranges::copy(fits.weights, weights);
+  });
+}
+
 }  // namespace
 
 lsq_status lsq_problem_get_jacobian_size(const lsq_problem* problem, int64_t* rows, int64_t* columns,
@@ -82,6 +94,16 @@ lsq_status lsq_problem_evaluate_loss_weights(const lsq_problem* problem, int64_t
 
 lsq_status lsq_problem_evaluate_loss_weights_f32(const lsq_problem* problem, int64_t rows, float* weights) {
   return evaluate_vector(__func__, evaluate_loss_weights, problem, rows, "rows", weights);
+}
+
+lsq_status lsq_problem_evaluate_factors(const lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
+                                        double* residuals, double* weights) {
+  return evaluate_fits(__func__, problem, factors, first, count, residuals, weights);
+}
+
+lsq_status lsq_problem_evaluate_factors_f32(const lsq_problem* problem, lsq_factors factors, int64_t first,
+                                            int64_t count, float* residuals, float* weights) {
+  return evaluate_fits(__func__, problem, factors, first, count, residuals, weights);
 }
 
 lsq_status lsq_problem_check_derivatives(const lsq_problem* problem, double tolerance) {

@@ -31,6 +31,18 @@ LSQ_API lsq_status lsq_problem_evaluate_gradient_f32(const lsq_problem* problem,
 LSQ_API lsq_status lsq_problem_evaluate_loss_weights(const lsq_problem* problem, int64_t rows, double* weights);
 LSQ_API lsq_status lsq_problem_evaluate_loss_weights_f32(const lsq_problem* problem, int64_t rows, float* weights);
 
+/* How well each of `count` factors of one set fits, from index `first` on. A factor that is off is evaluated too, as
+ * if it were on, so that a rejected measurement can be judged again.
+ *
+ * residuals   count x the model's residual size: U r, without the loss. They may be NaN or infinite.
+ * weights     one per factor: the slope of the loss at that residual, or 1 without a loss; 0 if it is not finite
+ *
+ * Both are zero for a removed factor. Either array may be NULL. */
+LSQ_API lsq_status lsq_problem_evaluate_factors(const lsq_problem* problem, lsq_factors factors, int64_t first,
+                                                int64_t count, double* residuals, double* weights);
+LSQ_API lsq_status lsq_problem_evaluate_factors_f32(const lsq_problem* problem, lsq_factors factors, int64_t first,
+                                                    int64_t count, float* residuals, float* weights);
+
 /* Compressed sparse rows: row i is entries row_starts[i] to row_starts[i + 1] - 1 of `column_indices` and `values`, in
  * ascending columns. `row_starts` has rows + 1 entries. */
 LSQ_API lsq_status lsq_problem_evaluate_jacobian(const lsq_problem* problem, int64_t rows, int64_t entries,

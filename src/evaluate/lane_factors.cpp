@@ -57,7 +57,7 @@ void LaneFactors<T>::follow_layout() {
 
 template <class T>
 void LaneFactors<T>::load_data() {
-  for (size_t slot = 0; slot < layout_.slots(); ++slot) on_[slot] = layout_.filled(slot);
+  switch_all_on();
   if (const Places& places = factors().places(); places.has_states()) {
     const LaneOrder& order = layout_.order();
     for (size_t i = 0; i < order.size(); ++i) {

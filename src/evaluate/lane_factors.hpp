@@ -52,6 +52,11 @@ class LaneFactors {
   // Copies data, weights, shared constants, the loss and which factors are on from the problem.
   void load_data();
 
+  // Until the data is loaded again.
+  void switch_all_on() {
+    for (size_t slot = 0; slot < layout_.slots(); ++slot) on_[slot] = layout_.filled(slot);
+  }
+
   // Multiplies the scale of the loss; 0 switches it off.
   void widen_loss(double factor) { loss_scale_ = loss_ ? factor * factors().loss().scale : 0; }
 

@@ -33,6 +33,11 @@ class LaneProblem {
   void load_factors();
   void load_priors();
 
+  // Lets the factors that are off be evaluated too, until the problem's data changes.
+  void switch_all_on() {
+    for (LaneFactors<T>& factors : factors_) factors.switch_all_on();
+  }
+
   // Takes the problem's values into `state`. The factors must be loaded.
   void load_values(State<T>& state);
 

@@ -113,6 +113,32 @@ void for_each_pattern(const Problem& problem, const Body& body) {
   }
 }
 
+// ρ′ of each factor, from its `rows` residuals. A loss is a model, so ρ′ is the Jacobian of a problem with one such
+// factor for each squared norm. One that is not finite gets 0.
+std::vector<double> loss_slopes(const Loss& loss, std::span<const double> residuals, size_t rows) {
+  std::vector<double> squares(residuals.size() / rows);
+  for (size_t i = 0; i < residuals.size(); ++i) squares[i / rows] += std::pow(residuals[i] / loss.scale, 2);
+  std::vector<int32_t> finite;
+  for (size_t factor = 0; factor < squares.size(); ++factor) {
+    if (std::isfinite(squares[factor])) {
+      finite.push_back(static_cast<int32_t>(factor));
+    } else {
+      squares[factor] = 0;
+    }
+  }
+
+  std::vector<double> finite_slopes(finite.size(), 1);
+  if (loss.model) {
+    Problem norms;
+    norms.add_variables(Manifold::vector(1), squares.size(), squares.data());
+    norms.add_factors<double>(loss.model, std::array{0}, finite.size(), finite.data(), nullptr);
+    finite_slopes = evaluate_jacobian(norms).values;
+  }
+  std::vector<double> slopes(squares.size());
+  for (size_t i = 0; i < finite.size(); ++i) slopes[static_cast<size_t>(finite[i])] = std::max(finite_slopes[i], 0.0);
+  return slopes;
+}
+
 }  // namespace
 
 double evaluate_cost(const Problem& problem) { return Evaluation(problem).cost(); }
@@ -131,28 +157,46 @@ std::vector<double> evaluate_residuals(const Problem& problem) {
 
 std::vector<double> evaluate_gradient(const Problem& problem) { return Evaluation(problem).gradient(); }
 
-// A loss is a model, so ρ′ is the Jacobian of a problem with one such factor for each squared norm.
 std::vector<double> evaluate_loss_weights(const Problem& problem) {
   const std::vector<double> residuals = evaluate_residuals(problem);
   std::vector<double> weights;
   for (const FactorSet& factors : problem.factor_sets()) {
     const size_t rows = factors.signature().residual_size;
-    const Loss& loss = factors.loss();
-    std::vector<double> slopes(factors.count(), loss.model ? 0 : 1);
-    if (loss.model) {
-      for (size_t i = 0; i < factors.count() * rows; ++i)
-        slopes[i / rows] += std::pow(residuals[weights.size() + i] / loss.scale, 2);
-      std::vector<int32_t> indices(factors.count());
-      std::iota(indices.begin(), indices.end(), 0);
-      Problem norms;
-      norms.add_variables(Manifold::vector(1), slopes.size(), slopes.data());
-      norms.add_factors<double>(loss.model, std::array{0}, indices.size(), indices.data(), nullptr);
-      slopes = evaluate_jacobian(norms).values;
-    }
-    for (const double slope : slopes) weights.insert(weights.end(), rows, std::max(slope, 0.0));
+    const std::span<const double> own = std::span(residuals).subspan(weights.size(), factors.count() * rows);
+    for (const double slope : loss_slopes(factors.loss(), own, rows)) weights.insert(weights.end(), rows, slope);
   }
   weights.resize(residuals.size(), 1);
   return weights;
+}
+
+// Only these factors get lanes, so no other model is called.
+FactorFits evaluate_factors(const Problem& problem, size_t set, Range range) {
+  const FactorSet& factors = problem.factor_sets()[set];
+  const size_t rows = factors.signature().residual_size;
+  std::vector<uint32_t> live;
+  for (size_t factor = range.first; factor < range.first + range.count; ++factor) {
+    if (factors.places().is_live(factor)) live.push_back(static_cast<uint32_t>(factor));
+  }
+  std::vector<LaneOrder> orders(problem.factor_sets().size());
+  orders[set].assign(round_up(live.size(), kLanes<double>), kNone);
+  std::ranges::copy(live, orders[set].data());
+
+  Threads threads(1);
+  LaneProblem<double> lanes(problem, std::move(orders), {fastest_isa()}, threads);
+  State<double> state;
+  lanes.load_factors();
+  lanes.switch_all_on();
+  lanes.load_values(state);
+  FactorFits fits{.residuals = std::vector<double>(range.count * rows)};
+  lanes.for_each_residual(state, state, [&](const FactorRows<double>& factor) {
+    for (size_t row = 0; row < rows; ++row)
+      fits.residuals[(factor.factor - range.first) * rows + row] = factor.residual(row);
+  });
+  fits.weights = loss_slopes(factors.loss(), fits.residuals, rows);
+  for (size_t i = 0; i < range.count; ++i) {
+    if (!factors.places().is_live(range.first + i)) fits.weights[i] = 0;
+  }
+  return fits;
 }
 
 size_t count_jacobian_entries(const Problem& problem) {

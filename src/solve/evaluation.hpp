@@ -13,6 +13,13 @@ std::vector<double> evaluate_residuals(const Problem& problem);
 std::vector<double> evaluate_gradient(const Problem& problem);
 std::vector<double> evaluate_loss_weights(const Problem& problem);  // ρ′ of each row
 
+// Of some factors of one set, whether they are on or off. include/lsqkit/evaluate.h describes both.
+struct FactorFits {
+  std::vector<double> residuals, weights;
+};
+
+FactorFits evaluate_factors(const Problem& problem, size_t set, Range range);
+
 // Compressed sparse rows with ascending columns. Every component of every argument has an entry, even a constant one.
 struct SparseJacobian {
   std::vector<int64_t> row_starts, columns;

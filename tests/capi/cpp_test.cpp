@@ -154,7 +154,10 @@ TEST_CASE("the C++ layer serves callbacks, windows, covariances, factorizations 
   CHECK(problem.solve({}, [](const lsqkit::Report& so_far) { return so_far.iterations() >= 1; }).text("termination") ==
         "cancelled");
   CHECK_THROWS_AS(problem.solve({}, [](const auto&) -> bool { throw std::domain_error("mine"); }), std::domain_error);
+  const std::vector<double> at = x.values();
+  CHECK(problem.evaluate(steps).residuals == std::vector<double>{at[1] - at[0] - 2, at[2] - at[1] - 3});
   lsqkit::Problem other;
+  CHECK_THROWS_WITH(other.evaluate(steps), has("another problem"));
   CHECK_THROWS_WITH(problem.marginalize({other.add_variables("scalar", {0, 0})[0]}), has("another problem"));
   problem.marginalize({x[0], x[1]});
   CHECK(problem.prior_count() == 1);

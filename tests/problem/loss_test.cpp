@@ -58,6 +58,35 @@ TEST_CASE("dcs weights a factor as dynamic covariance scaling does") {
   }
 }
 
+TEST_CASE("each factor gives its own residuals and weight, also where it is off or not finite") {
+  TestProblem problem;
+  problem.add(1, {1});
+  problem.add(parse("variable x\nresidual log(-x)").get(), {0}, {0});  // which is not looked at
+  problem.add(parse("variable x\ndata y\nresidual x - sqrt(y), 1").get(), {0}, std::vector<int32_t>(6),
+              {0, 1, 4, 9, -1, 25});
+  check(lsq_problem_set_weights(problem.get(), 1, 2, 1, Vector{4}.data()));
+  check(lsq_problem_set_loss(problem.get(), 1, "cauchy", 2));
+  check(lsq_problem_set_enabled(problem.get(), 1, 2, 1, 0));
+  check(lsq_problem_remove_factors(problem.get(), 1, 1, std::array{3}.data()));
+
+  Vector residuals(10, 7), weights(5, 7);
+  check(lsq_problem_evaluate_factors(problem.get(), 1, 1, 5, residuals.data(), weights.data()));
+  CHECK(std::isnan(residuals[6]));
+  residuals[6] = 0;
+  CHECK(residuals == Vector{0, 1, -2, 2, 0, 0, 0, 1, -4, 1});
+  CHECK(relative_error(weights, {4.0 / 5, 4.0 / 12, 0, 0, 4.0 / 21}) < 1e-15);
+
+  float weight = 0;
+  check(lsq_problem_set_loss(problem.get(), 1, "none", 1));
+  check(lsq_problem_evaluate_factors_f32(problem.get(), 1, 2, 1, nullptr, &weight));
+  CHECK(weight == 1);
+  check(lsq_problem_evaluate_factors(problem.get(), 1, 6, 0, nullptr, nullptr));
+  CHECK_THAT(refusal(lsq_problem_evaluate_factors(problem.get(), 1, 5, 2, nullptr, weights.data())),
+             has("does not fit"));
+  CHECK_THAT(refusal(lsq_problem_evaluate_factors(problem.get(), 2, 0, 1, nullptr, weights.data())),
+             has("no factor set 2"));
+}
+
 TEST_CASE("the caller's own loss is a formula or a callback") {
   const lsq_model_callback callback = [](void*, int64_t count, const double* const* s, const double*, double* rho,
                                          double* const*) {

@@ -147,6 +147,16 @@ class Factors(_Set):
         for first, count in self._runs(which):
             self._call("set_enabled", first, count, int(enabled))
 
+    def evaluate(self, which: Which = ALL) -> tuple[Array, Array]:
+        """Each factor's weighted residuals as a row, and the weight that the loss gives it, also if it is disabled."""
+        with self.problem._lock:
+            indices = self._indices(which)
+            first = int(indices.min(initial=len(self)))
+            count = int(indices.max(initial=first - 1)) + 1 - first
+            residuals, weights = np.empty((count, self.model.residual_size)), np.empty(count)
+            self._call("evaluate_factors", first, count, residuals, weights)
+        return residuals[indices - first], weights[indices - first]
+
     def set_argument_held(self, argument: int, held: bool = True) -> None:
         self._call("set_argument_held", argument, int(held))
 

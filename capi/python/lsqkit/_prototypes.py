@@ -12,6 +12,7 @@ PROTOTYPES = {
     "problem_evaluate_residuals": "plp",
     "problem_evaluate_gradient": "plp",
     "problem_evaluate_loss_weights": "plp",
+    "problem_evaluate_factors": "pillpp",
     "problem_evaluate_jacobian": "pllppp",
     "problem_check_derivatives": "pd",
     "factorization_new": "pspp",

@@ -157,6 +157,11 @@ class Factors {
   Model model_;
 };
 
+// See lsq_problem_evaluate_factors.
+struct FactorFits {
+  std::vector<double> residuals, weights;
+};
+
 // At the values that its problem had. Blocks are row-major.
 class Covariance {
  public:
@@ -260,6 +265,17 @@ class Problem : public ProblemView {
   void distribute(const Cluster& cluster, const std::vector<Variables>& local) {
     const std::vector<lsq_variables> ids = ids_of(local);
     check(lsq_problem_distribute(handle(), cluster.handle(), static_cast<int64_t>(ids.size()), ids.data()));
+  }
+
+  // Each factor's weighted residuals, row by row, and the weight that its loss gives it, also if it is disabled.
+  FactorFits evaluate(const Factors& factors) const {
+    if (factors.problem_.get() != handle()) throw Error(LSQ_ERROR_ARGUMENT, "these factors belong to another problem");
+    const auto count = static_cast<size_t>(factors.count());
+    FactorFits fits{std::vector<double>(count * static_cast<size_t>(factors.model().residual_size())),
+                    std::vector<double>(count)};
+    finish(lsq_problem_evaluate_factors(handle(), factors.id(), 0, factors.count(), fits.residuals.data(),
+                                        fits.weights.data()));
+    return fits;
   }
 
   void remove(const std::vector<Variable>& variables) {

@@ -186,6 +186,20 @@ def test_several_priors_are_presented_as_one():
     assert_allclose(jacobian.T @ jacobian, np.array([[1, -1, 0], [-1, 2, -1], [0, -1, 1]]) / 2, atol=1e-15)
 
 
+def test_factors_tell_what_was_rejected():
+    problem = lsqkit.Problem()
+    x = problem.add_variables("scalar", [0.5])
+    readings = problem.add_factors("variable x\ndata y\nresidual x - y", [x], [0] * 4, [0.9, 1.1, 30, 1.2])
+    readings.set_loss("truncated", 2)
+    readings.set_enabled(3, False)
+    problem.solve(cost_tolerance=0)
+    residuals, weights = readings.evaluate()
+    assert_allclose(residuals, [[0.1], [-0.1], [-29], [-0.2]])
+    assert list(weights) == [1, 1, 0, 1]
+    assert_allclose(readings.evaluate([3, 1])[0], [[-0.2], [-0.1]])
+    assert readings.evaluate([])[0].shape == (0, 1)
+
+
 def test_bad_calls_raise_and_name_the_cause():
     problem, p, points = decay("variable (a, b)\ndata x, y\nresidual a * log(b - 2)")
     cases = {
