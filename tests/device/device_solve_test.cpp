@@ -187,7 +187,9 @@ TEST_CASE("data goes to a device once, and only scalars cross in between") {
 }
 
 TEST_CASE("a device names what is not finite or undetermined, and changes nothing when it fails") {
-  const TestProblem problem = one_set("variable x: vector(2)\nresidual acos(x[0]) - 1, x[0] - 0.5", {Vector(6)}, {}, 3);
+  // A negative number has a first power, but no powers nearby.
+  const TestProblem problem = one_set(
+      "variable x: vector(2)\nresidual acos(x[0]) - 1, select(x[0] == 1, (-1)^x[0], x[0] - 0.5)", {Vector(6)}, {}, 3);
   const auto options = make_options(on_device());
   for (const auto& [value, message] :
        {std::pair(2.0, "factor set 0, factor 1: residual 0 is nan"), std::pair(1.0, "factor 1: the derivative")}) {

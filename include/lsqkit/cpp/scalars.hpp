@@ -50,6 +50,13 @@ struct Tape {
   std::vector<double> constants;
 };
 
+// These stand for infinite slopes, as they do in formulas.
+inline constexpr double kRootSlopeAtZero = 1e15, kArcsineSlopeAtOne = 3000;
+
+inline double arcsine_slope(double x) {
+  return std::abs(x) == 1 ? kArcsineSlopeAtOne : 1 / std::sqrt((1 - x) * (1 + x));
+}
+
 }  // namespace detail
 
 // A constant, or a step on a tape. A functor computes with it; its named members serve the tracer, and may change.
@@ -113,11 +120,11 @@ struct Dual : detail::Arithmetic<Dual<N>> {
 
   double known() const { return value; }
 
-  // A slope of zero stays zero, even through an infinite derivative.
+  // Zero times infinity is zero: a constant stays one, and so does a function that has levelled off.
   static Dual chain(double result, const Dual& a, double by_a, const Dual& b = {}, double by_b = 0) {
+    const auto times = [](double by, double slope) { return by == 0 || slope == 0 ? 0 : by * slope; };
     Dual out(result);
-    for (size_t i = 0; i < out.slopes.size(); ++i)
-      out.slopes[i] = (a.slopes[i] != 0 ? by_a * a.slopes[i] : 0) + (b.slopes[i] != 0 ? by_b * b.slopes[i] : 0);
+    for (size_t i = 0; i < out.slopes.size(); ++i) out.slopes[i] = times(by_a, a.slopes[i]) + times(by_b, b.slopes[i]);
     return out;
   }
 
@@ -135,6 +142,7 @@ struct Dual : detail::Arithmetic<Dual<N>> {
   }
   friend Dual atan2(const Dual& y, const Dual& x) {
     const double square = x.value * x.value + y.value * y.value;
+    if (square == 0 || std::isinf(square)) return std::atan2(y.value, x.value);
     return chain(std::atan2(y.value, x.value), y, x.value / square, x, -y.value / square);
   }
   friend Dual if_less(const Dual& a, const Dual& b, const Dual& then, const Dual& otherwise) {
@@ -158,7 +166,7 @@ inline double if_less(double a, double b, double then, double otherwise) { retur
   }
 LSQKIT_FUNCTION(abs, x < 0 ? -1 : 1)
 LSQKIT_FUNCTION(floor, 0)
-LSQKIT_FUNCTION(sqrt, 0.5 / y)
+LSQKIT_FUNCTION(sqrt, x == 0 ? detail::kRootSlopeAtZero : 0.5 / y)
 LSQKIT_FUNCTION(exp, y)
 LSQKIT_FUNCTION(expm1, y + 1)
 LSQKIT_FUNCTION(log, 1 / x)
@@ -168,8 +176,8 @@ LSQKIT_FUNCTION(log10, 1 / (x * std::log(10.0)))
 LSQKIT_FUNCTION(sin, std::cos(x))
 LSQKIT_FUNCTION(cos, -std::sin(x))
 LSQKIT_FUNCTION(tan, 1 + y * y)
-LSQKIT_FUNCTION(asin, 1 / std::sqrt(1 - x * x))
-LSQKIT_FUNCTION(acos, -1 / std::sqrt(1 - x * x))
+LSQKIT_FUNCTION(asin, detail::arcsine_slope(x))
+LSQKIT_FUNCTION(acos, -detail::arcsine_slope(x))
 LSQKIT_FUNCTION(atan, 1 / (1 + x * x))
 LSQKIT_FUNCTION(sinh, std::cosh(x))
 LSQKIT_FUNCTION(cosh, std::sinh(x))

@@ -19,6 +19,13 @@ Term inner_product(Terms a, Terms b) {
 
 Term squared_norm(const Value& value) { return inner_product(value.matrix().entries, value.matrix().entries); }
 
+Value normalized(Values in) {
+  const Term length = sqrt(squared_norm(in[0]));
+  Matrix unit = in[0].matrix();
+  for (Term& entry : unit.entries) entry = bounded(entry / length);
+  return unit;
+}
+
 Value transposed(Values in) {
   const Matrix& m = in[0].matrix();
   std::vector<Term> entries(m.entries.size());
@@ -127,8 +134,8 @@ const Builtin kBuiltins[] = {
     {"sqrt", 1, 1, +[](Terms x) { return sqrt(x[0]); }},
     {"log10", 1, 1, +[](Terms x) { return log(x[0]) / std::numbers::ln10; }},
     {"log2", 1, 1, +[](Terms x) { return log(x[0]) / std::numbers::ln2; }},
-    {"atan", 1, 1, +[](Terms x) { return atan2(x[0], 1); }},
-    {"atan2", 2, 2, +[](Terms x) { return atan2(x[0], x[1]); }},
+    {"atan", 1, 1, +[](Terms x) { return polar_angle(x[0], 1); }},
+    {"atan2", 2, 2, +[](Terms x) { return polar_angle(x[0], x[1]); }},
     {"pow", 2, 2, +[](Terms x) { return pow(x[0], x[1]); }},
     {"min", 2, 2, +[](Terms x) { return lesser(x[0], x[1]); }},
     {"max", 2, 2, +[](Terms x) { return -lesser(-x[0], -x[1]); }},
@@ -146,8 +153,8 @@ const Builtin kBuiltins[] = {
        return Matrix(inner_product(in[0].matrix().entries, std::vector<Term>(in[0].matrix().entries.size(), 1)));
      }},
     {"squared_norm", 1, 1, +[](Values in) -> Value { return Matrix(squared_norm(in[0])); }},
-    {"norm", 1, 1, +[](Values in) -> Value { return Matrix(sqrt(squared_norm(in[0]))); }},
-    {"normalize", 1, 1, +[](Values in) { return binary("/", in[0], Matrix(sqrt(squared_norm(in[0])))); }},
+    {"norm", 1, 1, +[](Values in) -> Value { return Matrix(norm(in[0].matrix().entries)); }},
+    {"normalize", 1, 1, normalized},
     {"transpose", 1, 1, transposed},
     {"det", 1, 1, +[](Values in) -> Value { return Matrix(determinant(in[0])); }},
     {"inverse", 1, 1, inverse},

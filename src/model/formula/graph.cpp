@@ -50,6 +50,13 @@ bool may_be_undefined(const Node& node) {
   return node.op == Op::divide || node.op == Op::sqrt || node.op == Op::call || !std::isfinite(node.constant);
 }
 
+// The floor counts, since it is flat and wraps angles.
+bool has_finite_range(Math function) {
+  constexpr Math kFinite[] = {Math::sin,  Math::cos,  Math::tan, Math::floor, Math::asin,
+                              Math::acos, Math::tanh, Math::erf, Math::atan2};
+  return std::ranges::count(kFinite, function) > 0;
+}
+
 }  // namespace
 
 double evaluate(Math function, double a, double b) {
@@ -80,6 +87,16 @@ void Graph::Traits::join(const Traits& other) {
     owner = kFactor;
   }
   risky |= other.risky;
+  unbounded |= other.unbounded;
+}
+
+bool Graph::may_be_infinite(const Node& node) const {
+  const std::vector<NodeId>& in = node.operands;
+  if (node.op == Op::math) return !has_finite_range(static_cast<Math>(node.which));
+  if (node.op == Op::divide && !is_constant(in[1])) return true;
+  if (node.op == Op::call) return false;
+  if (is_choice(node.op)) return is_unbounded(in[2]) || is_unbounded(in[3]);
+  return std::isinf(node.constant) || std::ranges::any_of(in, [&](NodeId id) { return is_unbounded(id); });
 }
 
 void Graph::require_room() const {
@@ -98,6 +115,7 @@ NodeId Graph::intern(Node node) {
   if (node.op == Op::input) traits.owner = node.which;
   if (node.op == Op::call) traits.owner = kFactor;
   for (const NodeId operand : node.operands) traits.join(node_traits_[operand]);
+  traits.unbounded = may_be_infinite(node);
   node_traits_.push_back(traits);
   nodes_.push_back(std::move(node));
   return entry->second;

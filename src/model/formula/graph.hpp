@@ -60,10 +60,19 @@ class Graph {
   bool is_risky(SlopeId id) const { return slopes_[id].traits.risky; }
   void trust(NodeId id) { node_traits_[id].risky = false; }
 
+  // Whether a pole or the overflow of an exponential may make a node infinite, or a weight on the way from the seeds.
+  bool is_unbounded(NodeId id) const { return node_traits_[id].unbounded; }
+  bool has_unbounded_weight(SlopeId id) const { return slopes_[id].traits.unbounded; }
+  void mark_bounded(NodeId id) { node_traits_[id].unbounded = false; }
+
+  // The slope of each quotient's denominator, for model/formula/pole.hpp.
+  std::map<NodeId, SlopeId>& denominator_slopes() { return denominator_slopes_; }
+
  private:
   struct Traits {
     Owner owner = kNoOwner;
     bool risky = false;
+    bool unbounded = false;
     void join(const Traits& other);
   };
   struct Slope {
@@ -72,6 +81,7 @@ class Graph {
     uint32_t column = 0;
   };
 
+  bool may_be_infinite(const Node& node) const;
   NodeId intern(Node node);
   NodeId negated(NodeId id) { return make(Op::negate, {id}); }
   NodeId make_sum(bool subtract, NodeId a, NodeId b);
@@ -85,6 +95,7 @@ class Graph {
   std::map<std::tuple<Op, uint32_t, uint32_t, uint64_t, std::vector<NodeId>>, NodeId> node_ids_;
   std::vector<Slope> slopes_{1};
   std::map<std::vector<Edge>, SlopeId> slope_ids_;
+  std::map<NodeId, SlopeId> denominator_slopes_;
 };
 
 }  // namespace lsq::formula

@@ -3,12 +3,18 @@
 #include <cmath>
 #include <numbers>
 
+#include "model/formula/pole.hpp"
+
 namespace lsq::formula {
 namespace {
 
 // Stands for the infinite slope of a root at zero. Where the radicand does not vary, as in (x / b)^c at the data point
 // x = 0, the product with it is then zero and not NaN. Its square fits in a float.
 constexpr double kSteep = 1e15;
+
+// Stands for the infinite slope of asin and acos at ±1. It is about their slope at the last float before, so a step
+// that follows it is not lost in rounding.
+constexpr double kSteepAtOne = 3000;
 
 Graph& graph() { return Graph::current(); }
 
@@ -21,6 +27,37 @@ template <class Derivative>
 Edge chain(Term a, const Derivative& derivative) {
   return a.slope == kFlat ? Edge{kFlat, kZero} : Edge{a.slope, Term(derivative()).value};
 }
+
+// The same for a function that levels off, and so has a finite value and no slope where `a` is infinite. Multiplied
+// out, that would be 0 × ∞. So the edge is expanded past all that could be infinite, and where its weight is zero, the
+// finished weights are too.
+Edge leveling(Edge edge) {
+  const auto is_bounded = [](SlopeId slope) { return !graph().has_unbounded_weight(slope); };
+  if (is_bounded(edge.slope)) return edge;
+  std::vector<Edge> edges;
+  for (const auto& [slope, weight] : graph().expand(graph().sum({edge}), is_bounded)) {
+    edges.push_back({slope, graph().make(Op::if_equal, {edge.weight, kZero, kZero, weight})});
+  }
+  return {graph().sum(std::move(edges)), kOne};
+}
+
+template <class Derivative>
+Edge leveling_chain(Term a, const Derivative& derivative) {
+  const Edge edge = chain(a, derivative);
+  return graph().is_unbounded(a.value) ? leveling(edge) : edge;
+}
+
+bool levels_off(Math function) {
+  return function == Math::exp || function == Math::expm1 || function == Math::tanh || function == Math::erf;
+}
+
+Term arcsine_slope(Term x) {
+  const Term square = (1 - x) * (1 + x);
+  return choose(Op::if_equal, square, 0, kSteepAtOne, 1 / sqrt(square));
+}
+
+// The numerator of d atan2(y, x) = (x dy − y dx) / (x² + y²).
+Term swept(Term y, Term x) { return x.held() * y.change() - y.held() * x.change(); }
 
 Term whole_power(Term base, unsigned exponent) {
   if (exponent == 0) return 1;
@@ -42,9 +79,9 @@ Term derivative_of(Math function, Term x, Term y) {
     case Math::tan:
       return 1 + y * y;
     case Math::asin:
-      return 1 / sqrt((1 - x) * (1 + x));
+      return arcsine_slope(x);
     case Math::acos:
-      return -1 / sqrt((1 - x) * (1 + x));
+      return -arcsine_slope(x);
     case Math::sinh:
       return apply(Math::cosh, x);
     case Math::cosh:
@@ -83,6 +120,12 @@ Term operator*(Term a, Term b) {
 // d(a / b) = (da − (a / b) db) / b.
 Term operator/(Term a, Term b) {
   const Term quotient(graph().make(Op::divide, {a.value, b.value}), kFlat);
+  if (b.slope != kFlat) graph().denominator_slopes()[quotient.value] = b.slope;
+  if (graph().is_unbounded(b.value)) {
+    const Edge by_numerator = chain(a, [&] { return 1 / b.held(); });
+    const Edge by_denominator = leveling_chain(b, [&] { return -quotient * (1 / b.held()); });
+    return {quotient.value, graph().sum({by_numerator, by_denominator, {reciprocal_change_at_pole(b).slope, a.value}})};
+  }
   const Term numerator = a.change() - quotient * b.change();
   return {quotient.value, graph().sum({chain(numerator, [&] { return 1 / b.held(); })})};
 }
@@ -110,25 +153,57 @@ Term pow(Term base, Term exponent) {
   const Term x = base.held();
   const Term y = exponent.held();
   const Term power(math(Math::pow, {x.value, y.value}), kFlat);
-  // At x = 0, the derivatives y xʸ / x and xʸ log x are replaced by their limits.
+  // Where x is 0 or ∞, or the power vanishes, the derivatives y xʸ / x and xʸ log x are replaced by their limits.
   const auto by_base = [&] {
     const Term at_zero = choose(Op::if_less, y, 1, kSteep, choose(Op::if_equal, y, 1, 1, 0));
-    return choose(Op::if_equal, x, 0, at_zero, y * power / x);
+    const Term product = graph().is_unbounded(y.value) ? choose(Op::if_equal, power, 0, 0, y * power) : y * power;
+    return choose(Op::if_equal, x, 0, at_zero, product / x);
   };
-  const auto by_exponent = [&] { return choose(Op::if_equal, x, 0, 0, power * log(x)); };
-  return {power.value, graph().sum({chain(base, by_base), chain(exponent, by_exponent)})};
+  const auto by_exponent = [&] {
+    const Term slope = choose(Op::if_equal, x, 0, 0, power * log(x));
+    return graph().is_unbounded(x.value) ? choose(Op::if_equal, x, HUGE_VAL, 0, slope) : slope;
+  };
+  const Edge by_pole = chain(reciprocal_change_at_pole(base), [&] { return choose(Op::if_equal, y, -1, 1, 0); });
+  return {power.value, graph().sum({leveling_chain(base, by_base), leveling_chain(exponent, by_exponent), by_pole})};
 }
 
-// d atan2(y, x) = (x dy − y dx) / (x² + y²).
 Term atan2(Term y, Term x) {
-  const Term numerator = x.held() * y.change() - y.held() * x.change();
-  const Edge edge = chain(numerator, [&] { return 1 / (x.held() * x.held() + y.held() * y.held()); });
+  const Edge edge = chain(swept(y, x), [&] { return 1 / (x.held() * x.held() + y.held() * y.held()); });
   return {math(Math::atan2, {y.value, x.value}), graph().sum({edge})};
+}
+
+Term polar_angle(Term y, Term x) {
+  const Term square = x.held() * x.held() + y.held() * y.held();
+  const bool off_origin = x.constant().value_or(0) != 0 || y.constant().value_or(0) != 0;
+  const Term inverse_square = off_origin ? 1 / square : choose(Op::if_equal, square, 0, 0, 1 / square);
+  const Edge edge = chain(swept(y, x), [&] { return inverse_square; });
+  const NodeId angle = math(Math::atan2, {y.value, x.value});
+  if (!graph().is_unbounded(square.value)) return {angle, graph().sum({edge})};
+  // Up to a constant, the angle tends to −x / y as y grows, and to y / x as x does.
+  const Edge by_pole_of_y{reciprocal_change_at_pole(y).slope, (-x).value};
+  const Edge by_pole_of_x{reciprocal_change_at_pole(x).slope, y.value};
+  return {angle, graph().sum({leveling(edge), by_pole_of_y, by_pole_of_x})};
+}
+
+// Like abs, it has a one-sided slope at zero: that along the first entry that varies.
+Term norm(std::span<const Term> entries) {
+  Term square;
+  for (const Term& entry : entries) square = square + entry.held() * entry.held();
+  const Term length = sqrt(square);
+  std::vector<Edge> edges;
+  for (const Term& entry : entries) {
+    if (entry.slope == kFlat) continue;
+    const Term weight = edges.empty() ? choose(Op::if_equal, square, 0, 1, entry.held()) : entry.held();
+    edges.push_back({entry.slope, weight.value});
+  }
+  const Term along(kZero, graph().sum(std::move(edges)));
+  return {length.value, graph().sum({chain(along, [&] { return choose(Op::if_equal, square, 0, 1, 1 / length); })})};
 }
 
 Term apply(Math function, Term a) {
   const Term y(math(function, {a.value}), kFlat);
-  return {y.value, graph().sum({chain(a, [&] { return derivative_of(function, a.held(), y); })})};
+  const auto derivative = [&] { return derivative_of(function, a.held(), y); };
+  return {y.value, graph().sum({levels_off(function) ? leveling_chain(a, derivative) : chain(a, derivative)})};
 }
 
 // Weighting a branch's slope by zero would leave its NaNs in the product. So each is first expanded past all that could
@@ -161,6 +236,11 @@ Term select(Term condition, Term x, Term y) {
 
 Term trusted(Term term) {
   graph().trust(term.value);
+  return bounded(term);
+}
+
+Term bounded(Term term) {
+  graph().mark_bounded(term.value);
   return term;
 }
 

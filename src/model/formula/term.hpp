@@ -33,6 +33,8 @@ Term abs(Term a);
 Term sqrt(Term a);
 Term pow(Term base, Term exponent);
 Term atan2(Term y, Term x);
+Term polar_angle(Term y, Term x);  // atan2 for a point that may be the origin, where it is flat
+Term norm(std::span<const Term> entries);
 Term apply(Math function, Term a);
 inline Term exp(Term a) { return apply(Math::exp, a); }
 inline Term log(Term a) { return apply(Math::log, a); }
@@ -45,6 +47,9 @@ Term choose(Op comparison, Term a, Term b, Term x, Term y);
 
 // x where the condition is not zero, else y.
 Term select(Term condition, Term x, Term y);
+
+// A quotient that cannot be infinite, such as an entry of a unit vector. What uses it needs no guard against that.
+Term bounded(Term term);
 
 // The branch of base/lie.hpp, whose result and derivatives are known to be finite.
 Term trusted(Term term);

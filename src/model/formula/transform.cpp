@@ -61,7 +61,7 @@ Transform Transform::exp(Space space, std::span<const Term> tangent) {
 }
 
 Transform Transform::from_quaternion(const Quaternion& any_length) {
-  const Quaternion unit = (1 / sqrt(any_length.squared_norm())) * any_length;
+  const Quaternion unit = bounded(1 / sqrt(any_length.squared_norm())) * any_length;
   const Quaternion q{held(unit.v), unit.w.held()};
   return {
       .space = Space::so3, .q = q, .right = Term(2) * (q.conjugate() * Quaternion{change(unit.v), unit.w.change()}).v};
