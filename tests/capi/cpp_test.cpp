@@ -41,6 +41,7 @@ struct EveryFunction {
     out[1] =
         sin(x) * cos(y) / tan(x) + asin(x) - acos(y) + atan(x) + sinh(y) * cosh(x) + tanh(y) + erf(x) + hypot(x, y);
     out[2] = pow(x, y) + pow(-x, 2) + pow(2.0, y) + atan2(y, -x) + fmin(x, y) * fmax(x, data[0]);
+    out[2] += erfc(x) + lsqkit::erfcx(y) + lsqkit::erfcx(5.0 + x) + lsqkit::logistic(x) * lsqkit::logistic(-y);
     const Eigen::Map<const Eigen::Quaternion<T>> q(pose + 3);
     const Eigen::Matrix<T, 3, 1> moved =
         q.conjugate() * (Eigen::Matrix<T, 3, 1>(x, y, data[0]) - Eigen::Vector3d(1, 2, 3)) +

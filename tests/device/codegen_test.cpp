@@ -13,7 +13,8 @@ data seen: vector(2)
 shared gain = 1.5
 image I
 local = inverse(pose) * point
-residual gain * local[0:2] - seen, bicubic(I, local.x + 1, erf(local.z) + 1))";
+residual gain * local[0:2] - seen + erfc(local.x) * logistic(local.y) + erfcx(4 * abs(local.z)),
+  bicubic(I, local.x + 1, erf(local.z) + 1))";
 
 // A program built and run by plain calls, as a user would. It lasts as long as the process.
 class UserProgram {

@@ -14,7 +14,7 @@ _SAME = "exp expm1 log log1p log2 log10 sqrt sin cos tan arcsin arccos arctan si
 _FORMS = {name: name + "({})" for name in _SAME.split()} | {
     "absolute": "abs({})", "fabs": "abs({})", "negative": "-{}", "positive": "{}", "conjugate": "{}",
     "ceil": "-floor(-{})", "square": "{0} * {0}", "reciprocal": "1 / {}", "exp2": "2^{}",
-    "erfc": "1 - erf({})", "expit": "(1 + tanh({} / 2)) / 2",
+    "erfc": "erfc({})", "erfcx": "erfcx({})", "expit": "logistic({})",
     "deg2rad": "{} * (pi / 180)", "radians": "{} * (pi / 180)",
     "rad2deg": "{} * (180 / pi)", "degrees": "{} * (180 / pi)",
     "add": "{} + {}", "subtract": "{} - {}", "multiply": "{} * {}", "divide": "{} / {}", "true_divide": "{} / {}",
@@ -85,6 +85,14 @@ def text_of(value: object) -> str:
     return f"({number!r})"
 
 
+def _on_numbers(name: str) -> Any:
+    if hasattr(np, name):
+        return getattr(np, name)
+    import scipy.special
+
+    return getattr(scipy.special, name)
+
+
 def apply(name: str, *operands: Any) -> Any:
     """Entry by entry, if an operand is an array."""
     if name not in _FORMS:
@@ -100,7 +108,7 @@ def apply(name: str, *operands: Any) -> Any:
             )
             return np.frompyfunc(lambda *entries: apply(name, *entries), len(operands), 1)(*boxed)
     if term is None:
-        return getattr(np, name)(*operands)
+        return _on_numbers(name)(*operands)
     return type(term)(term.tape, term.tape.define(_FORMS[name].format(*map(text_of, operands))))
 
 

@@ -57,6 +57,20 @@ inline double arcsine_slope(double x) {
   return std::abs(x) == 1 ? kArcsineSlopeAtOne : 1 / std::sqrt((1 - x) * (1 + x));
 }
 
+// In the tail by Laplace's continued fraction, which is exact to rounding there with this many levels.
+inline std::array<double, 2> erfcx_and_slope(double x) {
+  constexpr double kTailStart = 4, kInverseRootOfPi = 0.5641895835477563;
+  constexpr int kLevels = 26;
+  if (x < kTailStart) {
+    const double y = std::exp(x * x) * std::erfc(x);
+    return {y, 2 * (x * y - kInverseRootOfPi)};
+  }
+  double fraction = 0;
+  for (int level = kLevels; level > 0; --level) fraction = 0.5 * level / (x + fraction);
+  const double y = kInverseRootOfPi / (x + fraction);
+  return {y, -2 * fraction * y};
+}
+
 }  // namespace detail
 
 // A constant, or a step on a tape. A functor computes with it; its named members serve the tracer, and may change.
@@ -183,7 +197,29 @@ LSQKIT_FUNCTION(sinh, std::cosh(x))
 LSQKIT_FUNCTION(cosh, std::sinh(x))
 LSQKIT_FUNCTION(tanh, 1 - y * y)
 LSQKIT_FUNCTION(erf, std::exp(-x* x) / std::sqrt(std::atan(1.0)))
+LSQKIT_FUNCTION(erfc, -std::exp(-x* x) / std::sqrt(std::atan(1.0)))
 #undef LSQKIT_FUNCTION
+
+// 1 / (1 + exp(−x)), without overflow.
+inline double logistic(double x) {
+  const double small = std::exp(-std::abs(x));
+  return (x < 0 ? small : 1) / (1 + small);
+}
+inline Traced logistic(const Traced& a) { return Traced::apply("logistic(@)", logistic(a.sample()), a); }
+template <int N>
+Dual<N> logistic(const Dual<N>& a) {
+  const double y = logistic(a.value);
+  return Dual<N>::chain(y, a, y * logistic(-a.value));
+}
+
+// exp(x²) erfc(x), without overflow for a large x.
+inline double erfcx(double x) { return detail::erfcx_and_slope(x)[0]; }
+inline Traced erfcx(const Traced& a) { return Traced::apply("erfcx(@)", erfcx(a.sample()), a); }
+template <int N>
+Dual<N> erfcx(const Dual<N>& a) {
+  const auto [y, slope] = detail::erfcx_and_slope(a.value);
+  return Dual<N>::chain(y, a, slope);
+}
 
 // Turns a point by a rotation vector, without a branch. `turned` may be `point`.
 template <class T>

@@ -4,6 +4,7 @@
 #include <numbers>
 
 #include "base/error.hpp"
+#include "model/formula/special.hpp"
 
 namespace lsq::formula {
 namespace {
@@ -134,6 +135,8 @@ const Builtin kBuiltins[] = {
     {"sqrt", 1, 1, +[](Terms x) { return sqrt(x[0]); }},
     {"log10", 1, 1, +[](Terms x) { return log(x[0]) / std::numbers::ln10; }},
     {"log2", 1, 1, +[](Terms x) { return log(x[0]) / std::numbers::ln2; }},
+    {"erfcx", 1, 1, +[](Terms x) { return erfcx(x[0]); }},
+    {"logistic", 1, 1, +[](Terms x) { return logistic(x[0]); }},
     {"atan", 1, 1, +[](Terms x) { return polar_angle(x[0], 1); }},
     {"atan2", 2, 2, +[](Terms x) { return polar_angle(x[0], x[1]); }},
     {"pow", 2, 2, +[](Terms x) { return pow(x[0], x[1]); }},

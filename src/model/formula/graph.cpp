@@ -53,7 +53,7 @@ bool may_be_undefined(const Node& node) {
 // The floor counts, since it is flat and wraps angles.
 bool has_finite_range(Math function) {
   constexpr Math kFinite[] = {Math::sin,  Math::cos,  Math::tan, Math::floor, Math::asin,
-                              Math::acos, Math::tanh, Math::erf, Math::atan2};
+                              Math::acos, Math::tanh, Math::erf, Math::erfc,  Math::atan2};
   return std::ranges::count(kFinite, function) > 0;
 }
 
@@ -63,6 +63,7 @@ double evaluate(Math function, double a, double b) {
   using Unary = double (*)(double);
   static const Unary kUnary[] = {std::exp,  std::log,  std::sin,  std::cos,  std::floor, std::tan,   std::asin,
                                  std::acos, std::sinh, std::cosh, std::tanh, std::expm1, std::log1p, std::erf};
+  if (function == Math::erfc) return std::erfc(a);
   if (function == Math::atan2) return std::atan2(a, b);
   return function == Math::pow ? std::pow(a, b) : kUnary[static_cast<size_t>(function)](a);
 }

@@ -29,7 +29,7 @@ enum class Op : uint8_t {
   result,  // number `index` of a call's outputs and their derivatives
 };
 
-// Functions that are not single instructions. The last two take two operands.
+// Functions that are not single instructions. Only atan2 and pow take two operands.
 enum class Math : uint32_t {
   exp,
   log,
@@ -46,12 +46,13 @@ enum class Math : uint32_t {
   log1p,
   erf,
   atan2,
-  pow
+  pow,
+  erfc
 };
 
 // Their names, in formulas and in C.
-inline constexpr std::array kMathNames = {"exp",  "log",  "sin",  "cos",   "floor", "tan", "asin",  "acos",
-                                          "sinh", "cosh", "tanh", "expm1", "log1p", "erf", "atan2", "pow"};
+inline constexpr std::array kMathNames = {"exp",  "log",  "sin",   "cos",   "floor", "tan",   "asin", "acos", "sinh",
+                                          "cosh", "tanh", "expm1", "log1p", "erf",   "atan2", "pow",  "erfc"};
 
 double evaluate(Math function, double a, double b);
 

@@ -48,7 +48,8 @@ Edge leveling_chain(Term a, const Derivative& derivative) {
 }
 
 bool levels_off(Math function) {
-  return function == Math::exp || function == Math::expm1 || function == Math::tanh || function == Math::erf;
+  return function == Math::exp || function == Math::expm1 || function == Math::tanh || function == Math::erf ||
+         function == Math::erfc;
 }
 
 Term arcsine_slope(Term x) {
@@ -94,6 +95,8 @@ Term derivative_of(Math function, Term x, Term y) {
       return 1 / (1 + x);
     case Math::erf:
       return 2 * std::numbers::inv_sqrtpi * exp(-x * x);
+    case Math::erfc:
+      return -derivative_of(Math::erf, x, y);
     default:
       return 0;
   }
@@ -204,6 +207,10 @@ Term apply(Math function, Term a) {
   const Term y(math(function, {a.value}), kFlat);
   const auto derivative = [&] { return derivative_of(function, a.held(), y); };
   return {y.value, graph().sum({levels_off(function) ? leveling_chain(a, derivative) : chain(a, derivative)})};
+}
+
+Term leveling_function(Term a, Term value, Term derivative) {
+  return {value.value, graph().sum({leveling_chain(a, [&] { return derivative; })})};
 }
 
 // Weighting a branch's slope by zero would leave its NaNs in the product. So each is first expanded past all that could

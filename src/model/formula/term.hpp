@@ -42,6 +42,9 @@ inline Term sin(Term a) { return apply(Math::sin, a); }
 inline Term cos(Term a) { return apply(Math::cos, a); }
 inline Term floor(Term a) { return apply(Math::floor, a); }
 
+// f(a) from f and f′ at a.held(), for an f that may level off as `a` grows.
+Term leveling_function(Term a, Term value, Term derivative);
+
 // x if `comparison` holds between a and b, else y. Nothing of the other branch comes through, not even a NaN.
 Term choose(Op comparison, Term a, Term b, Term x, Term y);
 
