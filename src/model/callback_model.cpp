@@ -16,6 +16,9 @@ namespace {
 // Large batches spread the cost of a call, which is microseconds from an interpreted language.
 constexpr size_t kBatchLines = 8192;
 
+// Of a difference's step. These take it from √ε |x| to within a hundred roundings of x.
+constexpr int kMostRefinements = 4;
+
 // One batch as the caller sees it: the active lanes alone, one factor after another.
 template <class S, class T>
 class Call {
@@ -36,8 +39,8 @@ class Call {
 
   // An upper bound on the scalars that a call takes per factor.
   static size_t scalars_per_factor(const Signature& signature) {
-    size_t scalars = signature.data.size() + signature.outputs(EvaluationMode::jacobians) + 2 * signature.residual_size;
-    for (const Argument& argument : signature.arguments) scalars += 3 * argument.type.size() + 1;
+    size_t scalars = signature.data.size() + signature.outputs(EvaluationMode::jacobians) + 3 * signature.residual_size;
+    for (const Argument& argument : signature.arguments) scalars += 3 * argument.type.size() + 4;
     return scalars;
   }
 
@@ -65,40 +68,93 @@ class Call {
     residuals();
     S* ahead = take(signature_.residual_size);
     S* behind = take(signature_.residual_size);
+    S* slopes = take(signature_.residual_size);
     for (size_t k = 0; k < signature_.arguments.size(); ++k) {
-      if (batch_.varied[k] != 0) differentiate(k, ahead, behind);
+      if (batch_.varied[k] != 0) differentiate(k, ahead, behind, slopes);
     }
   }
 
  private:
+  // The arrays for the differences by one argument.
+  struct Differences {
+    size_t argument;
+    const S* centre;
+    S *ahead, *behind, *slopes;  // per residual
+    S *retracted, *steps;        // per number of the variable, and of its step
+    S *half_width, *width;       // per factor: as intended, and the whole as rounded
+    S *first_change, *first_bend;
+  };
+
   // Central differences in the tangent space: (r(x ⊞ h e) − r(x ⊞ −h e)) / 2h, one component e at a time.
-  void differentiate(size_t argument, S* ahead, S* behind) {
+  void differentiate(size_t argument, S* ahead, S* behind, S* slopes) {
     const Manifold& type = signature_.arguments[argument].type;
-    const size_t size = type.size();
-    const size_t tangent = type.tangent_size();
     const size_t m = signature_.residual_size;
-    const S* centre = variables_[argument];
-    S* retracted = take(size);
-    S* steps = take(tangent);
-    S* width = take(1);
-    variables_[argument] = retracted;
-    for (size_t c = 0; c < tangent; ++c) {
+    const Differences work{.argument = argument,
+                           .centre = variables_[argument],
+                           .ahead = ahead,
+                           .behind = behind,
+                           .slopes = slopes,
+                           .retracted = take(type.size()),
+                           .steps = take(type.tangent_size()),
+                           .half_width = take(1),
+                           .width = take(1),
+                           .first_change = take(1),
+                           .first_bend = take(1)};
+    variables_[argument] = work.retracted;
+    for (size_t c = 0; c < type.tangent_size(); ++c) {
       const std::optional<size_t> entry = type.additive_coordinate(c);
-      std::fill_n(steps, count_ * tangent, S{0});
-      std::fill_n(width, count_, S{0});
-      for (const S sign : {S{1}, S{-1}}) {
-        for (size_t f = 0; f < count_; ++f)
-          steps[f * tangent + c] = sign * difference_step(entry ? centre[f * size + *entry] : S{1});
-        type.retract(centre, steps, count_, retracted);
-        // As rounded where that can be seen, not as intended.
-        for (size_t f = 0; f < count_; ++f)
-          width[f] += sign * (entry ? retracted[f * size + *entry] : steps[f * tangent + c]);
-        invoke(sign > 0 ? ahead : behind, nullptr);
-      }
-      for (size_t i = 0; i < count_ * m; ++i) ahead[i] = (ahead[i] - behind[i]) / width[i / m];
-      to_lanes(ahead, signature_.column_of(argument) + c, 1);
+      for (size_t f = 0; f < count_; ++f)
+        work.half_width[f] = difference_step(entry ? work.centre[f * type.size() + *entry] : S{1});
+      evaluate_ends(work, c);
+      for (size_t i = 0; i < count_ * m; ++i) slopes[i] = (ahead[i] - behind[i]) / work.width[i / m];
+      if (entry) refine(work, c, *entry);
+      to_lanes(slopes, signature_.column_of(argument) + c, 1);
     }
-    variables_[argument] = centre;
+    variables_[argument] = work.centre;
+  }
+
+  void evaluate_ends(const Differences& work, size_t component) {
+    const Manifold& type = signature_.arguments[work.argument].type;
+    const size_t tangent = type.tangent_size();
+    const std::optional<size_t> entry = type.additive_coordinate(component);
+    std::fill_n(work.steps, count_ * tangent, S{0});
+    std::fill_n(work.width, count_, S{0});
+    for (const S sign : {S{1}, S{-1}}) {
+      for (size_t f = 0; f < count_; ++f) work.steps[f * tangent + component] = sign * work.half_width[f];
+      type.retract(work.centre, work.steps, count_, work.retracted);
+      // As rounded where that can be seen, not as intended.
+      for (size_t f = 0; f < count_; ++f)
+        work.width[f] += entry ? sign * work.retracted[f * type.size() + *entry] : work.half_width[f];
+      invoke(sign > 0 ? work.ahead : work.behind, nullptr);
+    }
+  }
+
+  // Takes the differences again for the factors that bend within their step. Each decides alone, so its derivative
+  // does not depend on the batch. One that is done has a step of zero.
+  void refine(const Differences& work, size_t component, size_t entry) {
+    const size_t size = signature_.arguments[work.argument].type.size();
+    const size_t m = signature_.residual_size;
+    for (int round = 0; round <= kMostRefinements; ++round) {
+      if (round > 0) evaluate_ends(work, component);
+      bool done = true;
+      for (size_t f = 0; f < count_; ++f) {
+        if (work.half_width[f] == 0) continue;
+        DifferenceProbe<S> probe;
+        for (size_t i = f * m; i < (f + 1) * m; ++i) probe.add(work.behind[i], residuals_[i], work.ahead[i]);
+        if (round == 0) {
+          work.first_change[f] = probe.change;
+          work.first_bend[f] = probe.bend;
+        }
+        const DifferenceProbe<S> first{.change = work.first_change[f], .bend = work.first_bend[f]};
+        if (round > 0 && probe.improves_on(first)) {
+          for (size_t i = f * m; i < (f + 1) * m; ++i)
+            work.slopes[i] = (work.ahead[i] - work.behind[i]) / work.width[f];
+        }
+        work.half_width[f] = shorter_difference_step(work.centre[f * size + entry], work.half_width[f], probe, first);
+        if (work.half_width[f] != 0) done = false;
+      }
+      if (done) return;
+    }
   }
 
   void invoke(S* residuals, S* const* jacobians) {

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, numbers, shaped
+from ._differences import derivative
 from ._library import ArgumentError, Error
 from ._model import Model
 from ._problem import Problem
@@ -58,19 +59,15 @@ class _Curve:
             return self.whitened(
                 shaped(self.jacobian(self.x, *parameters), (len(self.y), len(parameters)), "the result of jac")
             )
-        columns = np.zeros((len(self.y), len(parameters)))
+
+        def moved(c: int, value: float) -> Array:
+            return self.residuals(np.where(np.arange(len(parameters)) == c, value, parameters))
+
+        magnitude = np.abs(self.whitened(self.y)).max()
+        columns = np.empty((len(self.y), len(parameters)))
         for c, value in enumerate(parameters):
-            for step in _EPSILON ** (1 / 3) * np.array([abs(value), 1]):  # the second if the first is lost in rounding
-                ends = np.clip([value - step, value + step], bounds[0][c], bounds[1][c])
-                low, high = (
-                    residuals
-                    if end == value
-                    else self.residuals(np.where(np.arange(len(parameters)) == c, end, parameters))
-                    for end in ends
-                )
-                columns[:, c] = (high - low) / (ends[1] - ends[0]) if ends[1] > ends[0] else 0
-                if abs(value) >= 1 or np.abs(high - low).max() > 1e4 * _EPSILON * np.abs(self.whitened(self.y)).max():
-                    break
+            limits = bounds[0][c], bounds[1][c]
+            columns[:, c] = derivative(functools.partial(moved, c), value, residuals, limits, magnitude)
         return columns
 
 
