@@ -4,7 +4,7 @@ import functools
 import inspect
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from ._arrays import Array, numbers, shaped
 from ._differences import derivative
 from ._library import ArgumentError, Error
+from ._members import Variables
 from ._model import Model
 from ._problem import Problem
+from ._trace_check import CALLED_BACK, agree, finite_sizes, nudged, residuals_beside
 from ._tracing import Column, Tape, text_of
 
 # Those of `lsqkit fit`, but for a tolerance that leaves the last digits alone.
@@ -33,6 +35,7 @@ _RENAMED = {
 _WITHOUT_EFFECT = {"gtol", "epsfcn", "factor", "diag", "x_scale", "diff_step", "tr_solver", "tr_options", "verbose"}
 _LOSSES = {"linear": "none", "soft_l1": "soft-l1"}
 _EPSILON = float(np.finfo(float).eps)
+_TRACE_TOLERANCE = 1e-8  # of the curve's size, which leaves half the digits to cancellation within the function
 
 _model = functools.lru_cache(maxsize=128)(Model)
 
@@ -91,6 +94,26 @@ def _traced(curve: _Curve, count: int) -> tuple[Model, Array] | None:
     data = np.empty((len(curve.y), inputs + 2))
     data.T[:inputs], data[:, -2], data[:, -1] = x, curve.y, 1 if curve.sigma is None else curve.sigma
     return model, data
+
+
+def _trace_holds(curve: _Curve, problem: Problem, values: Array) -> bool:
+    """At the problem's present `values`. The function gets a copy of x, which it may change."""
+    with np.errstate(all="ignore"):
+        direct = replace(curve, x=curve.x.copy()).residuals(values)
+        size = finite_sizes(np.abs(direct) + np.abs(curve.whitened(curve.y)))
+    return agree(residuals_beside(problem, direct), direct, _TRACE_TOLERANCE * (size + size.sum() / size.size))
+
+
+def _trace_holds_at_start(curve: _Curve, parameters: Variables, start: Array, bounds: tuple[Array, Array]) -> bool:
+    """And beside it, on the side that the bounds allow."""
+    if not _trace_holds(curve, parameters.problem, start):
+        return False
+    ahead = nudged(start)
+    beside = np.where((bounds[0] <= ahead) & (ahead <= bounds[1]), ahead, 2 * start - ahead).clip(*bounds)
+    parameters.set_values(beside)
+    holds = _trace_holds(curve, parameters.problem, beside)
+    parameters.set_values(start)
+    return holds
 
 
 def _by_callback(curve: _Curve, count: int, bounds: tuple[Array, Array]) -> tuple[Model, Array]:
@@ -194,31 +217,50 @@ def curve_fit(
     """Fits ydata = f(xdata, *parameters), and gives the parameters and their covariance, as SciPy does.
 
     A function of NumPy's elementwise operations is traced, and gets exact derivatives; any other is called back.
+    So is one whose trace does not give its values at the start or at the result, with a RuntimeWarning.
     `method` has no effect. Further keywords are SciPy's, or the options of docs/options.md.
     """
     if method not in (None, "lm", "trf", "dogbox"):
         raise ArgumentError(f"method is 'lm', 'trf', 'dogbox' or None, not {method!r}")
     start, limits = _start_of(f, p0, bounds)
     curve = _Curve(f, jac if callable(jac) else None, *_points_of(xdata, ydata, sigma, check_finite, nan_policy))
-    model, data = _traced(curve, len(start)) or _by_callback(curve, len(start), limits)
-    problem = Problem()
-    parameters = problem.add_variables(model.types[0], start[None])
-    points = problem.add_factors(model, [parameters], np.zeros(len(data), np.int32), data)
     defaults = dict(_DEFAULTS)
     settings = {
         _RENAMED.get(name, name): value
         for name, value in options.items()
         if name not in _WITHOUT_EFFECT and value is not None
     }
-    if max(limits[0].max(), -limits[1].min()) > -np.inf:
-        parameters.set_bounds(*limits)
     if loss != "linear":
-        points.set_loss(
-            _model("variable s\nresidual atan(s)") if loss == "arctan" else _LOSSES.get(loss, loss), f_scale
-        )
         defaults["acceleration"] = "none"
     callback = settings.pop("callback", None)
-    report = problem._solve(callback, settings, defaults)
+
+    def assemble(model: Model, data: Array) -> tuple[Problem, Variables]:
+        problem = Problem()
+        parameters = problem.add_variables(model.types[0], start[None])
+        points = problem.add_factors(model, [parameters], np.zeros(len(data), np.int32), data)
+        if max(limits[0].max(), -limits[1].min()) > -np.inf:
+            parameters.set_bounds(*limits)
+        if loss != "linear":
+            points.set_loss(
+                _model("variable s\nresidual atan(s)") if loss == "arctan" else _LOSSES.get(loss, loss), f_scale
+            )
+        return problem, parameters
+
+    traced = _traced(curve, len(start))
+    report = None
+    if traced is not None:
+        problem, parameters = assemble(*traced)
+        if _trace_holds_at_start(curve, parameters, start, limits):
+            report = problem._solve(callback, settings, defaults)
+            if not _trace_holds(curve, problem, parameters.values[0]):
+                report = None
+    if report is None:
+        if traced is not None:
+            warnings.warn(CALLED_BACK, RuntimeWarning, stacklevel=2)
+        problem, parameters = assemble(*_by_callback(curve, len(start), limits))
+        report = problem._solve(callback, settings, defaults)
+        if traced is not None:
+            report._warn_of_trace(CALLED_BACK, 0)
     if report.termination not in ("converged", "target_cost"):
         raise Error(f"Optimal parameters not found: {report.message}")
 

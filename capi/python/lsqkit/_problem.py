@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from ._library import ArgumentError, Handle, Options, type_size
 from ._members import Factors, Members, Variables, factor_arrays
 from ._model import Model
 from ._report import Report
+from ._trace_check import CALLED_BACK, TracedFunction
 
 if TYPE_CHECKING:
     import scipy.sparse
@@ -62,6 +64,8 @@ class Problem(Handle):
         super().__init__("problem", "problem_new")
         self._types: list[str] = []  # per variable set; the sets themselves would make a cycle
         self._kept: dict[object, object] = {}  # whatever has callbacks
+        self._traced: dict[int, TracedFunction] = {}  # by factor set
+        self._called_back: list[int] = []  # the factor sets whose traces were wrong
 
     def add_variables(self, type: str, values: ArrayLike) -> Variables:
         """Of a type such as "vector(3)" or "se3" (docs/models.md), with a row of `values` for each."""
@@ -80,13 +84,14 @@ class Problem(Handle):
     ) -> Factors:
         """Factor i joins variable indices[i, k] of sets[k], for each argument k of the model, and has data[i].
 
-        A text is made a Model. A function is traced, and gets one factor's variables and then its row of data.
+        A text is made a Model. A function is traced, and gets one factor's variables and then its row of data. If
+        the trace does not give the function's values, the function is called back instead.
         """
         ids = np.array([self._id_of(one) for one in sets], np.int32)
         if isinstance(model, str):
             model = Model(model)
         elif not isinstance(model, Model):
-            model = Model.trace(model, [one.type for one in sets], () if data is None else _type_of_rows(data))
+            return self._add_function(model, sets, indices, data)
         if len(ids) != len(model.types):
             raise ArgumentError(f"the model has {len(model.types)} argument(s), and there are {len(ids)} set(s)")
         table, array = factor_arrays(model, indices, data)
@@ -94,12 +99,43 @@ class Problem(Handle):
         self._kept[id] = model
         return Factors(self, id, model)
 
+    def _add_function(
+        self, function: Callable[..., object], sets: Sequence[Variables], indices: ArrayLike, data: ArrayLike | None
+    ) -> Factors:
+        types = [one.type for one in sets]
+        data_types = [] if data is None else [_type_of_rows(data)]
+        model = Model.trace(function, types, data_types)
+        set_ids = [one.id for one in sets]
+        traced = TracedFunction(function, model, types + data_types, set_ids, *factor_arrays(model, indices, data))
+        if not self._differs(traced):
+            factors = self.add_factors(model, sets, indices, data)
+            self._traced[factors.id] = traced
+            return factors
+        warnings.warn(CALLED_BACK, RuntimeWarning, stacklevel=3)
+        factors = self.add_factors(traced.as_callback(), sets, indices, data)
+        self._called_back.append(factors.id)
+        return factors
+
+    def _differs(self, traced: TracedFunction) -> bool:
+        return traced.differs(lambda id: Variables(self, id, self._types[id]).values, Problem)
+
     def solve(self, callback: Callable[[Report], object] | None = None, **options: str | float) -> Report:
         """Leaves the best point in the variables, even after Ctrl-C. The options are those of docs/options.md.
 
         callback(report) runs at the start and after each iteration, and stops the solve by a true result.
         """
-        return self._solve(callback, options, {})
+        report = self._solve(callback, options, {})
+        for id in self._called_back:
+            report._warn_of_trace(f"factor set {id}: {CALLED_BACK}", id)
+        for id, traced in self._traced.items():
+            if self._differs(traced):
+                text = (
+                    f"factor set {id}: the traced formula was minimized, and at the result it does not give the "
+                    "function's values; add the factors again, or use Model.from_callback"
+                )
+                report._warn_of_trace(text, id)
+                warnings.warn(text, RuntimeWarning, stacklevel=2)
+        return report
 
     def _solve(
         self, callback: Callable[[Report], object] | None, options: dict[str, Any], defaults: dict[str, Any]

@@ -2,7 +2,7 @@
 
 import ctypes
 import json
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ._library import ArgumentError, Handle
@@ -37,6 +37,8 @@ class Report(Handle):
     warning_details: list[WarningDetail]
     history: list[dict[str, float | None]]
 
+    _own_warnings: tuple[WarningDetail, ...] = ()  # those of this package, beside the library's
+
     def __getattr__(self, name: str) -> Any:
         if name in ("warnings", "history"):
             return self.to_dict()[name]
@@ -54,7 +56,14 @@ class Report(Handle):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(json.loads(self._get(ctypes.c_char_p, "report_get_json")))
+        fields = dict(json.loads(self._get(ctypes.c_char_p, "report_get_json")))
+        for warning in self._own_warnings:
+            fields["warnings"].append(warning.text)
+            fields["warning_details"].append(asdict(warning))
+        return fields
+
+    def _warn_of_trace(self, text: str, set: int) -> None:
+        self._own_warnings += (WarningDetail("trace_mismatch", text, set=set),)
 
     def __repr__(self) -> str:
         return (

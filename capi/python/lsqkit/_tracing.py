@@ -63,13 +63,13 @@ class Tape:
         return self.array(name, *map(int, type[type.index("(") + 1 : -1].split(",")))
 
     def formula(self, result: object) -> str:
-        return "\n".join([*self.lines, *(f"residual {text_of(entry)}" for entry in _flattened(result))])
+        return "\n".join([*self.lines, *(f"residual {text_of(entry)}" for entry in flattened(result))])
 
 
-def _flattened(result: object) -> list[object]:
+def flattened(result: object) -> list[object]:
     if isinstance(result, np.ndarray):
         return list(result.flat)
-    return [entry for part in result for entry in _flattened(part)] if isinstance(result, list | tuple) else [result]
+    return [entry for part in result for entry in flattened(part)] if isinstance(result, list | tuple) else [result]
 
 
 def text_of(value: object) -> str:
@@ -174,7 +174,7 @@ class Column(Term):
 
 
 def _vector(entries: object) -> str:
-    return f"[{', '.join(map(text_of, _flattened(entries)))}]"
+    return f"[{', '.join(map(text_of, flattened(entries)))}]"
 
 
 class Transform:
@@ -223,7 +223,7 @@ class Transform:
 
 def group_exp(type: str, step: object) -> Transform:
     """In a traced function: the "so2", "se2", "so3", "se3" or "sim3" of a step, such as a rotation vector."""
-    tapes = [entry.tape for entry in _flattened(step) if isinstance(entry, Term)]
+    tapes = [entry.tape for entry in flattened(step) if isinstance(entry, Term)]
     if type not in _GROUPS or not tapes:
         raise TraceError(f"group_exp takes one of {', '.join(_GROUPS)}, and a step that depends on an argument")
     return Transform(tapes[0], tapes[0].define(f"{type}_exp({_vector(step)})"), type)
