@@ -94,6 +94,34 @@ TEMPLATE_TEST_CASE_SIG("a functor has the right values and derivatives, on a man
   CHECK_NOTHROW(problem.check_derivatives(1e-7));
 }
 
+TEST_CASE("a functor that differs from its trace is called back on doubles") {
+  const auto overloaded = [](const auto* x, auto* out) {
+    *out = x[0] - 6.0;
+    if constexpr (std::is_same_v<decltype(out), double*>) *out += 2 * x[0];
+    return true;
+  };
+  for (const bool per_factor : {false, true}) {
+    lsqkit::Problem problem;
+    const auto x = problem.add_variables("scalar", {0.0});  // where the two agree
+    const lsqkit::Factors factors = per_factor
+                                        ? problem.add_functors<1, 1>(std::vector{overloaded}, {x}, {0})
+                                        : problem.add_factors(lsqkit::Model::from_functor<1, 1>(overloaded), {x}, {0});
+    CHECK(factors.model().is_called_back());
+    CHECK_NOTHROW(problem.check_derivatives());
+    problem.solve();
+    CHECK(std::abs(x.values()[0] - 2) < 1e-6);
+  }
+}
+
+TEST_CASE("dual numbers have finite slopes in a tail and at a kink") {
+  lsqkit::Dual<1> x(1);
+  x.slopes[0] = 1;
+  CHECK((2.0 / (exp(800.0 * x) + 1.0) + x).slopes[0] == 1);
+  CHECK(std::isfinite(acos(x).slopes[0]));
+  CHECK(std::isfinite(sqrt(x - 1.0).slopes[0]));
+  CHECK(atan2(x - 1.0, x - 1.0).slopes[0] == 0);
+}
+
 TEST_CASE("functors that differ in their steps, refuse a point or throw are served too") {
   const auto make = [](int kind) {
     return [kind](const auto* x, auto* out) {

@@ -68,18 +68,25 @@ class FunctorShape {
   // False if it branches on its inputs, or refuses them.
   template <class Functor>
   static bool trace(const Functor& functor, size_t data_size, Tape& tape) {
-    tape.steps.clear();
-    tape.constants.clear();
-    std::vector<Traced> inputs(kVariables + data_size);
-    for (Traced& input : inputs) input = Traced::record(tape, nullptr, 0.5);
     std::array<Traced, kRows> residuals;
-    try {
-      if (!call(functor, inputs.data(), residuals.data())) return false;
-    } catch (const Traced::Branch&) {
-      return false;
-    }
-    for (const Traced& residual : residuals) Traced::record(tape, "@", 0, residual);
-    return true;
+    return trace_at(functor, nullptr, data_size, tape, residuals);
+  }
+
+  // Whether a trace gives what the functor gives on doubles, at these inputs and nearby. A start of zeros would hide
+  // the terms that they multiply.
+  template <class Functor>
+  static bool holds(const Functor& functor, const Tape& tape, std::vector<double> inputs) {
+    constexpr double kNudge = 1e-3;
+    if (!holds_at(functor, tape, inputs)) return false;
+    for (size_t c = 0; c < kVariables; ++c) inputs[c] += kNudge * (1 + uneven(c)) * (inputs[c] == 0 ? 1 : inputs[c]);
+    return holds_at(functor, tape, inputs);
+  }
+
+  // Inputs for a functor that has no variables yet.
+  static std::vector<double> arbitrary_inputs(size_t data_size) {
+    std::vector<double> inputs(kVariables + data_size);
+    for (size_t c = 0; c < inputs.size(); ++c) inputs[c] = uneven(c + 1);
+    return inputs;
   }
 
   // The rest of the formula. Constant i is entry columns[i] of the data, unless that is negative or missing.
@@ -115,9 +122,33 @@ class FunctorShape {
   static std::string calling(size_t data_size) {
     constexpr size_t kMostNumbers = 64;
     if (std::max(kVariables + data_size, kRows) > kMostNumbers)
-      throw Error(LSQ_ERROR_UNSUPPORTED, "a functor that branches has at most 64 inputs and 64 residuals; use if_less");
+      throw Error(
+          LSQ_ERROR_UNSUPPORTED,
+          "a functor that branches, or differs from its trace, has at most 64 inputs and 64 residuals; use if_less");
     return "function f: " + std::to_string(kVariables + data_size) + " -> " + std::to_string(kRows) +
            "\nresidual f(x)\n";
+  }
+
+  // One that differs from its trace may differ on duals too, so it gets doubles alone.
+  template <class FunctorOf>
+  static std::shared_ptr<Function> called_back(FunctorOf functor_of, size_t data_size, bool differs_from_trace) {
+    return differs_from_trace ? on_doubles(std::move(functor_of), data_size)
+                              : on_duals(std::move(functor_of), data_size);
+  }
+
+  template <class FunctorOf>
+  static std::shared_ptr<Function> on_doubles(FunctorOf functor_of, size_t data_size) {
+    auto function = std::make_shared<Function>();
+    function->evaluate = [functor_of = std::move(functor_of), width = kVariables + data_size](
+                             int64_t count, const double* inputs, double* outputs, double* jacobians) {
+      for (size_t i = 0; i < static_cast<size_t>(count); ++i) {
+        const std::vector<double> point(inputs + i * width, inputs + (i + 1) * width);
+        const auto& functor = functor_of(point.data() + kVariables);
+        std::copy_n(values(functor, point).begin(), kRows, outputs + i * kRows);
+        if (jacobians != nullptr) differentiate(functor, point, jacobians + i * kRows * width);
+      }
+    };
+    return function;
   }
 
   template <class FunctorOf>
@@ -148,6 +179,76 @@ class FunctorShape {
                           double*>;
 
  private:
+  // Numbers in [0, 1) that all differ.
+  static double uneven(size_t index) {
+    constexpr double kGoldenRatio = 1.618033988749895;
+    return std::fmod(kGoldenRatio * static_cast<double>(index), 1);
+  }
+
+  template <class Functor>
+  static bool trace_at(const Functor& functor, const double* samples, size_t data_size, Tape& tape,
+                       std::array<Traced, kRows>& residuals) {
+    tape.steps.clear();
+    tape.constants.clear();
+    std::vector<Traced> inputs(kVariables + data_size);
+    for (size_t c = 0; c < inputs.size(); ++c)
+      inputs[c] = Traced::record(tape, nullptr, samples != nullptr ? samples[c] : 0.5);
+    try {
+      if (!call(functor, inputs.data(), residuals.data())) return false;
+    } catch (const Traced::Branch&) {
+      return false;
+    }
+    for (const Traced& residual : residuals) Traced::record(tape, "@", 0, residual);
+    return true;
+  }
+
+  // Terms carry their values, so a second trace evaluates the first if both have the same steps.
+  template <class Functor>
+  static bool holds_at(const Functor& functor, const Tape& tape, const std::vector<double>& inputs) {
+    constexpr double kTolerance = 1e-8;  // leaves half the digits to cancellation
+    const auto same = [](double a, double b) { return a == b || (std::isnan(a) && std::isnan(b)); };
+    Tape again;
+    std::array<Traced, kRows> traced;
+    if (!trace_at(functor, inputs.data(), inputs.size() - kVariables, again, traced)) return false;
+    if (!(again.steps == tape.steps)) return false;
+    if (!std::equal(tape.constants.begin(), tape.constants.end(), again.constants.begin(), same)) return false;
+    double size = 0;
+    for (const std::vector<double>* numbers : {&inputs, &tape.constants}) {
+      for (const double number : *numbers) size = std::isfinite(number) ? std::max(size, std::abs(number)) : size;
+    }
+    constexpr double kRounding = 1e-12;  // of the largest input or constant, for a residual near zero
+    const std::array<double, kRows> direct = values(functor, inputs);
+    return std::equal(direct.begin(), direct.end(), traced.begin(), [&](double value, const Traced& term) {
+      if (!std::isfinite(value)) return !std::isfinite(term.sample());
+      return std::abs(value - term.sample()) <= kTolerance * std::abs(value) + kRounding * size;
+    });
+  }
+
+  template <class Functor>
+  static std::array<double, kRows> values(const Functor& functor, const std::vector<double>& inputs) {
+    std::array<double, kRows> residuals{};
+    if (!call(functor, inputs.data(), residuals.data())) residuals.fill(std::numeric_limits<double>::quiet_NaN());
+    return residuals;
+  }
+
+  // By central differences, with the library's first step. A row of `jacobian` has a column for every input.
+  template <class Functor>
+  static void differentiate(const Functor& functor, std::vector<double> inputs, double* jacobian) {
+    constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+    for (size_t c = 0; c < kVariables; ++c) {
+      const double x = inputs[c];
+      const double step =
+          std::max(std::sqrt(kEpsilon) * std::max(std::abs(x), 1.0), std::cbrt(kEpsilon) * std::min(std::abs(x), 1.0));
+      inputs[c] = x + step;
+      const std::array<double, kRows> ahead = values(functor, inputs);
+      inputs[c] = x - step;
+      const std::array<double, kRows> behind = values(functor, inputs);
+      inputs[c] = x;
+      for (size_t row = 0; row < kRows; ++row)
+        jacobian[row * inputs.size() + c] = (ahead[row] - behind[row]) / ((x + step) - (x - step));
+    }
+  }
+
   template <class Functor, class T>
   static bool call(const Functor& functor, const T* inputs, T* residuals) {
     std::array<const T*, kArity + (kTakesData<Functor> ? 1 : 0)> arguments{};

@@ -21,17 +21,21 @@ class Model {
   //     template <class T> bool operator()(const T* variable, ..., [const T* data,] T* residuals) const
   //
   // It sees the stored numbers of variables of any type, and returns false to refuse a point. It is traced into a
-  // formula, unless it branches on a T: then a copy of it runs on dual numbers, on several threads at once.
+  // formula, unless it branches on a T: then a copy of it runs on dual numbers, on several threads at once. If the
+  // trace does not give the functor's values on doubles, the copy runs on doubles and is differentiated numerically.
   template <int Residuals, int... Sizes, class Functor>
   static Model from_functor(Functor functor, size_t data_size = 0, const std::vector<std::string>& types = {}) {
     using Shape = detail::FunctorShape<Residuals, Sizes...>;
     if ((data_size > 0) != Shape::template kTakesData<Functor>)
       throw Error(LSQ_ERROR_ARGUMENT, "a functor has an argument for data exactly if its data size is not 0");
     const std::string start = Shape::declare(types, data_size);
-    if (detail::Tape tape; Shape::trace(functor, data_size, tape)) return parse(start + Shape::statements(tape));
+    detail::Tape tape;
+    const bool traced = Shape::trace(functor, data_size, tape);
+    if (traced && Shape::holds(functor, tape, Shape::arbitrary_inputs(data_size)))
+      return parse(start + Shape::statements(tape));
     Model model = parse(start + Shape::calling(data_size));
-    model.function_ =
-        Shape::on_duals([functor = std::move(functor)](const double*) -> const Functor& { return functor; }, data_size);
+    model.function_ = Shape::called_back(
+        [functor = std::move(functor)](const double*) -> const Functor& { return functor; }, data_size, traced);
     return model;
   }
 
@@ -47,17 +51,18 @@ class Model {
     return detail::get<const char*>(lsq_model_generate, handle(), target.c_str());
   }
 
-  // Whether it runs on dual numbers, and so neither in SIMD lanes nor on a device.
+  // Whether it runs on dual numbers or doubles, and so neither in SIMD lanes nor on a device.
   bool is_called_back() const { return function_ != nullptr; }
 
  private:
   friend class Problem;
 
   // For a functor per factor, which has its data as members. If all trace alike, the constants in which they differ
-  // become the factors' data. `data` takes that.
+  // become the factors' data. `data` takes that. inputs_of(i) gives the values of factor i's variables, or
+  // none if it has no valid ones.
   template <int Residuals, int... Sizes, class Functor>
   static Model from_functors(const std::vector<Functor>& functors, const std::vector<std::string>& types,
-                             std::vector<double>& data) {
+                             const std::function<std::vector<double>(size_t)>& inputs_of, std::vector<double>& data) {
     using Shape = detail::FunctorShape<Residuals, Sizes...>;
     static_assert(!Shape::template kTakesData<Functor>, "these functors have their data as members");
     detail::Tape first, tape;
@@ -71,6 +76,13 @@ class Model {
         if (columns[c] < 0 && tape.constants[c] != first.constants[c]) columns[c] = width++;
       }
     }
+    constexpr size_t kMostChecked = 64;
+    bool differs = false;
+    for (size_t i = 0; alike && !differs && i < functors.size(); i += 1 + functors.size() / kMostChecked) {
+      const std::vector<double> inputs = inputs_of(i);
+      differs = !inputs.empty() && Shape::trace(functors[i], 0, tape) && !Shape::holds(functors[i], tape, inputs);
+    }
+    if (differs) alike = false;
     data.assign(functors.size() * (alike ? static_cast<size_t>(width) : 2), 0);
     if (alike) {
       for (size_t i = 0; width > 0 && i < functors.size(); ++i) {
@@ -85,11 +97,11 @@ class Model {
     // The data is then the functor's index, in two halves that single precision holds exactly.
     for (size_t i = 0; i < data.size(); ++i) data[i] = static_cast<double>(i % 2 == 0 ? i / 2 >> 16 : i / 2 & 0xffff);
     Model model = parse(Shape::declare(types, 2) + Shape::calling(2));
-    model.function_ = Shape::on_duals(
+    model.function_ = Shape::called_back(
         [functors](const double* halves) -> const Functor& {
           return functors.at(static_cast<size_t>(65536 * halves[0] + halves[1]));
         },
-        2);
+        2, differs);
     return model;
   }
 

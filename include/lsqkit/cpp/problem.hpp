@@ -233,7 +233,10 @@ class Problem : public ProblemView {
     std::vector<std::string> types(sets.size());
     std::transform(sets.begin(), sets.end(), types.begin(), std::mem_fn(&Variables::type));
     std::vector<double> data;
-    const Model model = Model::from_functors<Residuals, Sizes...>(functors, types, data);
+    const auto inputs_of = [&](size_t factor) {
+      return values_of(sets, indices.data() + factor * sizeof...(Sizes), {Sizes...});
+    };
+    const Model model = Model::from_functors<Residuals, Sizes...>(functors, types, inputs_of, data);
     return add_factors(model, sets, indices, data);
   }
 
@@ -303,6 +306,21 @@ class Problem : public ProblemView {
       ids.push_back(set.id());
     }
     return ids;
+  }
+
+  // One factor's variables, end to end. Empty if they are wrong, which add_factors then reports.
+  static std::vector<double> values_of(const std::vector<Variables>& sets, const int32_t* indices,
+                                       const std::vector<int32_t>& sizes) {
+    if (sets.size() != sizes.size()) return {};
+    std::vector<double> values;
+    for (size_t k = 0; k < sets.size(); ++k) {
+      if (sets[k].size_ != sizes[k]) return {};
+      const size_t first = values.size();
+      values.resize(first + static_cast<size_t>(sizes[k]));
+      if (lsq_problem_get_values(sets[k].problem_.get(), sets[k].id(), indices[k], 1, &values[first]) != LSQ_OK)
+        return {};
+    }
+    return values;
   }
 
   std::array<std::vector<int32_t>, 2> columns_of(const std::vector<Variable>& variables) const {
