@@ -89,10 +89,10 @@ class alignas(kLineBytes) Helper {
   platform::Thread thread_;
 };
 
-class Pool {
+class HelperPool {
  public:
   // At exit, helpers that are at work for other threads are left to it.
-  ~Pool() {
+  ~HelperPool() {
     const std::lock_guard lock(mutex_);
     started_ = SIZE_MAX;
     for (Helper* helper = idle_; helper != nullptr; helper = helper->next) helper->stop();
@@ -123,9 +123,9 @@ class Pool {
   std::atomic<bool> follows_forks_ = false;
 };
 
-constinit Pool pool;
+constinit HelperPool pool;
 
-Helper* Pool::take(size_t wanted) noexcept {
+Helper* HelperPool::take(size_t wanted) noexcept {
   const auto in_child = [] {
     pool.forget_idle();
     pool.started_ = 0;

@@ -5,8 +5,8 @@ namespace lsq::testing {
 namespace {
 
 // Poses on a line, each linked to the one before if there are `links`, and landmarks that three poses see.
-struct Survey {
-  Survey(size_t poses, size_t landmarks, bool links) : values{Vector(2 * poses), Vector(2 * landmarks)} {
+struct GrowingSurvey {
+  GrowingSurvey(size_t poses, size_t landmarks, bool links) : values{Vector(2 * poses), Vector(2 * landmarks)} {
     Random random(poses + landmarks);
     for (int32_t pose = 1; links && pose < static_cast<int32_t>(poses); ++pose)
       indices[0].insert(indices[0].end(), {pose - 1, pose});
@@ -22,7 +22,7 @@ struct Survey {
 constexpr const char* kSurveyModel =
     "variable a, b: vector(2)\ndata d: vector(2)\nresidual b - a + sin(b * a.x) / 3 - d";
 
-TestProblem built_at_once(const Survey& survey) {
+TestProblem built_at_once(const GrowingSurvey& survey) {
   TestProblem problem;
   for (size_t set = 0; set < 2; ++set) problem.add(2, survey.values[set]);
   for (const lsq_variables set : {0, 1})
@@ -32,7 +32,7 @@ TestProblem built_at_once(const Survey& survey) {
 }
 
 // It is solved on the way, and has had a member more in each set.
-TestProblem built_piecemeal(const Survey& survey, const Settings& settings) {
+TestProblem built_piecemeal(const GrowingSurvey& survey, const Settings& settings) {
   TestProblem problem;
   for (int set = 0; set < 2; ++set) problem.add(2, {});
   for (const lsq_variables set : {0, 1}) problem.add(parse(kSurveyModel).get(), {0, set}, {});
@@ -62,9 +62,9 @@ TestProblem built_piecemeal(const Survey& survey, const Settings& settings) {
 }  // namespace
 
 TEST_CASE("a problem gets the same plan and the same bits, whether it was built at once or piecemeal") {
-  const std::vector<Survey> surveys = {{4, 0, true},  {5, 6, true},   {6, 60, false}, {12, 200, true},
-                                       {50, 0, true}, {150, 0, true}, {40, 40, true}, {300, 100, true}};
-  for (const Survey& survey : surveys) {
+  const std::vector<GrowingSurvey> surveys = {{4, 0, true},  {5, 6, true},   {6, 60, false}, {12, 200, true},
+                                              {50, 0, true}, {150, 0, true}, {40, 40, true}, {300, 100, true}};
+  for (const GrowingSurvey& survey : surveys) {
     for (const Settings& settings : std::vector<Settings>{{},
                                                           {{"solver", "cholesky"}},
                                                           {{"precision", "mixed"}},

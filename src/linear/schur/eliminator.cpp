@@ -99,7 +99,7 @@ void SchurEliminator<T>::build_scatter_map(size_t partition, Workspace& workspac
   if (map.words.capacity() == 0) {  // later ones grow from what they have
     constexpr size_t kLikelyWordsPerUpdate = 4;
     size_t updates = 0;
-    for (const size_t pack : packs_.packs_of(partition)) {
+    for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
       size_t entries = 0;
       for (const Segment& segment : packs_.segments_of(pack))
         entries += segment.slots * loader_.kept_arguments(segment.factor_set).size();
@@ -108,7 +108,7 @@ void SchurEliminator<T>::build_scatter_map(size_t partition, Workspace& workspac
     map.words.reserve(kLikelyWordsPerUpdate * updates);
   }
   workspace.builder.start(*symbolic_.pattern, map);
-  for (const size_t pack : packs_.packs_of(partition)) {
+  for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
     workspace.columns.clear();
     for (const Segment& segment : packs_.segments_of(pack)) {
       const LaneLayout<T>& layout = structure_.layout(segment.factor_set);
@@ -194,7 +194,7 @@ void SchurEliminator<T>::reduce_partition(size_t partition, size_t worker, const
   std::fill_n(share.sums.data(), map.share_size, T{0});
   const bool of_step = pass.kept_step != nullptr;
   const uint32_t* targets = map.words.data();
-  for (const size_t pack : packs_.packs_of(partition)) {
+  for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
     loader_.load(pass.jacobian, packs_.segments_of(pack), eliminated.size, worker, workspace.pack);
     if (of_step) multiply_kept(pack, eliminated, pass.kept_step, workspace);
     const std::span<const PackSlot<T>> slots = workspace.pack.slots;
@@ -214,7 +214,7 @@ void SchurEliminator<T>::substitute_partition(size_t partition, size_t worker, c
   const size_t size = eliminated.size;
   T* lines = workspace.steps.data();
   alignas(kLineBytes) T cost_change[2 * kLanes<T>] = {};  // a line of slopes, and one of curvatures
-  for (const size_t pack : packs_.packs_of(partition)) {
+  for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
     loader_.load(pass.jacobian, packs_.segments_of(pack), size, worker, workspace.pack);
     multiply_kept(pack, eliminated, pass.kept_step, workspace);
     const std::span<const PackSlot<T>> slots = workspace.pack.slots;
@@ -248,7 +248,7 @@ void SchurEliminator<T>::project(const LaneJacobian<T>& jacobian, const LaneDamp
   structure_.threads().run(packs_.partitions(), [&](size_t partition, size_t worker) {
     Workspace& workspace = workspaces_[worker];
     const Eliminated& eliminated = eliminated_[partition];
-    for (const size_t pack : packs_.packs_of(partition)) {
+    for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
       loader_.load(jacobian, packs_.segments_of(pack), eliminated.size, worker, workspace.pack);
       const std::span<const PackSlot<T>> slots = workspace.pack.slots;
       eliminated.kernels.project(slots.data(), slots.size(), eliminated.size,

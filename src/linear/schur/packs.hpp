@@ -14,7 +14,6 @@
 
 #include <cstdint>
 #include <optional>
-#include <ranges>
 #include <span>
 #include <vector>
 
@@ -47,7 +46,6 @@ struct Packs {
 
   size_t count() const { return first_segment.size() - 1; }
   size_t partitions() const { return first_pack.size() - 1; }
-  auto packs_of(size_t partition) const { return std::views::iota(first_pack[partition], first_pack[partition + 1]); }
   std::span<const Segment> segments_of(size_t pack) const {
     return {segments.data() + first_segment[pack], segments.data() + first_segment[pack + 1]};
   }
