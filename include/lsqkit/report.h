@@ -42,7 +42,7 @@ LSQ_API lsq_status lsq_report_get_number(const lsq_report* report, const char* n
  *               name of the device
  *
  * And what these options came to, or "none" where one does not apply: eliminate, solver, system, factorization,
- * ordering, preconditioner, method, precision, device, cpu. */
+ * ordering, preconditioner, method, initialization, precision, device, cpu. */
 LSQ_API lsq_status lsq_report_get_text(const lsq_report* report, const char* name, const char** text);
 
 /* For `iteration` from 0, the start, to "iterations":

@@ -34,4 +34,6 @@ std::string_view name_of(Precision precision) { return word_for(precision, {"f64
 
 std::string_view name_of(DeviceKind device) { return word_for(device, {"cpu", "opencl"}); }
 
+std::string_view name_of(Initialization initialization) { return word_for(initialization, {"given", "chordal"}); }
+
 }  // namespace lsq

@@ -25,6 +25,7 @@ enum class DeviceKind { cpu, opencl };
 enum class Scaling { marquardt, identity, peak };
 enum class Acceleration { none, geodesic };
 enum class LinearizationPoint { current, first };
+enum class Initialization { given, chordal };
 
 // The words of the options and the report.
 std::string_view name_of(EliminationMethod method);
@@ -35,6 +36,7 @@ std::string_view name_of(Preconditioner preconditioner);
 std::string_view name_of(Method method);
 std::string_view name_of(Precision precision);
 std::string_view name_of(DeviceKind device);
+std::string_view name_of(Initialization initialization);
 
 // How a step is solved. A choice that does not apply to the solver is empty.
 struct LinearConfig {

@@ -89,6 +89,8 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
     {"step_tolerance", Number{&Options::step_tolerance, 0, 1, false}, "1e-14", "0 to 1",
      "Converged when no value moves by more than this fraction of its distance from the start, or from a nearer "
      "bound."},
+    {"initialization", choice_of<&Options::initialization>(), "auto", "auto|given|chordal",
+     "Where a pose graph starts. auto takes the chordal start if the given values are poor and it has a lower cost."},
     {"initial_damping", Number{&Options::initial_damping, 0, 1e32, false}, "0", "0 to 1e32",
      "The damping of the first step. 0 means 1e-7 for a large graph or a problem with a prior, and else 1e-4."},
     {"inner_iterations", Number{&Options::inner_iterations, 0, 100, true}, "1", "0 to 100",

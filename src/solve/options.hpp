@@ -32,6 +32,7 @@ struct Options {
   std::optional<Isa> cpu;
   std::optional<Prior::Form> prior;
   std::optional<LinearizationPoint> linearization;
+  std::optional<Initialization> initialization;
 
   FormulaBackend evaluator{};
   Scaling scaling{};

@@ -97,6 +97,7 @@ constexpr std::array kTexts = std::to_array<Field<Report, const char*>>({
     {"ordering", choice_at<&LinearConfig::ordering>},
     {"preconditioner", choice_at<&LinearConfig::preconditioner>},
     {"method", [](const Report& report) { return word_of(report.method); }},
+    {"initialization", [](const Report& report) { return word_of(report.initialization); }},
     {"precision", [](const Report& report) { return word_of(report.platform.precision); }},
     {"device", [](const Report& report) { return word_of(report.platform.device); }},
     {"cpu", cpu_of},

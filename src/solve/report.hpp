@@ -21,6 +21,7 @@ struct Report {
   Platform platform;
   LinearConfig linear;  // the one that took the last step
   Method method = Method::levenberg_marquardt;
+  Initialization initialization = Initialization::given;
   std::string plan, plan_reason, explanation, kernels;
   size_t threads = 1, ranks = 1;
   size_t exchanged_bytes = 0, device_bytes = 0;
@@ -33,6 +34,7 @@ struct Report {
   // For the next solve, which writes all else anew. The texts keep their memory.
   void restart() {
     termination = Termination::running;
+    initialization = Initialization::given;
     message.clear();
     history.clear();
     warnings.clear();

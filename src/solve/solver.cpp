@@ -6,6 +6,7 @@
 #include "solve/agreement.hpp"
 #include "solve/configure.hpp"
 #include "solve/report_monitor.hpp"
+#include "solve/start/choose_start.hpp"
 #include "solve/undetermined.hpp"
 #include "solve/unused_options.hpp"
 
@@ -84,7 +85,8 @@ void Solver::run(const Options& options, const Stopwatch& clock, bool with_warni
   const Iterate start = evaluate_start(evaluator, monitor, report_.timings);
   Minimum minimum{start.point, start.cost.value, nullptr};
   if (LinearModel* model = backend_->model()) {
-    minimum = minimize({evaluator, evaluator.space(), *model, config.minimizer, report_.timings}, start, monitor);
+    const Iterate chosen = choose_start(problem_, *analysis_, options, evaluator, start, report_);
+    minimum = minimize({evaluator, evaluator.space(), *model, config.minimizer, report_.timings}, chosen, monitor);
   } else {
     monitor.reason_to_stop();
   }

@@ -93,10 +93,10 @@ std::vector<Warning> unused_options_of_system(const Options& options, const Line
   if (options.device != DeviceKind::cpu) unused.add("device", "a linear system is solved on the CPU");
 
   constexpr std::string_view kWhy = "it does not apply to a linear system";
-  unused.add_all(
-      {"eliminate", "system", "method", "device_index", "evaluator", "max_iterations", "time_limit", "target_cost",
-       "cost_tolerance", "step_tolerance", "initial_damping", "scaling", "acceleration", "prior", "linearization"},
-      kWhy);
+  unused.add_all({"eliminate", "system", "method", "device_index", "evaluator", "max_iterations", "time_limit",
+                  "target_cost", "cost_tolerance", "step_tolerance", "initial_damping", "scaling", "acceleration",
+                  "prior", "linearization", "initialization"},
+                 kWhy);
   if (options.inner_iterations > 0) unused.add("inner_iterations", kWhy);
   if (options.graduate != 0) unused.add("graduate", kWhy);
   check_linear_solver(options, config, unused);
