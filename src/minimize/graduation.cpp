@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "minimize/trust_region_minimizer.hpp"
+
 namespace lsq {
 namespace {
 
@@ -57,9 +59,12 @@ GraduationSchedule::GraduationSchedule(double mean_square, size_t max_iterations
   ratio = std::pow(widest, 1.0 / std::max(stages, 1));
 }
 
-Ending run_graduated(const Context& context, TrustRegionMinimizer& minimizer, Monitor& monitor) {
+Minimum run_graduated(const Context& context, const Iterate& start, Monitor& monitor) {
   constexpr double kStageTolerance = 1e-3;  // a stage only has to come near its minimum
   Evaluator& evaluator = context.evaluator;
+  Point& copy = evaluator.new_point();
+  evaluator.retract(*start.point, context.space.new_vector(), copy, {});
+  TrustRegionMinimizer minimizer(context, {&copy, start.cost});
   const Evaluator::SquaresUnderLosses squares = evaluator.squares_under_losses(*minimizer.current().point);
   const GraduationSchedule schedule(squares.sum / std::max(squares.factors, 1.0), context.config.max_iterations);
 
@@ -76,7 +81,11 @@ Ending run_graduated(const Context& context, TrustRegionMinimizer& minimizer, Mo
   }
   evaluator.widen_losses(1);
   minimizer.restart();
-  return ending ? *ending : minimizer.run(monitor, context.config.cost_tolerance);
+  if (!ending) minimizer.run(monitor, context.config.cost_tolerance);
+
+  // Wide losses can have led uphill.
+  const Iterate& best = minimizer.current().cost.value > start.cost.value ? start : minimizer.current();
+  return {best.point, best.cost.value, minimizer.last_step()};
 }
 
 }  // namespace lsq

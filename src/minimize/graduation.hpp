@@ -2,7 +2,7 @@
 // widened until they hold most residuals, and then narrowed stage by stage to their own scales.
 #pragma once
 
-#include "minimize/trust_region_minimizer.hpp"
+#include "minimize/minimize.hpp"
 
 namespace lsq {
 
@@ -18,6 +18,6 @@ struct GraduationSchedule {
 };
 
 // The monitor sees the true costs throughout, and the losses are left at their own scales.
-Ending run_graduated(const Context& context, TrustRegionMinimizer& minimizer, Monitor& monitor);
+Minimum run_graduated(const Context& context, const Iterate& start, Monitor& monitor);
 
 }  // namespace lsq

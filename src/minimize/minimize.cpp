@@ -5,6 +5,7 @@
 
 #include "base/error.hpp"
 #include "minimize/graduation.hpp"
+#include "minimize/trust_region_minimizer.hpp"
 
 namespace lsq {
 
@@ -23,20 +24,10 @@ Iterate evaluate_start(Evaluator& evaluator, Monitor& monitor, Timings& timings)
 }
 
 Minimum minimize(const Context& context, const Iterate& start, Monitor& monitor) {
+  if (context.config.graduation) return run_graduated(context, start, monitor);
   TrustRegionMinimizer minimizer(context, start);
-  if (context.config.graduation) {
-    run_graduated(context, minimizer, monitor);
-  } else {
-    minimizer.run(monitor, context.config.cost_tolerance);
-  }
-  Minimum minimum{minimizer.current().point, minimizer.current().cost.value, minimizer.last_step()};
-
-  // Only wide losses can have led uphill.
-  if (context.config.graduation && minimum.cost > start.cost.value) {
-    context.evaluator.load(*minimum.point);
-    minimum.cost = start.cost.value;
-  }
-  return minimum;
+  minimizer.run(monitor, context.config.cost_tolerance);
+  return {minimizer.current().point, minimizer.current().cost.value, minimizer.last_step()};
 }
 
 }  // namespace lsq

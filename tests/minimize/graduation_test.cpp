@@ -1,5 +1,6 @@
 #include "minimize/graduation.hpp"
 
+#include "minimize/trust_region_minimizer.hpp"
 #include "support/formulas.hpp"
 #include "support/solver_parts.hpp"
 
@@ -39,8 +40,8 @@ TEST_CASE("graduation reaches a minimum that the narrow loss cannot see, and sho
     CHECK(parts.values(*minimizer.current().point) == Vector{0});
 
     RecordingMonitor monitor(100);
-    CHECK(run_graduated(parts.context(), minimizer, monitor).termination == Termination::converged);
-    CHECK(relative_error(parts.values(*minimizer.current().point)[0], 20) < 1e-6);
+    const Minimum minimum = run_graduated(parts.context(), minimizer.current(), monitor);
+    CHECK(relative_error(parts.values(*minimum.point)[0], 20) < 1e-6);
     CHECK(monitor.endings == 1);
     for (const Iteration& iteration : monitor.iterations) CHECK(iteration.cost <= 9.0 / 6 + 1e-12);  // Tukey's ceiling
   }
@@ -49,13 +50,11 @@ TEST_CASE("graduation reaches a minimum that the narrow loss cannot see, and sho
 TEST_CASE("a graduation that is stopped within a stage leaves the losses at their own scales") {
   const TestProblem problem = far_location();
   SolverParts parts(problem, {});
-  TrustRegionMinimizer minimizer(parts.context(), parts.start());
   RecordingMonitor monitor(2);
-  CHECK(run_graduated(parts.context(), minimizer, monitor).termination == Termination::max_iterations);
+  const Minimum minimum = run_graduated(parts.context(), parts.start(), monitor);
   CHECK(monitor.iterations.size() == 2);
-  CHECK(minimizer.current().cost.value == monitor.iterations.back().cost);
-  const Point& point = *minimizer.current().point;
-  CHECK(parts.evaluator().cost(point, point).value == monitor.iterations.back().cost);
+  CHECK(minimum.cost == monitor.iterations.back().cost);
+  CHECK(parts.evaluator().cost(*minimum.point, *minimum.point).value == minimum.cost);
 }
 
 }  // namespace lsq::testing
