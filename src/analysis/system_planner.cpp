@@ -3,6 +3,7 @@
 #include <limits>
 
 #include "analysis/across_ranks.hpp"
+#include "analysis/rejections.hpp"
 #include "base/memory_limit.hpp"
 #include "linalg/cholesky/cholesky.hpp"
 
@@ -99,6 +100,15 @@ class SystemPlanner {
            .factor_nonzeros = tree.nonzeros});
   }
 
+  // Rejections may leave a chain of all blocks.
+  double expected_cg_iterations() const {
+    constexpr size_t kLongestChain = 330;  // along which CG gets within its usual limit of 2000 iterations
+    size_t length = system_.pattern ? diameter(*system_.pattern) : 1;
+    if (trial_.eliminated.empty() && on_any_rank(problem_, may_reject_factors(problem_)))
+      length = std::max(length, std::min(blocks().count(), kLongestChain));
+    return estimate_cg_iterations(length);
+  }
+
   void weigh_cg() {
     const double nonzeros = system_.pattern ? static_cast<double>(system_.pattern->nonzeros()) : kNever;
     const double fewest = estimate_cg_iterations(1);
@@ -107,7 +117,7 @@ class SystemPlanner {
       trial_.cg_ruled_out = true;  // without the search for the diameter
       return;
     }
-    const double iterations = system_.pattern ? estimate_cg_iterations(diameter(*system_.pattern)) : fewest;
+    const double iterations = expected_cg_iterations();
     const auto weigh_form = [&](SystemForm form, double seconds, double stored) {
       const LinearConfig config{.solver = LinearSolver::cg, .system = form, .preconditioner = request_.preconditioner};
       const bool is_best = weigh({config, seconds, stored * scalar_bytes_, 0, 0, iterations});

@@ -1,6 +1,7 @@
 #include "solve/solver.hpp"
 
 #include "analysis/explain.hpp"
+#include "analysis/rejections.hpp"
 #include "device/device.hpp"
 #include "minimize/minimize.hpp"
 #include "solve/agreement.hpp"
@@ -14,7 +15,9 @@ namespace lsq {
 
 void Solver::analyse(const Options& options) {
   const Key key{problem_.shape_version(), request_for_solve(options), platform_of(options)};
-  const bool same_shape = key_ == key && backend_->is_current();
+  const bool may_reject = may_reject_factors(problem_);
+  const bool losses_change_plan = key_ && may_reject != planned_for_rejections_ && depends_on_rejections(*analysis_);
+  const bool same_shape = key_ == key && !losses_change_plan && backend_->is_current();
   const bool same_members = same_shape && structure_version_ == problem_.structure_version();
   report_.analysis_reused = !on_any_rank(problem_, !same_members);
   if (report_.analysis_reused) return;
@@ -37,6 +40,7 @@ void Solver::analyse(const Options& options) {
     }
   }
   structure_version_ = problem_.structure_version();
+  planned_for_rejections_ = may_reject;
   key_ = key;
 }
 

@@ -43,6 +43,7 @@ class Solver {
   Problem& problem_;
   const device::Device* device_;
   std::optional<Key> key_;  // empty unless both of these are whole
+  bool planned_for_rejections_ = false;
   uint64_t structure_version_ = 0;
   std::unique_ptr<SymbolicAnalysis> analysis_;
   std::unique_ptr<Backend> backend_;

@@ -58,6 +58,29 @@ TEST_CASE("a chain is factored, and a graph that fills in gets CG") {
   CHECK(plan(5) == "cg none");
 }
 
+TEST_CASE(
+    "a graph that fills in is factored if its loss may reject the edges that fill it, whenever that loss is set") {
+  constexpr int32_t kCount = 2000;
+  const auto model = make<lsq_model>(lsq_model_builtin, "se2_between");
+  Random random(1);
+  std::vector<int32_t> indices;
+  for (int32_t k = 1; k < kCount; ++k)
+    indices.insert(indices.end(), {k - 1, k, k, static_cast<int32_t>(random.below(static_cast<size_t>(k)))});
+  TestProblem problem;
+  const lsq_variables poses = problem.add("se2", 3, Vector(size_t{3} * kCount));
+  problem.add(model.get(), {poses, poses}, indices, Vector(indices.size() / 2 * 3));
+  const auto solver_under = [&](const char* loss) {
+    check(lsq_problem_set_loss(problem.get(), 0, loss, 1));
+    const auto report = problem.solve({{"max_iterations", "0"}});
+    return text(report.get(), "solver") + (number(report.get(), "analysis_reused") == 1 ? " again" : "");
+  };
+  CHECK(solver_under("none") == "cg");
+  CHECK(solver_under("huber") == "cg again");
+  CHECK(solver_under("truncated") == "cholesky");
+  CHECK(solver_under("cauchy") == "cholesky again");
+  CHECK(solver_under("none") == "cg");
+}
+
 TEST_CASE("options that contradict each other are refused") {
   const Structure structure{{{6, 30}}, {{6, 100, {0, 0}}}};
   CHECK_THROWS_WITH(planned(structure, {{"solver", "cholesky"}, {"system", "implicit"}}), has("needs solver=cg"));

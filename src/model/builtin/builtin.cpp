@@ -60,14 +60,30 @@ std::string prior_source(const Manifold& type) {
                      join(means, ", "), join(steps, ", "));
 }
 
+// The formula of a loss has ρ between these.
+constexpr std::string_view kLossHead = "variable s\nresidual ", kLossTail = "\n";
+constexpr std::string_view kHuber = "select(s > 1, 2 * sqrt(s) - 1, s)";
+constexpr std::string_view kSoftL1 = "2 * s / (sqrt(1 + s) + 1)";
+
+// The TYPE of "prior(TYPE)".
+std::optional<Manifold> type_of_prior(std::string_view name) {
+  constexpr std::string_view kPrior = "prior(";
+  if (!name.starts_with(kPrior) || !name.ends_with(')')) return std::nullopt;
+  return Manifold::parse(name.substr(kPrior.size(), name.size() - kPrior.size() - 1));
+}
+
 }  // namespace
 
-std::shared_ptr<const Model> builtin_model(std::string_view name) {
-  constexpr std::string_view kPrior = "prior(";
-  if (name.starts_with(kPrior) && name.ends_with(')')) {
-    return make_formula_model(
-        prior_source(Manifold::parse(name.substr(kPrior.size(), name.size() - kPrior.size() - 1))));
+bool is_builtin(const Model& model, std::string_view name) {
+  if (const std::optional<Manifold> type = type_of_prior(name)) return model.source() == prior_source(*type);
+  for (const PrecompiledModel& known : precompiled_models()) {
+    if (name == known.name) return model.source() == known.source;
   }
+  return false;
+}
+
+std::shared_ptr<const Model> builtin_model(std::string_view name) {
+  if (const std::optional<Manifold> type = type_of_prior(name)) return make_formula_model(prior_source(*type));
   std::string names;
   for (const PrecompiledModel& model : precompiled_models()) {
     if (name == model.name) return std::make_shared<BuiltinModel>(model);
@@ -79,8 +95,8 @@ std::shared_ptr<const Model> builtin_model(std::string_view name) {
 std::shared_ptr<const Model> builtin_loss(std::string_view name) {
   // Each is written so that it does not cancel for a small s.
   constexpr std::pair<std::string_view, std::string_view> kLosses[] = {
-      {"huber", "select(s > 1, 2 * sqrt(s) - 1, s)"},
-      {"soft-l1", "2 * s / (sqrt(1 + s) + 1)"},
+      {"huber", kHuber},
+      {"soft-l1", kSoftL1},
       {"cauchy", "select(s < 1e-4, s * (1 - s * (1/2 - s * (1/3 - s / 4))), log(1 + s))"},
       {"tukey", "select(s > 1, 1/3, s * (1 - s * (1 - s / 3)))"},
       {"geman-mcclure", "select(s > 1, 1 - 1 / (1 + s), s / (1 + s))"},
@@ -90,10 +106,18 @@ std::shared_ptr<const Model> builtin_loss(std::string_view name) {
   if (name == "none") return nullptr;
   std::string names = "none";
   for (const auto& [known, rho] : kLosses) {
-    if (name == known) return make_formula_model(fmt::format("variable s\nresidual {}\n", rho));
+    if (name == known) return make_formula_model(fmt::format("{}{}{}", kLossHead, rho, kLossTail));
     names += fmt::format(", {}", known);
   }
   fail(Fault::argument, "unknown loss '{}'; there are {}", name, names);
+}
+
+bool is_convex_loss(const Model& loss) {
+  std::string_view rho = loss.source();
+  if (!rho.starts_with(kLossHead) || !rho.ends_with(kLossTail)) return false;
+  rho.remove_prefix(kLossHead.size());
+  rho.remove_suffix(kLossTail.size());
+  return rho == kHuber || rho == kSoftL1;
 }
 
 }  // namespace lsq
