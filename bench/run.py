@@ -8,6 +8,7 @@ import sys
 import bindings
 import cluster
 import device
+import false_loops
 import formulas
 import kernels
 import limits
@@ -23,6 +24,7 @@ SUITES = {
     "bal": versus_ceres.run_bal,
     "threads": versus_ceres.run_two_threads,
     "graphs": versus_ceres.run_graphs,
+    "loops": false_loops.run,
     "meshes": versus_ceres.run_meshes,
     "street": versus_ceres.run_street,
     "growth": versus_ceres.run_growth,

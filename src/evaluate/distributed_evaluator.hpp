@@ -46,6 +46,7 @@ class DistributedEvaluator final : public Evaluator {
   Cost cost(const Point& point, const Point& anchor) override;
   bool has_moving_holds() override { return ranks().any(own_.has_moving_holds()); }
   void widen_losses(double factor) override { own_.widen_losses(factor); }
+  void use_surrogate_losses(bool on) override { own_.use_surrogate_losses(on); }
   SquaresUnderLosses squares_under_losses(const Point& point) override;
   const Linearization& linearize(const Point& point) override { return own_.linearize(point); }
   bool touches_bounds() override { return ranks().any(own_.touches_bounds()); }

@@ -52,6 +52,9 @@ class Evaluator {
   // Multiplies the scales of all losses. Each solve begins with a factor of 1.
   virtual void widen_losses(double factor) = 0;
 
+  // Replaces every loss by Geman-McClure's, ρ(s) = s / (1 + s), at the same scale. Each solve begins without.
+  virtual void use_surrogate_losses(bool on) = 0;
+
   // The sum of ‖r / scale‖² over the factors that have a loss, and their number.
   struct SquaresUnderLosses {
     double sum = 0;

@@ -29,6 +29,7 @@ class HostEvaluator final : public Evaluator {
   Cost cost(const Point& point, const Point& anchor) override;
   bool has_moving_holds() override { return lanes_.problem().has_moving_holds(); }
   void widen_losses(double factor) override { lanes_.widen_losses(factor); }
+  void use_surrogate_losses(bool on) override { lanes_.use_surrogate_losses(on); }
   SquaresUnderLosses squares_under_losses(const Point& point) override;
   const Linearization& linearize(const Point& point) override;
   bool touches_bounds() override { return bounds_.has_contacts(); }

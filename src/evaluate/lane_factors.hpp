@@ -60,6 +60,10 @@ class LaneFactors {
   // Multiplies the scale of the loss; 0 switches it off.
   void widen_loss(double factor) { loss_scale_ = loss_ ? factor * factors().loss().scale : 0; }
 
+  void use_surrogate_loss(bool on) {
+    if (loss_) loss_->use_surrogate(on);
+  }
+
   const LaneLayout<T>& layout() const { return layout_; }
   const KernelTraits& traits() const { return traits_; }  // with those of the loss and the functions
   LaneMask on(size_t slot) const { return on_[slot]; }    // the lanes whose factor is switched on

@@ -3,6 +3,24 @@
 #include <cmath>
 
 namespace lsq {
+namespace {
+
+// Writes the rows [ρ′ | ρ], or ρ alone, as a loss's kernel does.
+template <class T>
+void evaluate_surrogate_loss(const T* norms, const SlotRows<T>& results) {
+  for (size_t slot = 0; slot < results.slots; ++slot) {
+    T* slopes = results.at(slot, 0, 0);
+    T* values = results.at(slot, 0, results.row_length - 1);
+    for (size_t lane = 0; lane < kLanes<T>; ++lane) {
+      const T s = norms[slot * kLanes<T> + lane];
+      const T root = 1 / (1 + s);
+      slopes[lane] = root * root;
+      values[lane] = s * root;  // in the slope's place, where a row has one line
+    }
+  }
+}
+
+}  // namespace
 
 template <class T>
 template <class Body>
@@ -21,8 +39,12 @@ void LaneLoss<T>::evaluate(EvaluationMode mode, const SlotRows<T>& rows, const L
     lanes_.squared_norms(part, static_cast<T>(1 / (scale * scale)), norms);
     const T* input = norms;
     const SlotRows<T> results{norms + line, part.slots, 1, signature.row_length(mode), signature.outputs(mode)};
-    kernel_->evaluate(mode, {part.slots, &input, nullptr, active + done, &varied, results.lines, norms + 3 * line,
-                             shared_.data(), &bindings_});
+    if (uses_surrogate_) {
+      evaluate_surrogate_loss(input, results);
+    } else {
+      kernel_->evaluate(mode, {part.slots, &input, nullptr, active + done, &varied, results.lines, norms + 3 * line,
+                               shared_.data(), &bindings_});
+    }
     lanes_.clear_inactive(results, active + done);
     body(part, norms, results);
   }

@@ -23,6 +23,9 @@ class LaneLoss {
   const Model* model() const { return model_.get(); }
   const KernelTraits& traits() const { return kernel_->traits(); }
 
+  // See Evaluator::use_surrogate_losses().
+  void use_surrogate(bool on) { uses_surrogate_ = on; }
+
   // Σ a² ρ over the active lanes. `memory` is scratch that grows as needed.
   double total(const SlotRows<T>& rows, const LaneMask* active, double scale, Buffer<T>& memory) const;
 
@@ -39,6 +42,7 @@ class LaneLoss {
   LaneKernels<T> lanes_;
   Bindings bindings_;
   std::vector<T> shared_;
+  bool uses_surrogate_ = false;
 };
 
 }  // namespace lsq

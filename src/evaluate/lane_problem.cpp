@@ -43,6 +43,7 @@ void LaneProblem<T>::load_factors() {
     loaded_data_ = problem().data_version();
   }
   widen_losses(1);
+  use_surrogate_losses(false);
 }
 
 template <class T>
@@ -92,6 +93,11 @@ void LaneProblem<T>::hoist(State<T>& state) {
 template <class T>
 void LaneProblem<T>::widen_losses(double factor) {
   for (LaneFactors<T>& factors : factors_) factors.widen_loss(factor);
+}
+
+template <class T>
+void LaneProblem<T>::use_surrogate_losses(bool on) {
+  for (LaneFactors<T>& factors : factors_) factors.use_surrogate_loss(on);
 }
 
 template <class T>

@@ -50,6 +50,7 @@ class LaneProblem {
 
   // Multiplies the scales of all losses; 0 switches them off.
   void widen_losses(double factor);
+  void use_surrogate_losses(bool on);
 
   // Whether some model is too dear to be evaluated again in each pass over the Jacobian.
   bool stores_jacobians() const;

@@ -3,48 +3,60 @@
 #include <algorithm>
 #include <cmath>
 
-#include "minimize/trust_region_minimizer.hpp"
+#include "minimize/descent.hpp"
 
 namespace lsq {
 namespace {
 
-// Stands between the minimizer and the solve's monitor for one stage. A stage that converges, or has had its
-// iterations, does not end the solve.
-class StageMonitor final : public Monitor {
- public:
-  StageMonitor(Evaluator& evaluator, const TrustRegionMinimizer& minimizer, Monitor& outer, double widening)
-      : evaluator_(evaluator), minimizer_(minimizer), outer_(outer), widening_(widening) {}
+// An attempt of the descent outwards has two stages, which must fit into the last third of the iterations.
+size_t outward_stage_iterations(size_t max_iterations) {
+  constexpr size_t kEnough = 10;  // what one stage leaves undone, the next takes up
+  return std::min(kEnough, max_iterations / 6);
+}
 
-  void record(const Iteration& iteration, const std::optional<Ending>& ending) override {
-    ++iterations_;
-    const Point& point = *minimizer_.current().point;
-    Iteration truth = iteration;
-    evaluator_.widen_losses(1);
-    truth.cost = evaluator_.cost(point, point).value;
-    evaluator_.widen_losses(widening_);
-    const bool failed = ending && ending->termination == Termination::failed;
-    outer_.record(truth, failed ? ending : std::nullopt);
+void descend_outwards(Descent& descent, Point& checkpoint, size_t max_iterations) {
+  // Rejected factors add a large constant to the cost, beside which real progress looks small.
+  constexpr double kStageTolerance = 1e-4;
+  // A wide surrogate also takes in the few outliers that the solution can be bent to fit, which lowers the cost by up
+  // to about a hundredth. A group of inliers that was left out brings more.
+  constexpr double kLeastGain = 0.02;
+
+  const size_t iterations = outward_stage_iterations(max_iterations);
+  const auto under_surrogate = [&](double widening) { return Stage{true, widening, iterations, kStageTolerance}; };
+  const Stage under_true_losses{false, 1, iterations, kStageTolerance};
+
+  // Below the losses' own scales, an outlier that a poor start happens to fit is too weak to hold its place.
+  descent.run_stage(under_surrogate(0.25));
+  descent.run_stage(under_surrogate(0.5));
+  descent.run_stage(under_true_losses);
+
+  for (const double widening : {2, 4, 8, 16}) {
+    if (descent.is_interrupted() || descent.iterations() >= 2 * max_iterations / 3) break;
+    const double before = descent.cost();
+    descent.save_checkpoint(checkpoint);
+    descent.run_stage(under_surrogate(widening));
+    descent.run_stage(under_true_losses);
+    if (descent.is_interrupted()) break;
+    const double after = descent.cost();
+    if (after < (1 - kLeastGain) * before) continue;
+    descent.return_to_checkpoint();
+    if (after > (1 + kLeastGain) * before) break;  // the outliers have begun to pull
   }
+  descent.finish();
+}
 
-  std::optional<Ending> reason_to_stop() override {
-    if (iterations_ == GraduationSchedule::kStageIterations) return Ending{Termination::converged};
-    const std::optional<Ending> reason = outer_.reason_to_stop();
-    outer_has_stopped_ = reason.has_value();
-    return reason;
-  }
+void descend_inwards(Descent& descent, const GraduationSchedule& schedule) {
+  constexpr double kStageTolerance = 1e-3;  // a stage only has to come near its minimum
+  for (int stage = schedule.stages; stage > 0; --stage)
+    descent.run_stage({false, std::pow(schedule.ratio, stage), GraduationSchedule::kStageIterations, kStageTolerance});
+  descent.finish();
+}
 
-  bool ends_the_solve(const Ending& ending) const {
-    return outer_has_stopped_ || ending.termination == Termination::failed;
-  }
-
- private:
-  Evaluator& evaluator_;
-  const TrustRegionMinimizer& minimizer_;
-  Monitor& outer_;
-  double widening_;
-  size_t iterations_ = 0;
-  bool outer_has_stopped_ = false;
-};
+Iterate copy_of_start(const Context& context, const Iterate& start) {
+  Point& copy = context.evaluator.new_point();
+  context.evaluator.retract(*start.point, context.space.new_vector(), copy, {});
+  return {&copy, start.cost};
+}
 
 }  // namespace
 
@@ -60,32 +72,36 @@ GraduationSchedule::GraduationSchedule(double mean_square, size_t max_iterations
 }
 
 Minimum run_graduated(const Context& context, const Iterate& start, Monitor& monitor) {
-  constexpr double kStageTolerance = 1e-3;  // a stage only has to come near its minimum
-  Evaluator& evaluator = context.evaluator;
-  Point& copy = evaluator.new_point();
-  evaluator.retract(*start.point, context.space.new_vector(), copy, {});
-  TrustRegionMinimizer minimizer(context, {&copy, start.cost});
-  const Evaluator::SquaresUnderLosses squares = evaluator.squares_under_losses(*minimizer.current().point);
-  const GraduationSchedule schedule(squares.sum / std::max(squares.factors, 1.0), context.config.max_iterations);
+  const size_t max_iterations = context.config.max_iterations;
+  const Evaluator::SquaresUnderLosses squares = context.evaluator.squares_under_losses(*start.point);
+  const GraduationSchedule schedule(squares.sum / std::max(squares.factors, 1.0), max_iterations);
+  const bool goes_outwards = squares.factors > 0 && outward_stage_iterations(max_iterations) > 0;
+  const bool goes_inwards = schedule.stages > 0;
 
-  std::optional<Ending> ending;
-  for (int stage = schedule.stages; stage > 0; --stage) {
-    const double widening = std::pow(schedule.ratio, stage);
-    evaluator.widen_losses(widening);
-    minimizer.restart();
-    StageMonitor stage_monitor(evaluator, minimizer, monitor, widening);
-    const Ending of_stage = minimizer.run(stage_monitor, kStageTolerance);
-    if (!stage_monitor.ends_the_solve(of_stage)) continue;
-    ending = of_stage;
-    break;
+  // All take their memory now, so that a later solve does not allocate however far it gets.
+  Descent outwards(context, copy_of_start(context, start), monitor, !goes_inwards);
+  Descent inwards(context, copy_of_start(context, start), monitor, true);
+  Descent plain(context, start, monitor, !goes_outwards && !goes_inwards);
+  Point& checkpoint = context.evaluator.new_point();
+
+  plain.finish();
+  const Descent* latest = &plain;
+  if (goes_outwards && !latest->is_interrupted()) {
+    outwards.compete_with(latest->best());
+    descend_outwards(outwards, checkpoint, max_iterations);
+    latest = &outwards;
   }
-  evaluator.widen_losses(1);
-  minimizer.restart();
-  if (!ending) minimizer.run(monitor, context.config.cost_tolerance);
+  if (goes_inwards && !latest->is_interrupted()) {
+    inwards.compete_with(latest->best());
+    descend_inwards(inwards, schedule);
+    latest = &inwards;
+  }
 
-  // Wide losses can have led uphill.
-  const Iterate& best = minimizer.current().cost.value > start.cost.value ? start : minimizer.current();
-  return {best.point, best.cost.value, minimizer.last_step()};
+  const Descent::Result best = latest->best();
+  // A target that the very last iteration met is a better reason than the limit.
+  if (!latest->is_interrupted() && best.ending && best.ending->termination == Termination::max_iterations)
+    monitor.reason_to_stop();
+  return {best.iterate.point, best.iterate.cost.value, best.last_step};
 }
 
 }  // namespace lsq

@@ -13,6 +13,8 @@ struct Ending {
   std::string_view message;  // lasts as long as the minimizer
 };
 
+inline constexpr Ending kIterationLimit{Termination::max_iterations, "the iteration limit was reached"};
+
 struct Iteration {
   double cost;        // of the best point after it
   double trial_cost;  // NaN where there was no usable step

@@ -103,7 +103,7 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
      "geodesic bends each step along a curved valley, for one more evaluation and one more right-hand side. Not on a "
      "device, nor with linearization=first."},
     {"graduate", Number{&Options::graduate, 0, 1, true}, "0", "0 or 1",
-     "Start with wide losses, and narrow them to their scales."},
+     "Also descend under losses that widen and that narrow, each time with max_iterations, and keep the lowest cost."},
     {"prior", choice_of<&Options::prior>(), "auto", "auto|square-root|hessian",
      "The form of the prior that marginalization leaves; auto is that of the present one, or else square-root."},
     {"linearization", choice_of<&Options::linearization>(), "auto", "auto|current|first",

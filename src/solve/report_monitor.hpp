@@ -5,6 +5,7 @@
 
 #include "analysis/across_ranks.hpp"
 #include "base/stopwatch.hpp"
+#include "minimize/graduation.hpp"
 #include "solve/options.hpp"
 #include "solve/report.hpp"
 
@@ -40,8 +41,7 @@ class ReportMonitor final : public Monitor {
     if (cost == 0) return Ending{Termination::converged, "the cost is zero"};
     if (cost <= config_.target_cost) return Ending{Termination::target_cost, "the cost reached the target"};
     if (report_.unknowns == 0) return Ending{Termination::converged, "there is nothing to vary"};
-    if (report_.iterations() >= config_.max_iterations)
-      return Ending{Termination::max_iterations, "the iteration limit was reached"};
+    if (report_.iterations() >= total_iteration_limit(config_)) return kIterationLimit;
     if (std::isfinite(config_.time_limit) && on_any_rank(problem_, clock_.seconds() >= config_.time_limit))
       return Ending{Termination::time_limit, "the time limit was reached"};
     return std::nullopt;

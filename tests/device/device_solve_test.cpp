@@ -138,6 +138,11 @@ TEST_CASE("a device follows the CPU on every manifold, with images, losses, held
     const Vector start = device.values(1);
     const auto expected = cpu.solve(settings), report = device.solve(on_device(settings));
     CHECK(relative_error(device.values(), cpu.values()) < 1e-8);
+    for (int64_t iteration = 0; iteration <= static_cast<int64_t>(number(expected.get(), "iterations")); ++iteration) {
+      const auto cost = get<double>(lsq_report_get_iteration, report.get(), iteration, "trial_cost");
+      const auto expected_cost = get<double>(lsq_report_get_iteration, expected.get(), iteration, "trial_cost");
+      CHECK(relative_error(cost, expected_cost) < 1e-7);
+    }
     CHECK(number(report.get(), "final_cost") < 0.8 * number(report.get(), "initial_cost"));
     for (const char* name : {"initial_cost", "final_cost", "accepted_steps", "degenerate_factors"})
       CHECK(relative_error(number(report.get(), name), number(expected.get(), name)) < 1e-9);

@@ -39,6 +39,7 @@ void DeviceEvaluator::begin_solve() {
   on_.points.return_all();
   on_.vectors.return_all();
   widening_ = 1;
+  uses_surrogate_ = false;
   const auto values = [](const VariableSet& set) { return set.values(); };
   const auto lower = [](const VariableSet& set) { return set.lower(); };
   const auto upper = [](const VariableSet& set) { return set.upper(); };
@@ -80,7 +81,7 @@ std::array<double, 4> DeviceEvaluator::cost_sums(const Point& point, const Point
   on_.for_each_slice([&](const DeviceFactors& set, const Slice& slice) {
     groups += queue_.run(set.cost, slice.count, slice.count, set.firsts, slice.indices, slice.data, slice.weights,
                          set.shared, set.images, memory_of(point), memory_of(anchor), widening_ * loss_of(set).scale,
-                         on_.partials, groups);
+                         uses_surrogate_, on_.partials, groups);
   });
   return on_.total(groups);
 }
@@ -102,7 +103,7 @@ void DeviceEvaluator::store_jacobian() {
   on_.for_each_slice([&](const DeviceFactors& set, const Slice& slice) {
     queue_.run(set.linearize, slice.count, slice.count, set.firsts, slice.indices, slice.data, slice.weights,
                set.shared, set.images, memory_of(*linearized_), on_.states, widening_ * loss_of(set).scale,
-               slice.jacobian);
+               uses_surrogate_, slice.jacobian);
   });
 }
 

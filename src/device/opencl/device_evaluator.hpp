@@ -23,6 +23,7 @@ class DeviceEvaluator final : public Evaluator {
   Cost cost(const Point& point, const Point& anchor) override;
   bool has_moving_holds() override { return on_.problem.has_moving_holds(); }
   void widen_losses(double factor) override { widening_ = factor; }
+  void use_surrogate_losses(bool on) override { uses_surrogate_ = on; }
   SquaresUnderLosses squares_under_losses(const Point& point) override;
   const Linearization& linearize(const Point& point) override;
   bool touches_bounds() override { return layout_.bounded; }  // to find out would cost as much as to pin
@@ -44,6 +45,7 @@ class DeviceEvaluator final : public Evaluator {
   Queue& queue_;
   DeviceSpace space_;
   double widening_ = 1;
+  bool uses_surrogate_ = false;
   const Point* linearized_ = nullptr;
   Linearization linearization_;  // whose numbers are in the slices
 };

@@ -53,7 +53,7 @@ INLINE real weigh(__global const real* weights, int length, real* rows) {
 
 // Sums the cost, the degenerate factors, and the squared residuals in units of the loss's scale.
 __kernel void cost(STRUCTURE, MODEL, __global const real* values, __global const real* held, real scale,
-                   __global real4* partials, uint first_partial) {
+                   uint surrogate, __global real4* partials, uint first_partial) {
   __local real4 sums[GROUP];
   real4 own = 0;
   if (get_global_id(0) < count) {
@@ -67,6 +67,7 @@ __kernel void cost(STRUCTURE, MODEL, __global const real* values, __global const
     const real s = own.z = 2 * own.x / (scale * scale);
     real rho[2];
     loss(&s, shared + LOSS_SHARED, images, rho);
+    if (surrogate) rho[0] = s / (1 + s);
     own.x = isfinite(s) ? scale * scale * rho[0] / 2 : s;  // a bounded loss must not hide a NaN
 #endif
   }
@@ -74,7 +75,7 @@ __kernel void cost(STRUCTURE, MODEL, __global const real* values, __global const
 }
 
 __kernel void linearize(STRUCTURE, MODEL, __global const real* values, __global const uchar* states, real scale,
-                        __global scalar* jacobian) {
+                        uint surrogate, __global scalar* jacobian) {
   if (get_global_id(0) >= count) return;
   real in[INPUTS], out[ROWS * MODEL_LENGTH];
   load(count, firsts, indices, data, values, values, in);
@@ -96,6 +97,7 @@ __kernel void linearize(STRUCTURE, MODEL, __global const real* values, __global 
   const real s = square / (scale * scale);
   real rho[2];
   loss_slope(&s, shared + LOSS_SHARED, images, rho);
+  if (surrogate) rho[0] = 1 / ((1 + s) * (1 + s));
   root = sqrt(rho[0] < 0 ? 0 : rho[0]);
 #endif
   EACH(k, ARITY) EACH(c, kArguments[k].role != kUnvaried ? kArguments[k].tangent : 0) {
