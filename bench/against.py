@@ -61,7 +61,7 @@ def bal() -> Iterator[Case]:
 
 def graphs() -> Iterator[Case]:
     for name in problems.GRAPHS:
-        yield solve(name, problems.graph(name))
+        yield solve(name, problems.graph(name, "auto"))
 
 
 def windows() -> Iterator[Case]:

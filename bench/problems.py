@@ -31,6 +31,7 @@ class Problem:
     file: Path
     reference: float
     handles: Path | None = None
+    flags: tuple[str, ...] = ()
 
     @property
     def target(self) -> float:
@@ -39,7 +40,7 @@ class Problem:
     def ours(self, *flags: object, threads: int = 1) -> Contender:
         command = ["deform", self.file, "--handles", self.handles] if self.handles else ["solve", self.file]
         label = " ".join(map(str, flags)) or "lsqkit"
-        return lsqkit(label, *command, "--target-cost", self.target, "--threads", threads, *flags)
+        return lsqkit(label, *command, "--target-cost", self.target, "--threads", threads, *self.flags, *flags)
 
     def is_solved_by(self, contender: Contender) -> bool:
         """Whether the file that it writes has a cost within the target, in double precision."""
@@ -63,8 +64,9 @@ def bal(name: str) -> Problem:
     return Problem(name, path, reference)
 
 
-def graph(name: str) -> Problem:
-    return Problem(name, DATA / "graphs" / f"{name}.g2o.gz", GRAPHS[name])
+def graph(name: str, start: str = "file") -> Problem:
+    """Peers start at the file's values, and so does lsqkit unless `start` says otherwise."""
+    return Problem(name, DATA / "graphs" / f"{name}.g2o.gz", GRAPHS[name], flags=("--init", start))
 
 
 @cache

@@ -10,7 +10,8 @@ extern "C" {
 
 typedef struct lsq_report lsq_report;
 
-/* initial_cost, final_cost
+/* initial_cost               of the values that the solve was given
+ * final_cost
  * iterations                 steps tried
  * accepted_steps
  * cg_iterations              over all steps
@@ -25,7 +26,7 @@ typedef struct lsq_report lsq_report;
  * warning_count
  * analysis_reused            1 if the last solve's analysis still held
  * solve_seconds              the whole call, which is about the sum of these phases:
- *   analysis_seconds           planning, sorting and copying
+ *   analysis_seconds           planning, sorting and copying, and the chordal start
  *   evaluation_seconds         costs, and the Jacobians of callbacks
  *   system_seconds             forming the linear system, with the Jacobians of compiled models
  *   factorization_seconds      or the iterations of CG
@@ -45,7 +46,8 @@ LSQ_API lsq_status lsq_report_get_number(const lsq_report* report, const char* n
  * ordering, preconditioner, method, initialization, precision, device, cpu. */
 LSQ_API lsq_status lsq_report_get_text(const lsq_report* report, const char* name, const char** text);
 
-/* For `iteration` from 0, the start, to "iterations":
+/* For `iteration` from 0 to "iterations". Iteration 0 is the start: the given values, or the chordal start if the text
+ * "initialization" is "chordal".
  *
  * cost          of the best point so far
  * trial_cost    of the point tried; NaN if there was none

@@ -4,8 +4,8 @@
 #include <map>
 
 #include "apps/centring.hpp"
-#include "apps/components.hpp"
 #include "apps/rotation.hpp"
+#include "base/components.hpp"
 #include "base/lists.hpp"
 
 namespace lsq {

@@ -1,7 +1,7 @@
 #include "apps/pose_graph.hpp"
 
 #include "apps/centring.hpp"
-#include "apps/components.hpp"
+#include "base/components.hpp"
 
 namespace lsq {
 
@@ -62,7 +62,9 @@ lsqkit::Report optimize_graph(PoseGraph& graph, const LossChoice& loss, const So
     shift(centred, PoseGraph::kValues[kind], centres[kind], -1);
     assembled.vertices[kind].set_values(centred);
   }
-  lsqkit::Report report = solver.solve(assembled.problem);
+  SolveSettings settings = solver;
+  if (graph.edges_only) settings.options.set("initialization", "chordal");
+  lsqkit::Report report = settings.solve(assembled.problem);
   for (const PoseGraph::Kind kind : PoseGraph::kKinds) {
     PoseGraph::Vertices& vertices = graph.vertices[kind];
     const size_t size = PoseGraph::kValues[kind];
@@ -73,6 +75,12 @@ lsqkit::Report optimize_graph(PoseGraph& graph, const LossChoice& loss, const So
     }
   }
   return report;
+}
+
+void place_vertices(PoseGraph& graph, const lsqkit::Options& options) {
+  SolveSettings settings{options};
+  settings.options.set("initialization", "chordal").set("max_iterations", 0);
+  optimize_graph(graph, {}, settings);
 }
 
 }  // namespace lsq

@@ -16,7 +16,10 @@ struct GraphProblem {
 
 GraphProblem graph_problem(const PoseGraph& graph, const LossChoice& loss);
 
-// Moves the vertices in place.
+// Moves the vertices in place. A graph with edges only starts at the chordal start.
 lsqkit::Report optimize_graph(PoseGraph& graph, const LossChoice& loss, const SolveSettings& solver);
+
+// Moves them to the chordal start, and no further.
+void place_vertices(PoseGraph& graph, const lsqkit::Options& options);
 
 }  // namespace lsq

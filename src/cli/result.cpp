@@ -28,6 +28,8 @@ std::string summary_of(const lsqkit::Report& report, const Result& result) {
                                    : report.text("kernels");
   out += fmt::format("plan         {} in {} on {}\n", report.text("plan"), report.text("precision"), hardware);
   out += fmt::format("cost         {:.10g} -> {:.10g}\n", value("initial_cost"), value("final_cost"));
+  if (report.text("initialization") == "chordal")
+    out += fmt::format("start        chordal, at a cost of {:.10g}\n", report.iteration(0, "cost"));
   out += fmt::format("iterations   {} in {:.3g} s\n", value("iterations"), result.seconds);
   out += fmt::format("termination  {}: {}\n", report.text("termination"), report.text("message"));
   if (const double degenerate = value("degenerate_factors"); degenerate > 0) {

@@ -3,7 +3,6 @@
 #include <memory>
 
 #include "apps/bundle_adjustment.hpp"
-#include "apps/chordal.hpp"
 #include "apps/colmap_adjustment.hpp"
 #include "apps/ellipse_fit.hpp"
 #include "apps/inverse_depth.hpp"
@@ -67,14 +66,25 @@ struct SolveCommand {
   bool hold_intrinsics = false, skip_unknown = false;
   SolveFlags flags;
 
+  // --init is another name for the option `initialization`.
+  lsqkit::Options options_with_init() const {
+    require(init == "auto" || init == "file" || init == "chordal", "--init: '{}' is not one of auto|file|chordal",
+            init);
+    lsqkit::Options options = flags.options();
+    if (init == "auto") return options;
+    const std::string wanted = init == "file" ? "given" : "chordal";
+    const std::string other = options.text("initialization");
+    require(other == "auto" || other == wanted, "--init {} contradicts --initialization {}", init, other);
+    options.set("initialization", wanted);
+    return options;
+  }
+
   ExitStatus run() const {
-    const lsqkit::Options options = flags.options();
+    const lsqkit::Options options = options_with_init();
     require(cluster.count() == 1 || (input != "-" && !is_pipe(input)),
             "every rank reads the input, so it must be a file and not a pipe");
     require(points == "xyz" || points == "inverse-depth", "--points: '{}' is not one of xyz|inverse-depth", points);
     require(points == "xyz" || model_name.empty(), "--points inverse-depth has its own model");
-    require(init == "auto" || init == "file" || init == "chordal", "--init: '{}' is not one of auto|file|chordal",
-            init);
     const LossChoice loss = flags.loss();
     const std::unique_ptr<Page> page = cluster.rank() == 0 ? flags.page(input) : nullptr;
     if (colmap::is_model(input)) return leads_alone(cluster) ? solve_colmap(loss, options, page) : kUsable;
@@ -182,19 +192,21 @@ struct SolveCommand {
     require(!hold_intrinsics && points == "xyz" && model_name.empty(),
             "--hold-intrinsics, --points and --model are for BAL files, and {} is a pose graph", lines.name());
     PoseGraph graph = read_g2o(lines, skip_unknown);
-    require(init != "file" || !graph.edges_only, "--init file: {} has edges only", lines.name());
+    require(options.text("initialization") != "given" || !graph.edges_only, "{}: {} has edges only",
+            init == "file" ? "--init file" : "--initialization given", lines.name());
     if (graph.skipped > 0)
       warn(fmt::format("skipped {} unknown record(s), first in line {}", graph.skipped, graph.first_skipped_line));
     const Stopwatch watch;
     anchor_and_warn(graph);
-    if (init == "chordal" || graph.edges_only) initialize_chordal(graph, options);
+    if (page && graph.edges_only) place_vertices(graph, options);  // so that the page has a start to show
     const View before = page ? view_of(graph) : View();
     const auto report = with_progress(solver_for(options, page),
                                       [&](const SolveSettings& solver) { return optimize_graph(graph, loss, solver); });
-    const Result result{.seconds = watch.seconds(),
-                        .members = {{"skipped_records", std::to_string(graph.skipped)}},
-                        .stdout_taken = output == "-",
-                        .reword = [&](const lsqkit::Warning& warning) { return in_terms_of(graph, warning); }};
+    Result result{.seconds = watch.seconds(),
+                  .members = {{"skipped_records", std::to_string(graph.skipped)}},
+                  .stdout_taken = output == "-",
+                  .reword = [&](const lsqkit::Warning& warning) { return in_terms_of(graph, warning); }};
+    if (graph.edges_only) result.numbers["initial_cost"] = report.iteration(0, "cost");  // the file gives no values
     if (page) page->views = before_and_after(before, view_of(graph));
     if (!output.empty()) write_g2o(graph, output);
     return flags.print(report, result, page.get());
@@ -220,7 +232,7 @@ Command solve_command(const Cluster& cluster) {
            "LIST"},
           {"--points", &solve->points, "inverse-depth solves for those first, and then polishes.", "xyz|inverse-depth"},
           {"--model", &solve->model_name, "A formula over a camera, a point and a pixel, in place of BAL's.", "FILE"},
-          {"--init", &solve->init, "Where a pose graph starts; auto is chordal for a file with edges only.",
+          {"--init", &solve->init, "Where a pose graph starts: as --initialization, with file for given.",
            "auto|file|chordal"},
           {"--skip-unknown", &solve->skip_unknown, "Count unknown g2o records and leave them as they are."},
       }),

@@ -25,6 +25,9 @@ class DeviceWorkspace {
   virtual std::vector<double> read(const Point& point) = 0;
   virtual std::vector<double> read(const Vector& vector) = 0;
 
+  // Sends a vector of that layout.
+  virtual void write(std::span<const double> numbers, Vector& vector) = 0;
+
   virtual size_t allocated_bytes() const = 0;
   virtual size_t take_transferred_bytes() = 0;  // since the last such call
 };

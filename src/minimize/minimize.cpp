@@ -9,8 +9,7 @@
 
 namespace lsq {
 
-Iterate evaluate_start(Evaluator& evaluator, Monitor& monitor, Timings& timings) {
-  constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+Iterate evaluate_start(Evaluator& evaluator, Timings& timings) {
   Stopwatch watch;
   Point& point = evaluator.new_point();
   evaluator.load(point);
@@ -19,8 +18,13 @@ Iterate evaluate_start(Evaluator& evaluator, Monitor& monitor, Timings& timings)
   timings.evaluation += watch.lap();
   if (!std::isfinite(cost.value))
     fail(Fault::numeric, "at the start, {}", evaluator.find_bad_residual(point, point).value_or("the cost overflows"));
-  monitor.record({cost.value, cost.value, kNaN, kNaN, true, cost.degenerate_factors}, std::nullopt);
   return {&point, cost};
+}
+
+void record_start(const Iterate& start, Monitor& monitor) {
+  constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+  const Cost& cost = start.cost;
+  monitor.record({cost.value, cost.value, kNaN, kNaN, true, cost.degenerate_factors}, std::nullopt);
 }
 
 Minimum minimize(const Context& context, const Iterate& start, Monitor& monitor) {

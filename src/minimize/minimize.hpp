@@ -15,8 +15,11 @@ struct Minimum {
   const Vector* last_step;  // see TrustRegionMinimizer::last_step()
 };
 
-// Loads the problem's values, refuses a cost that is not finite, and tells the monitor.
-Iterate evaluate_start(Evaluator& evaluator, Monitor& monitor, Timings& timings);
+// Loads the problem's values, and refuses a cost that is not finite.
+Iterate evaluate_start(Evaluator& evaluator, Timings& timings);
+
+// Tells the monitor of iteration 0.
+void record_start(const Iterate& start, Monitor& monitor);
 
 // Runs the minimizer, inside the outer loop that the configuration asks for. The monitor learns how it ended.
 Minimum minimize(const Context& context, const Iterate& start, Monitor& monitor);

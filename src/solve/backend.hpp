@@ -33,6 +33,9 @@ class Backend {
   // The ascending indices of a vector's zeros, as Problem::tangent_offsets() counts them.
   virtual std::vector<size_t> find_zeros(const Vector& vector) = 0;
 
+  // Gives a vector these numbers, which are in that order too.
+  virtual void write(std::span<const double> numbers, Vector& vector) = 0;
+
   // For the report.
   virtual bool stores_jacobians() const = 0;
   virtual std::string describe_kernels() const = 0;

@@ -58,6 +58,9 @@ class HostBackend final : public Backend {
   LinearModel* model() override { return model_.get(); }
 
   std::vector<size_t> find_zeros(const Vector& vector) override { return indices_of_zeros(numbers_of<T>(vector)); }
+  void write(std::span<const double> numbers, Vector& vector) override {
+    std::ranges::copy(numbers, numbers_of<T>(vector).data());
+  }
   bool stores_jacobians() const override { return evaluator_->lanes().stores_jacobians(); }
   std::string describe_kernels() const override { return model_ ? model_->describe_kernels() : ""; }
 

@@ -57,7 +57,7 @@ const char* termination_of(const Report& report) {
 }
 
 constexpr std::array kNumbers = std::to_array<Field<Report, double>>({
-    {"initial_cost", [](const Report& report) { return report.history.front().cost; }},
+    {"initial_cost", number_at<&Report::initial_cost>},
     {"final_cost", [](const Report& report) { return report.history.back().cost; }},
     {"iterations", [](const Report& report) { return static_cast<double>(report.iterations()); }},
     {"accepted_steps",

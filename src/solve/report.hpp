@@ -15,7 +15,8 @@ namespace lsq {
 struct Report {
   Termination termination = Termination::running;
   std::string message;
-  std::vector<Iteration> history;  // entry 0 is the start
+  double initial_cost = 0;         // of the given values
+  std::vector<Iteration> history;  // entry 0 is the start that was chosen
   std::vector<Warning> warnings;
 
   Platform platform;

@@ -7,7 +7,6 @@
 #include "solve/agreement.hpp"
 #include "solve/configure.hpp"
 #include "solve/report_monitor.hpp"
-#include "solve/start/choose_start.hpp"
 #include "solve/undetermined.hpp"
 #include "solve/unused_options.hpp"
 
@@ -24,6 +23,7 @@ void Solver::analyse(const Options& options) {
 
   key_.reset();  // so that what fails half way is not used again
   is_described_ = false;
+  start_chooser_ = {};
   const bool followed = same_shape && analysis_->follow_members() && backend_->follow_members();
   if (!followed) {
     backend_.reset();
@@ -64,7 +64,8 @@ void Solver::describe(Report& report) const {
 }
 
 void Solver::add_unused_options(const Options& options, Report& report) const {
-  const ProblemFeatures features = features_of(problem_, report.unknowns, backend_->stores_jacobians());
+  ProblemFeatures features = features_of(problem_, report.unknowns, backend_->stores_jacobians());
+  if (report.initialization != Initialization::chordal) features.why_no_chordal_start = why_no_chordal_start(problem_);
   warn_of_unused_options(options, configure(options, *analysis_), features, report.warnings);
 }
 
@@ -86,11 +87,13 @@ void Solver::run(const Options& options, const Stopwatch& clock, bool with_warni
   Evaluator& evaluator = backend_->evaluator();
   ReportMonitor monitor(problem_, options, config.minimizer, clock, report_);
   const size_t bytes_before = problem_.ranks().bytes_sent();
-  const Iterate start = evaluate_start(evaluator, monitor, report_.timings);
+  const Iterate given = evaluate_start(evaluator, report_.timings);
+  report_.initial_cost = given.cost.value;
+  const Iterate start = start_chooser_.choose(*analysis_, options, *backend_, given, report_);
+  record_start(start, monitor);
   Minimum minimum{start.point, start.cost.value, nullptr};
   if (LinearModel* model = backend_->model()) {
-    const Iterate chosen = choose_start(problem_, *analysis_, options, evaluator, start, report_);
-    minimum = minimize({evaluator, evaluator.space(), *model, config.minimizer, report_.timings}, chosen, monitor);
+    minimum = minimize({evaluator, evaluator.space(), *model, config.minimizer, report_.timings}, start, monitor);
   } else {
     monitor.reason_to_stop();
   }

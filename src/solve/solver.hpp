@@ -6,6 +6,7 @@
 #include "base/stopwatch.hpp"
 #include "solve/backend.hpp"
 #include "solve/options.hpp"
+#include "solve/start/choose_start.hpp"
 
 namespace lsq {
 
@@ -47,6 +48,7 @@ class Solver {
   uint64_t structure_version_ = 0;
   std::unique_ptr<SymbolicAnalysis> analysis_;
   std::unique_ptr<Backend> backend_;
+  StartChooser start_chooser_;
   Report report_;
   bool is_described_ = false;  // whether the report's texts are those of the analysis
 };

@@ -81,6 +81,8 @@ void warn_of_unused_options(const Options& options, const SolverConfig& config, 
   } else {
     unused.add_all({"cpu", "evaluator", "threads"}, "the solve runs on a device");
   }
+  if (options.initialization == Initialization::chordal && !features.why_no_chordal_start.empty())
+    unused.add("initialization", features.why_no_chordal_start);
   if (!features.has_formulas) unused.add("evaluator", "no model is a formula");
   unused.add("prior", "it applies to marginalization, and not to a solve");
 }

@@ -17,6 +17,7 @@ struct ProblemFeatures {
   bool has_losses;
   bool has_formulas;
   bool stores_jacobians;
+  std::string_view why_no_chordal_start;  // empty if the solve took one
 };
 
 // Of all ranks' parts. Collective.

@@ -34,6 +34,13 @@ TEST_CASE("a device reaches the CPU's cost on pose graphs", "[long]") {
   const Folder folder;
   check_against_cpu(folder, "solve " + data_path("graphs/intel.g2o.gz"), {"--precision f32"});
   check_against_cpu(folder, "solve " + data_path("graphs/sphere2500.g2o.gz"), {""});
+  const auto chordal_cost = [&](const char* device) {
+    return folder
+        .succeed(fmt::format("lsqkit solve '{}' --init chordal --max-iterations 0 --device {} --json",
+                             data_path("graphs/sphere2500.g2o.gz"), device))
+        .number("final_cost");
+  };
+  CHECK(relative_error(chordal_cost("opencl"), chordal_cost("cpu")) < 1e-6);
 }
 
 TEST_CASE("a device reaches the CPU's cost with inverse depths, and with a user's formula", "[long]") {

@@ -34,8 +34,8 @@ TEST_CASE("the public graphs reach their reference costs", "[long]") {
                          {"smallGrid3D", "", 57978.99897, 229.07689},
                          {"smallGrid3D", "--solver cg", 57978.99897, 229.07689},
                          {"tinyGrid3D", "", 106.5321853, 3.3639408},
-                         {"sphere_bignoise", "--init chordal", 0, 371931.36},
-                         {"MIT", "--init chordal", 0, 20.581634},
+                         {"sphere_bignoise", "", 8.831560989e7, 371931.36},
+                         {"MIT", "", 2.207090831e9, 20.581634},
                          {"CSAIL", "", 0, 20.277564},
                          {"kitti_05", "", 0, 78.552183}}) {
     CAPTURE(name, flags);
@@ -161,6 +161,24 @@ TEST_CASE("the chordal start is exact for edges without noise") {
   CHECK(folder.succeed("lsqkit solve in.g2o --max-iterations 0 -o out.g2o --json").number("initial_cost") < 1e-24);
   CHECK(folder.read("out.g2o").starts_with("VERTEX_SE2 20 0 0 0\n"));
   CHECK(folder.read("out.g2o").ends_with(text));
+}
+
+TEST_CASE("--init and --initialization choose the start of a graph") {
+  const Folder folder;
+  folder.write("in.g2o", kTwoPoses + kStraight);
+  folder.write("edges.g2o", kStraight);
+  const auto solve = [&](const std::string& flags) { return folder.run("lsqkit solve --max-iterations 0 " + flags); };
+  for (const char* flags : {"", "--init auto", "--init file", "--initialization given"})
+    CHECK_THAT(solve(fmt::format("in.g2o --json {}", flags)).out, has(R"("initialization": "given")"));
+  for (const char* flags : {"--init chordal", "--initialization chordal"}) {
+    const Outcome outcome = solve(fmt::format("in.g2o --json {}", flags));
+    CHECK(outcome.number("initial_cost") > 0.1);
+    CHECK(outcome.number("final_cost") < 1e-24);
+  }
+  CHECK_THAT(solve("edges.g2o --report page.html").out, has("start        chordal"));
+  CHECK_THAT(solve("edges.g2o --init file").err, has("--init file: edges.g2o has edges only"));
+  CHECK_THAT(solve("edges.g2o --initialization given").err, has("--initialization given: edges.g2o has edges only"));
+  CHECK_THAT(solve("in.g2o --init file --initialization chordal").err, has("--init file contradicts"));
 }
 
 TEST_CASE("a graph millions of metres from the origin has the same solution") {

@@ -146,6 +146,15 @@ TEST_CASE("ranks take the steps of one process, whatever the plan, even where on
   }
 }
 
+TEST_CASE("a distributed problem has no chordal start, and says so") {
+  std::vector<Owned<lsq_report>> reports(2);
+  REQUIRE(on_ranks(2, [&](int rank, lsq_cluster* cluster) {
+            reports[rank] = Part(rank, 2, cluster, true).problem.solve({{"initialization", "chordal"}});
+          }) == std::vector<std::string>(2));
+  for (const Owned<lsq_report>& report : reports)
+    CHECK_THAT(warnings_of(report.get()), has("initialization=chordal has no effect: the problem is distributed"));
+}
+
 TEST_CASE("what goes wrong on one rank is an error on all, after which they can go on") {
   using Spoil = std::function<void(Part&, Settings&)>;
   const auto add_failing_model = [](Part& part, Settings& /*settings*/) {

@@ -15,7 +15,9 @@ SolverParts::SolverParts(const TestProblem& problem, const Settings& settings)
       model_(*begin_solve().model()),
       context_{backend_->evaluator(), backend_->evaluator().space(), model_, config_.minimizer, report_.timings} {
   RecordingMonitor monitor(1);
-  start_ = evaluate_start(evaluator(), monitor, report_.timings);
+  start_ = evaluate_start(evaluator(), report_.timings);
+  report_.initial_cost = start_.cost.value;
+  record_start(start_, monitor);
 }
 
 Backend& SolverParts::begin_solve() {

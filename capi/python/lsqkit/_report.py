@@ -30,6 +30,7 @@ class Report(Handle):
     iterations: int
     termination: str
     message: str
+    initialization: str
     plan: str
     explanation: str
     solve_seconds: float

@@ -24,6 +24,14 @@ class OpenClWorkspace final : public DeviceWorkspace {
     return ordered;
   }
 
+  void write(std::span<const double> ordered, Vector& vector) override {
+    const std::span<const size_t> offsets = on_.problem.tangent_offsets();
+    std::vector<double> numbers(on_.layout.components);
+    for (const DeviceVariables& set : on_.variables)
+      std::copy_n(ordered.data() + offsets[set.set], set.layout->components(), numbers.data() + set.layout->first);
+    on_.queue.write(memory_of(vector), Number::scalar, numbers);
+  }
+
   size_t allocated_bytes() const override { return on_.queue.allocated_bytes(); }
   size_t take_transferred_bytes() override { return on_.queue.take_transferred_bytes(); }
 

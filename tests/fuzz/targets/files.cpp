@@ -1,6 +1,5 @@
 // A file that is accepted is solved as the program would, and what is then written must read back the same.
 #include "apps/bundle_adjustment.hpp"
-#include "apps/chordal.hpp"
 #include "apps/colmap_adjustment.hpp"
 #include "apps/curve_fit.hpp"
 #include "apps/deformation.hpp"
@@ -42,7 +41,6 @@ void solve_bal(LineReader& lines, const std::string& output) {
 void solve_g2o(LineReader& lines, const std::string& output) {
   PoseGraph graph = read_g2o(lines, true);
   anchor_components(graph);
-  if (graph.edges_only) initialize_chordal(graph, brief_options());
   optimize_graph(graph, {}, {brief_options()});
   view_of(graph);
   write_g2o(graph, output);

@@ -9,7 +9,10 @@ namespace lsq {
 
 class Components {
  public:
-  explicit Components(size_t nodes) : parents_(nodes) { std::iota(parents_.begin(), parents_.end(), 0); }
+  explicit Components(size_t nodes) : parents_(nodes) { separate(); }
+
+  // Undoes all joins.
+  void separate() { std::iota(parents_.begin(), parents_.end(), 0); }
 
   // The lowest node of the component.
   size_t first_of(size_t node) {
