@@ -213,6 +213,19 @@ TEST_CASE("a graph whose factor would fill in gets its chordal start by conjugat
   CHECK(walk.distance(problem.values(), walk.truth) < 1e-3);
 }
 
+TEST_CASE("edges that are very stiff in one direction do not spoil the chordal start") {
+  SimulatedWalk walk(GENERATE(2, 3), 200, 100, 0);
+  const Eigen::Index size = walk.is_planar ? 3 : 6;
+  Eigen::MatrixXd information = Eigen::MatrixXd::Identity(size, size);
+  information(0, 0) = 1e12;
+  TestProblem problem;
+  walk.add_to(problem, walk.scrambled(0));
+  for (int64_t edge = 0; edge < 300; edge += 20)
+    check(lsq_problem_set_information(problem.get(), 0, edge, 1, information.data()));
+  CHECK(start_taken(problem, kOnlyChordal) == "chordal");
+  CHECK(walk.distance(problem.values(), walk.truth) < 1e-2);
+}
+
 TEST_CASE("the chordal start places landmarks, within their bounds") {
   SimulatedWalk walk(2, 20, 10, 0);
   const Eigen::Vector3d place(4, -3, 0);

@@ -9,6 +9,11 @@
 namespace lsq {
 namespace {
 
+// Real graphs have edges that are 1e10 times stiffer in one direction than in another, or than the next edge. Rounding
+// in the factorization grows with the product of both ratios, and a start needs neither. So a link counts for at least
+// the mean weight over this, and its information on position is kept within this factor of the mean and of isotropy.
+constexpr double kWeightRange = 1e5;
+
 template <int D>
 Eigen::Matrix<double, D, D> rotation_of_pose(const double* pose) {
   if constexpr (D == 2) {
@@ -166,12 +171,10 @@ class ChordalStartIn final : public ChordalStart {
     }
   }
 
-  // Fills `weights_`, and holds the nodes that the links with a weight leave undetermined. Returns a weight to add to
-  // each such link in every direction, so that one whose information is nearly singular still ties its ends together.
-  // That goes by the geometric mean, which a few stiff links do not sway.
+  // Fills `weights_`, and holds the nodes that the links with a weight leave undetermined. Returns the geometric mean
+  // of the weights, which a few stiff links do not sway.
   template <class WeightOf>
   double weigh_links(Range components, const WeightOf& weight_of) {
-    constexpr double kLeastShareOfMean = 1e-6;
     components_.separate();
     double exponents = 0, count = 0;
     for_each_link([&](const Link& link) {
@@ -184,12 +187,12 @@ class ChordalStartIn final : public ChordalStart {
     });
     hold_constants(components);
     anchor_parts(components);
-    return kLeastShareOfMean * std::exp2(exponents / std::max(count, 1.0));
+    return std::exp2(exponents / std::max(count, 1.0));
   }
 
   // For X = Rᵀ an edge wants X[b] = Zᵀ X[a]. In the plane the first column says all.
   bool find_rotations(Threads& threads) {
-    const double least = weigh_links(kOfRotation, [](const Link& link) {
+    const double mean = weigh_links(kOfRotation, [](const Link& link) {
       if (link.kind == Kind::sighting) return 0.0;
       const bool of_half_angle = D == 3 && link.kind == Kind::between;
       return rotation_information<D>(link.factors, link.factor) * (of_half_angle ? 0.25 : 1);
@@ -203,7 +206,7 @@ class ChordalStartIn final : public ChordalStart {
     for_each_link([&](const Link& link) {
       if (weights_[link.index] == 0) return;
       system_.add_rotation(link.index, rotation_of_pose<D>(link.measurement()).transpose(),
-                           weights_[link.index] + least);
+                           weights_[link.index] + mean / kWeightRange);
     });
     if (!system_.solve(threads)) return false;
     for (size_t node = 0; node < nodes_.count(); ++node) {
@@ -216,7 +219,7 @@ class ChordalStartIn final : public ChordalStart {
   // The first column of X is the position. A residual is in the frame R[a] Z, and so is its information, unless that is
   // the same in all directions.
   bool find_positions(Threads& threads) {
-    const double least = weigh_links(
+    const double mean = weigh_links(
         kOfPosition, [](const Link& link) { return position_information<D>(link.factors, link.factor).trace() / D; });
     for (size_t node = 0; node < nodes_.count(); ++node) x_[node].col(0) = poses_[node].template head<D>();
     system_.begin(x_, 1, held_);
@@ -229,7 +232,9 @@ class ChordalStartIn final : public ChordalStart {
         if (link.kind != Kind::sighting) frame *= rotation_of_pose<D>(link.measurement());
         information = frame * information * frame.transpose();
       }
-      information.diagonal().array() += least;
+      const double weight = std::min(weights_[link.index], kWeightRange * mean);
+      information *= weight / weights_[link.index];
+      information.diagonal().array() += std::max(weight, mean) / kWeightRange;
       system_.add_offset(link.index, rotation * Position(link.measurement()), information);
     });
     if (!system_.solve(threads)) return false;
