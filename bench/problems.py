@@ -38,7 +38,9 @@ class Problem:
         return 1.001 * self.reference
 
     def ours(self, *flags: object, threads: int = 1) -> Contender:
-        command = ["deform", self.file, "--handles", self.handles] if self.handles else ["solve", self.file]
+        """The minimizer alone, also on a mesh. sweeps.py measures what `deform` does by default."""
+        deform = ["deform", self.file, "--handles", self.handles, "--sweeps", 0]
+        command = deform if self.handles else ["solve", self.file]
         label = " ".join(map(str, flags)) or "lsqkit"
         return lsqkit(label, *command, "--target-cost", self.target, "--threads", threads, *self.flags, *flags)
 
@@ -69,15 +71,20 @@ def graph(name: str, start: str = "file") -> Problem:
     return Problem(name, DATA / "graphs" / f"{name}.g2o.gz", GRAPHS[name], flags=("--init", start))
 
 
+def vertices_of(path: Path) -> list[list[float]]:
+    """Of a gzipped OFF or OBJ file."""
+    lines = [line.split() for line in gzip.decompress(path.read_bytes()).decode().splitlines() if line.strip()]
+    words = (
+        lines[2 : 2 + int(lines[1][0])] if lines[0] == ["OFF"] else [line[1:] for line in lines if line[:1] == ["v"]]
+    )
+    return [[float(word) for word in point] for point in words]
+
+
 @cache
 def mesh(name: str) -> Problem:
     """The lowest tenth of the height stays, and the highest leans over by 20 degrees about the mesh's centre."""
     path = DATA / "meshes" / MESHES[name]
-    lines = [line.split() for line in gzip.decompress(path.read_bytes()).decode().splitlines()]
-    words = (
-        lines[2 : 2 + int(lines[1][0])] if lines[0] == ["OFF"] else [line[1:] for line in lines if line[:1] == ["v"]]
-    )
-    points = [[float(word) for word in point] for point in words]
+    points = vertices_of(path)
     low, high = ([extreme(point[axis] for point in points) for axis in (0, 1)] for extreme in (min, max))
     centre = complex(low[0] + high[0], low[1] + high[1]) / 2
     turn = complex(math.cos(math.pi / 9), math.sin(math.pi / 9))

@@ -14,6 +14,7 @@ import kernels
 import limits
 import planner
 import precision
+import sweeps
 import versus_ceres
 import versus_colmap
 import windows
@@ -26,6 +27,7 @@ SUITES = {
     "graphs": versus_ceres.run_graphs,
     "loops": false_loops.run,
     "meshes": versus_ceres.run_meshes,
+    "sweeps": sweeps.run,
     "street": versus_ceres.run_street,
     "growth": versus_ceres.run_growth,
     "refit": versus_ceres.run_refit,

@@ -69,6 +69,26 @@ Eigen::Isometry3d rigid_fit(const Mesh& mesh, const Handles& handles, const std:
   return motion;
 }
 
+struct EdgeProblem {
+  lsqkit::Problem problem;
+  lsqkit::Variables positions, rotations;
+};
+
+EdgeProblem edge_problem(const Deformation& arrays, const std::vector<double>& start, const LossChoice& loss) {
+  lsqkit::Problem problem;
+  const lsqkit::Variables positions = problem.add_variables("vector(3)", start);
+  const lsqkit::Variables rotations = problem.add_variables("so3", arrays.rotations);
+  for (size_t vertex = 0; vertex < arrays.pinned.size(); ++vertex) {
+    if (arrays.pinned[vertex]) positions.set_constant(static_cast<int64_t>(vertex));
+    if (arrays.idle[vertex]) rotations.set_constant(static_cast<int64_t>(vertex));
+  }
+  const lsqkit::Factors edges = problem.add_factors(
+      lsqkit::Model::builtin("arap_edge"), {positions, positions, rotations}, arrays.indices, arrays.rest_edges);
+  edges.set_weights(arrays.weights);
+  loss.apply(edges);
+  return {std::move(problem), positions, rotations};
+}
+
 }  // namespace
 
 Deformation::Deformation(const Mesh& mesh, const Handles& handles)
@@ -116,25 +136,17 @@ lsqkit::Report Deformation::solve(const LossChoice& loss, const SolveSettings& s
   const std::array<double, 3> centre = centre_for(solver.options, positions, 3, 3);
   std::vector<double> centred = positions;
   shift(centred, 3, centre, -1);
-  lsqkit::Problem problem;
-  const lsqkit::Variables position_set = problem.add_variables("vector(3)", centred);
-  const lsqkit::Variables rotation_set = problem.add_variables("so3", rotations);
-  for (size_t vertex = 0; vertex < pinned.size(); ++vertex) {
-    if (pinned[vertex]) position_set.set_constant(static_cast<int64_t>(vertex));
-    if (idle[vertex]) rotation_set.set_constant(static_cast<int64_t>(vertex));
-  }
-  const lsqkit::Factors edges = problem.add_factors(lsqkit::Model::builtin("arap_edge"),
-                                                    {position_set, position_set, rotation_set}, indices, rest_edges);
-  edges.set_weights(weights);
-  loss.apply(edges);
-  lsqkit::Report report = solver.solve(problem);
-  position_set.get_values(centred);
+  EdgeProblem built = edge_problem(*this, centred, loss);
+  lsqkit::Report report = solver.solve(built.problem);
+  built.positions.get_values(centred);
   shift(centred, 3, centre, 1);
   for (size_t i = 0; i < positions.size(); ++i) {
     if (!pinned[i / 3]) positions[i] = centred[i];
   }
-  rotation_set.get_values(rotations);
+  built.rotations.get_values(rotations);
   return report;
 }
+
+std::vector<double> Deformation::residuals() const { return edge_problem(*this, positions, {}).problem.residuals(); }
 
 }  // namespace lsq

@@ -66,6 +66,14 @@ lsqkit::Options SolveFlags::options() const {
   return options;
 }
 
+std::vector<std::string> SolveFlags::given_options() const {
+  std::vector<std::string> names;
+  for (const auto& [name, option] : options_) {
+    if (option.given) names.push_back(name);
+  }
+  return names;
+}
+
 LossChoice SolveFlags::loss() const {
   const std::vector<std::string_view> parts = split(loss_, ':');
   const std::optional<double> scale = parts.size() == 1 ? 1 : to_number(parts[1]);

@@ -31,6 +31,9 @@ class SolveFlags {
   // Only those that the user gave count as set. A bad value is refused here, before any work is done.
   lsqkit::Options options() const;
 
+  // The names of the options whose flags the user gave.
+  std::vector<std::string> given_options() const;
+
   LossChoice loss() const;
   bool explain() const { return explain_; }
   bool json() const { return json_; }

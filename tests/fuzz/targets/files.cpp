@@ -5,6 +5,7 @@
 #include "apps/deformation.hpp"
 #include "apps/ellipse_fit.hpp"
 #include "apps/inverse_depth.hpp"
+#include "apps/local_global.hpp"
 #include "apps/odometry_run.hpp"
 #include "apps/pose_graph.hpp"
 #include "apps/trajectory_error.hpp"
@@ -133,7 +134,9 @@ void meshes(std::string_view input) {
     });
     const Handles handles = read_handles(write_file(folder + "handles", parts.back()), mesh.vertex_count());
     view_of(mesh, handles);
-    Deformation(mesh, handles).solve({}, {brief_options()});
+    Deformation deformation(mesh, handles);
+    run_sweeps(deformation, {.most = 5}, brief_options());
+    deformation.solve({}, {brief_options()});
   });
 }
 
