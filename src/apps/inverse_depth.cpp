@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/lie.hpp"
+#include "base/lists.hpp"
 
 namespace lsq {
 namespace {
@@ -45,22 +46,68 @@ struct InverseScene {
       // A BAL camera looks down −z, which negative focal lengths make up for.
       lenses.insert(lenses.end(), {-camera[6], -camera[6], 0, 0, 0, camera[7], camera[8], 0});
     }
-    for (size_t i = 0; i < scene.indices.size(); i += 2) {
-      const int32_t camera = scene.indices[i];
-      const int32_t point = scene.indices[i + 1];
-      if (anchors[point] >= 0) {
-        indices.insert(indices.end(), {camera, camera, point, anchors[point]});
-        pixels.insert(pixels.end(), {scene.pixels[i], scene.pixels[i + 1]});
-        continue;
-      }
-      anchors[point] = camera;
-      const double* pose = &poses[camera * kPoseSize];
-      const Vec3 ray = ray_of(&scene.cameras[camera * BalScene::kCameraSize], &scene.pixels[i]);
-      const double depth =
-          dot(ray, rotation_of(pose).rotate(vec3_at(&scene.points[point * BalScene::kPointSize]) + -vec3_at(pose)));
-      rays[point * kRaySize] = depth > 0 ? 1 / depth : 0;  // a point behind its camera starts at infinity
-      store(ray, &rays[point * kRaySize + 1]);
+    const auto tracks = Lists<size_t, std::vector>::gather(scene.point_count(), [&](const auto& put) {
+      for (size_t i = 0; i < scene.observation_count(); ++i) put(scene.indices[2 * i + 1], i);
+    });
+    std::vector<bool> is_source(scene.observation_count());
+    for (size_t point = 0; point < tracks.count(); ++point) {
+      if (tracks[point].empty()) continue;
+      const size_t source = choose_source(scene, tracks[point]);
+      const Ray ray = ray_towards_point(scene, source);
+      is_source[source] = true;
+      anchors[point] = scene.indices[2 * source];
+      rays[point * kRaySize] = ray.depth > 0 ? 1 / ray.depth : 0;  // a point behind its camera starts at infinity
+      store(ray.direction, &rays[point * kRaySize + 1]);
     }
+    for (size_t i = 0; i < scene.observation_count(); ++i) {
+      if (is_source[i]) continue;
+      const int32_t camera = scene.indices[2 * i];
+      const int32_t point = scene.indices[2 * i + 1];
+      indices.insert(indices.end(), {camera, camera, point, anchors[point]});
+      pixels.insert(pixels.end(), {scene.pixels[2 * i], scene.pixels[2 * i + 1]});
+    }
+  }
+
+  // An observation's ray in its camera, and how far along it the scene's point lies.
+  struct Ray {
+    Vec3 direction;
+    double depth;
+  };
+
+  const double* pose_of(const BalScene& scene, size_t observation) const {
+    return &poses[scene.indices[2 * observation] * kPoseSize];
+  }
+
+  Vec3 seen_from(const BalScene& scene, size_t observation, const Vec3& point) const {
+    const double* pose = pose_of(scene, observation);
+    return rotation_of(pose).rotate(point + -vec3_at(pose));
+  }
+
+  static Vec3 point_of(const BalScene& scene, size_t observation) {
+    return vec3_at(&scene.points[scene.indices[2 * observation + 1] * BalScene::kPointSize]);
+  }
+
+  Ray ray_towards_point(const BalScene& scene, size_t observation) const {
+    const double* camera = &scene.cameras[scene.indices[2 * observation] * BalScene::kCameraSize];
+    const Vec3 direction = ray_of(camera, &scene.pixels[2 * observation]);
+    return {direction, dot(direction, seen_from(scene, observation, point_of(scene, observation)))};
+  }
+
+  // Moving a point onto the ray of a displaced camera can take it behind another camera, from where no descent returns.
+  // So the source is the first observation that leaves it most of its depth in all, or else simply the first.
+  size_t choose_source(const BalScene& scene, std::span<const size_t> track) const {
+    constexpr double kLeastShareOfDepth = 0.5;
+    const Vec3 given = point_of(scene, track[0]);
+    for (const size_t source : track) {
+      const Ray ray = ray_towards_point(scene, source);
+      const double* pose = pose_of(scene, source);
+      const Vec3 moved = vec3_at(pose) + ray.depth * rotation_of(pose).conjugate().rotate(ray.direction);
+      const auto keeps_depth = [&](size_t other) {
+        return -seen_from(scene, other, moved).z >= kLeastShareOfDepth * std::abs(seen_from(scene, other, given).z);
+      };
+      if (std::ranges::all_of(track, keeps_depth)) return source;
+    }
+    return track[0];
   }
 
   void write_to(BalScene& scene) const {

@@ -1,5 +1,5 @@
-// Inverse bundle adjustment (Wefelscheid and Hellwich, "OpenOF", section 6). Each point is tied to the ray of its first
-// observation and keeps one unknown, its inverse depth. The intrinsics are held.
+// Inverse bundle adjustment (Wefelscheid and Hellwich, "OpenOF", section 6). Each point is tied to the ray of one
+// observation, as a rule its first, and keeps one unknown, its inverse depth. The intrinsics are held.
 #pragma once
 
 #include "apps/bundle_adjustment.hpp"
