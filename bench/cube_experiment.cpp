@@ -29,28 +29,36 @@ double camera_error(const BalScene& scene, const BalScene& truth) {
   return sum / static_cast<double>(scene.camera_count());
 }
 
+double error_after_adjustment(BalScene scene, const BalScene& truth) {
+  adjust_bundle(scene, {.hold_intrinsics = true}, {});
+  return camera_error(scene, truth);
+}
+
 std::string summary(std::vector<double> errors) {
+  constexpr double kLost = 0.01;  // some thirty times the error that the pixels' noise leaves
   std::ranges::sort(errors);
   return fmt::format(R"({{"median": {}, "lost": {}}})", errors[errors.size() / 2],
-                     std::ranges::count_if(errors, [](double error) { return error > 0.2; }));
+                     std::ranges::count_if(errors, [](double error) { return error > kLost; }));
 }
 
 }  // namespace
 
 int main() {
-  for (const double noise : {0.05, 0.1, 0.2, 0.4, 0.8, 1.2, 1.6}) {
-    std::vector<double> plain, inverse, polished;
+  for (const double noise : {0.1, 0.2, 0.4, 0.6, 0.8, 1.2, 1.6}) {
+    std::vector<double> plain, inverse, polished, cropped, cropped_optimum;
     for (int64_t seed = 1; seed <= 9; ++seed) {
-      auto [scene, truth] = generate_cube({kCube.cameras, kCube.points, kCube.pixel_noise, noise, seed});
-      BalScene other = scene;
-      adjust_bundle(scene, {.hold_intrinsics = true}, {});
-      plain.push_back(camera_error(scene, truth));
-      adjust_inverse_depths(other, {}, {});
-      inverse.push_back(camera_error(other, truth));
-      adjust_bundle(other, {.hold_intrinsics = true}, {});
-      polished.push_back(camera_error(other, truth));
+      const SceneSettings settings{kCube.cameras, kCube.points, kCube.pixel_noise, noise, seed};
+      auto [scene, truth] = generate_cube(settings);
+      plain.push_back(error_after_adjustment(scene, truth));
+      adjust_inverse_depths(scene, {}, {});
+      inverse.push_back(camera_error(scene, truth));
+      polished.push_back(error_after_adjustment(scene, truth));
+      const SimulatedScene narrow = generate_cube(settings, CubeView::cropped);
+      cropped.push_back(error_after_adjustment(narrow.start, narrow.truth));
+      cropped_optimum.push_back(error_after_adjustment(narrow.truth, narrow.truth));
     }
-    fmt::print("{{\"noise\": {}, \"plain\": {}, \"inverse\": {}, \"polished\": {}}}\n", noise, summary(plain),
-               summary(inverse), summary(polished));
+    fmt::print(R"({{"noise": {}, "plain": {}, "inverse": {}, "polished": {}, "cropped": {}, "from_truth": {}}}{})",
+               noise, summary(plain), summary(inverse), summary(polished), summary(cropped), summary(cropped_optimum),
+               '\n');
   }
 }

@@ -44,7 +44,7 @@ def timings(problem: Problem, has_f64: bool, hold: bool = False) -> list[str]:
 
 def cube(cameras: int) -> Problem:
     path = SCRATCH / f"cube-{cameras}.txt"
-    subprocess.run([BIN / "lsqkit", "generate", "cube", "--cameras", str(cameras), "-o", path], check=True)
+    subprocess.run([BIN / "lsqkit", "generate", "cube", "--crop", "--cameras", str(cameras), "-o", path], check=True)
     solve = Problem("cube", path, 0).ours("--hold-intrinsics", threads=0)
     solve.run()
     return Problem(str(cameras), path, solve.median("final_cost"))

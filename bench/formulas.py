@@ -38,8 +38,9 @@ def run() -> None:
 
 def run_cube() -> None:
     methods = {"BA": "plain", "IBA": "inverse", "IBA, then BA": "polished"}
+    methods |= {"cropped: BA": "cropped", "cropped: BA from the truth": "from_truth"}
     rows = [
-        [row["noise"], *(f"{row[key]['median']:.3f} ({row[key]['lost']})" for key in methods.values())]
+        [row["noise"], *(f"{row[key]['median']:.2g} ({row[key]['lost']})" for key in methods.values())]
         for row in json_lines("cube_experiment")
     ]
     OUTPUT.table("cube", ["noise", *methods], rows)

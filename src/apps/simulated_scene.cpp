@@ -29,10 +29,15 @@ SimulatedCamera SimulatedCamera::upright(const Vector3d& centre, double angle, d
   return {camera_R_world, centre, focal};
 }
 
-std::optional<Vector2d> SimulatedCamera::project(const Vector3d& point) const {
+Vector2d SimulatedCamera::pixel_of(const Vector3d& point) const {
   const Vector3d local = camera_R_world * (point - centre);
-  const Vector2d pixel = -focal * local.head<2>() / local.z();
-  if (local.z() >= 0 || std::abs(pixel.x()) > kHalfWidth || std::abs(pixel.y()) > kHalfHeight) return std::nullopt;
+  return -focal * local.head<2>() / local.z();
+}
+
+std::optional<Vector2d> SimulatedCamera::project(const Vector3d& point) const {
+  const Vector2d pixel = pixel_of(point);
+  const bool is_behind = forward().dot(point - centre) <= 0;
+  if (is_behind || std::abs(pixel.x()) > kHalfWidth || std::abs(pixel.y()) > kHalfHeight) return std::nullopt;
   return pixel;
 }
 
@@ -57,8 +62,22 @@ void SceneBuilder::add_camera(const SimulatedCamera& camera) {
   append_camera(displaced_.back(), scene_.start.cameras);
 }
 
-// It starts at the point nearest to all its rays.
-void SceneBuilder::add_point(const Vector3d& point, const std::vector<Sighting>& sightings) {
+// Along the mean of the cameras' axes, each of which must be within 90° of that mean.
+Vector3d SceneBuilder::moved_in_front(const Vector3d& point, const std::vector<Sighting>& sightings,
+                                      double least_depth) const {
+  Vector3d direction = Vector3d::Zero();
+  for (const Sighting& sighting : sightings) direction += displaced_[sighting.camera].forward();
+  double length = 0;
+  for (const Sighting& sighting : sightings) {
+    const SimulatedCamera& camera = displaced_[sighting.camera];
+    const double missing_depth = least_depth - camera.forward().dot(point - camera.centre);
+    length = std::max(length, missing_depth / camera.forward().dot(direction));
+  }
+  return point + length * direction;
+}
+
+void SceneBuilder::add_point(const Vector3d& point, const std::vector<Sighting>& sightings,
+                             std::optional<double> least_depth) {
   Matrix3d sum = Matrix3d::Zero();
   Vector3d target = Vector3d::Zero();
   for (auto [index, pixel] : sightings) {
@@ -71,7 +90,8 @@ void SceneBuilder::add_point(const Vector3d& point, const std::vector<Sighting>&
     sum += across;
     target += across * camera.centre;
   }
-  const Vector3d estimate = sum.inverse() * target;
+  Vector3d estimate = sum.inverse() * target;
+  if (least_depth) estimate = moved_in_front(estimate, sightings, *least_depth);
   scene_.truth.points.insert(scene_.truth.points.end(), point.begin(), point.end());
   scene_.start.points.insert(scene_.start.points.end(), estimate.begin(), estimate.end());
 }

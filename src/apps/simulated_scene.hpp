@@ -29,6 +29,10 @@ struct SimulatedCamera {
   // Upright, with its back towards the heading `angle`.
   static SimulatedCamera upright(const Eigen::Vector3d& centre, double angle, double focal);
 
+  Eigen::Vector3d forward() const { return -camera_R_world.row(2); }
+  Eigen::Vector2d pixel_of(const Eigen::Vector3d& point) const;
+
+  // None for a point behind the camera, or outside its image.
   std::optional<Eigen::Vector2d> project(const Eigen::Vector3d& point) const;
   Eigen::Vector3d ray(const Eigen::Vector2d& pixel) const;
 
@@ -52,10 +56,16 @@ class SceneBuilder {
   const std::vector<SimulatedCamera>& cameras() const { return cameras_; }
 
   void add_camera(const SimulatedCamera& camera);
-  void add_point(const Eigen::Vector3d& point, const std::vector<Sighting>& sightings);
+
+  // It starts at the point nearest to all its rays; with `least_depth`, at least that far in front of each camera.
+  void add_point(const Eigen::Vector3d& point, const std::vector<Sighting>& sightings,
+                 std::optional<double> least_depth = {});
   SimulatedScene finish();
 
  private:
+  Eigen::Vector3d moved_in_front(const Eigen::Vector3d& point, const std::vector<Sighting>& sightings,
+                                 double least_depth) const;
+
   SceneSettings settings_;
   Random random_;
   std::vector<SimulatedCamera> cameras_, displaced_;

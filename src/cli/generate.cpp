@@ -44,6 +44,18 @@ Command scene_command(const char* name, const char* help, const char* points_hel
           [scene] { return scene->run(); }};
 }
 
+Command cube_command() {
+  const auto crop = std::make_shared<bool>(false);
+  const auto generate = [crop](const SceneSettings& settings) {
+    return generate_cube(settings, *crop ? CubeView::cropped : CubeView::whole);
+  };
+  Command command = scene_command("cube", "Cameras on a circle around a cube, as a BAL file.", "The number of points.",
+                                  {generate, kCube});
+  command.flags.push_back(
+      {"--crop", crop.get(), "Keep only points within 640x480 images, which leaves the scene weakly determined."});
+  return command;
+}
+
 Command ellipse_command() {
   const auto state = std::make_shared<std::pair<EllipseSettings, std::string>>();
   auto& [settings, output] = *state;
@@ -90,8 +102,7 @@ Command generate_command() {
           "Write a simulated problem.",
           {},
           {},
-          {scene_command("cube", "Cameras on a circle around a cube, as a BAL file.", "The number of points.",
-                         {generate_cube, kCube}),
+          {cube_command(),
            scene_command("street", "Cameras along a street, as a BAL file.",
                          "The number of points, each seen five times on average; 0 is 205 per camera.",
                          {generate_street, kStreet}),

@@ -29,7 +29,8 @@ TEST_CASE("the ABI has all of its baseline", "[plain]") {
 TEST_CASE("the program runs on a CPU without AVX", "[plain]") {
   const Folder folder;
   folder.succeed(
-      "lsqkit generate cube --cameras 30 --points 60 -o cube && lsqkit generate flight --seconds 0.2 --tracks 20 -o .");
+      "lsqkit generate cube --crop --cameras 30 --points 60 -o cube && lsqkit generate flight --seconds 0.2 --tracks "
+      "20 -o .");
   const std::string emulated = "qemu-x86_64 -cpu qemu64 " LSQKIT_BINARY_DIR "/bin/lsqkit ",
                     seeds = LSQKIT_SOURCE_DIR "/tests/fuzz/cases/";
   for (const std::string& command : std::vector<std::string>{

@@ -45,7 +45,7 @@ TEST_CASE("a device reaches the CPU's cost on pose graphs", "[long]") {
 
 TEST_CASE("a device reaches the CPU's cost with inverse depths, and with a user's formula", "[long]") {
   const Folder folder;
-  folder.succeed("lsqkit generate cube -o cube.txt");
+  folder.succeed("lsqkit generate cube --crop -o cube.txt");
   const auto inverse_cost = [&](const Settings& settings) {
     BalScene scene = read_bal(folder.path("cube.txt"));
     return adjust_inverse_depths(scene, {}, {options_of(settings)}).final_cost();

@@ -23,7 +23,8 @@ std::string loaded(const Folder& folder, const std::string& command) {
 TEST_CASE("each command's page loads, and shows its problem", "[plain]") {
   const Folder folder;
   folder.succeed(
-      "lsqkit generate cube -o cube.txt && lsqkit generate ellipse -o ellipse.txt && lsqkit generate flight --seconds "
+      "lsqkit generate cube --points 100 -o cube.txt && lsqkit generate ellipse -o ellipse.txt && lsqkit generate "
+      "flight --seconds "
       "2 -o flight");
   folder.write("graph.g2o",
                "EDGE_SE2 0 1 1 0 0 1 0 0 1 0 1\nEDGE_SE2 1 2 0 1 0 1 0 0 1 0 1\nEDGE_SE2 0 2 1 1.2 0 1 0 0 1 0 1\n");

@@ -27,7 +27,7 @@ TEST_CASE("the BAL problems reach their reference costs, and the output reads ba
 
 TEST_CASE("every instruction set solves a scene as the portable one does") {
   const Folder folder;
-  folder.succeed("lsqkit generate cube -o cube.txt");
+  folder.succeed("lsqkit generate cube --points 200 -o cube.txt");
   for (const auto& [precision, tolerance] : {std::pair("f64", 1e-9), {"f32", 1e-3}}) {
     const auto solve = [&, bits = precision](const std::string& cpu) {
       const Outcome outcome = folder.succeed(fmt::format(
@@ -42,9 +42,9 @@ TEST_CASE("every instruction set solves a scene as the portable one does") {
 
 TEST_CASE("a generated cube is seeded, and solves to its noise") {
   const Folder folder;
-  folder.succeed("lsqkit generate cube -o a --truth truth --seed 5 --points 2000 --pixel-noise 2");
-  folder.succeed("lsqkit generate cube -o - --seed 5 --points 2000 --pixel-noise 2 | cmp - a");
-  CHECK(folder.run("lsqkit generate cube -o - --seed 6 --points 2000 --pixel-noise 2 | cmp - a").status == 1);
+  folder.succeed("lsqkit generate cube -o a --truth truth --seed 5 --points 400 --pixel-noise 2");
+  folder.succeed("lsqkit generate cube -o - --seed 5 --points 400 --pixel-noise 2 | cmp - a");
+  CHECK(folder.run("lsqkit generate cube -o - --seed 6 --points 400 --pixel-noise 2 | cmp - a").status == 1);
   const Outcome truth = folder.succeed("lsqkit solve truth --json --max-iterations 0");
   CHECK(relative_error(truth.number("final_cost"), truth.number("residuals") * 4 / 2) < 0.05);
   const Outcome solved = folder.succeed("lsqkit solve a --json");
@@ -54,7 +54,7 @@ TEST_CASE("a generated cube is seeded, and solves to its noise") {
 
 TEST_CASE("inverse depths and a formula from a file lead to the same optimum") {
   const Folder folder;
-  folder.succeed("lsqkit generate cube -o cube.txt --camera-noise 0.02");
+  folder.succeed("lsqkit generate cube --crop -o cube.txt --camera-noise 0.02");
   const auto solve = [&](const std::string& flags) {
     return folder.succeed("lsqkit solve cube.txt --hold-intrinsics --cost-tolerance 1e-9 --max-iterations 500 --json " +
                           flags);
@@ -99,7 +99,7 @@ TEST_CASE("bad input exits with 2 and leaves the output alone") {
 
 TEST_CASE("a terminal shows progress, and Ctrl-C keeps the best point") {
   const Folder folder;
-  folder.succeed("lsqkit generate cube -o cube.txt --points 20000");
+  folder.succeed("lsqkit generate cube --crop -o cube.txt --points 20000");
   const std::string command = fmt::format("cd '{}' && exec '" LSQKIT_BINARY_DIR
                                           "/bin/lsqkit' solve cube.txt -o out.txt --json --cpu portable "
                                           "--initial-damping 1e3 --cost-tolerance 0 >report",
