@@ -14,6 +14,11 @@ typedef struct lsq_report lsq_report;
  * final_cost
  * iterations                 steps tried
  * accepted_steps
+ * optimality                 first-order optimality, free of units: a bound on the cosine between the residuals and any
+ *                            free column of the Jacobian, where the last step began. Components that a bound holds, or
+ *                            that were shown to be at a minimum, do not count. The worst of all parts; NaN before the
+ *                            first step
+ * parts, converged_parts     see lsq_report_get_part_number
  * cg_iterations              over all steps
  * threads                    the most that the solve could use
  * ranks                      the processes that solved together
@@ -58,12 +63,31 @@ LSQ_API lsq_status lsq_report_get_text(const lsq_report* report, const char* nam
 LSQ_API lsq_status lsq_report_get_iteration(const lsq_report* report, int64_t iteration, const char* name,
                                             double* number);
 
+/* Parts of a problem that share no free variable have their own damping, acceptance and end. The solve has converged
+ * when all have. They count as one part with method=more or dogleg, solver=cg, acceleration=geodesic, on a device, and
+ * on several ranks. An iteration callback sees no parts. For `part` from 0 to "parts" - 1:
+ *
+ * cost          of its factors
+ * optimality
+ * iterations    of the solve, until this part ended */
+LSQ_API lsq_status lsq_report_get_part_number(const lsq_report* report, int64_t part, const char* name, double* number);
+
+/* termination */
+LSQ_API lsq_status lsq_report_get_part_text(const lsq_report* report, int64_t part, const char* name,
+                                            const char** text);
+
+/* The part of each variable of a set, or -1 for one that is constant or has no factor. `count` is the size that the set
+ * had in the solve. Parts are numbered in the order of their first variables. */
+LSQ_API lsq_status lsq_report_get_parts(const lsq_report* report, int32_t variable_set, int64_t count, int32_t* parts);
+
 /* A warning in a sentence, for `index` from 0 to "warning_count" - 1. The next four calls give its fields. */
 LSQ_API lsq_status lsq_report_get_warning(const lsq_report* report, int64_t index, const char** text);
 
 /* kind     "undetermined_variables"   their factors cannot fix them
  *          "clamped_information"      factors' information matrices had negative eigenvalues
  *          "unused_option"            an option was set and has no effect
+ *          "not_stationary"           a solve has failed, and these variables are at fault
+ *          "degenerate_factors"       the solve has made factors degenerate, and more than it has mended
  *          Later versions may add kinds.
  * text     the sentence
  * option   the name of an unused option, or "" */

@@ -23,7 +23,7 @@ enum class Method { levenberg_marquardt, more, dogleg };
 enum class Precision { f64, f32, mixed };
 enum class DeviceKind { cpu, opencl };
 enum class Scaling { marquardt, identity, peak };
-enum class Acceleration { none, geodesic };
+enum class Acceleration { none, geodesic, when_needed };  // no option names the last
 enum class LinearizationPoint { current, first };
 enum class Initialization { given, chordal };
 
@@ -67,13 +67,27 @@ struct Platform {
 struct MinimizerConfig {
   Method method;
   Scaling scaling;
+  double peak_decay;  // the least that is left of D after one linearization
   double initial_damping;
 
   // The refinements and the outer loop.
   size_t inner_iterations;
   bool backtracking;
-  bool geodesic_acceleration;
+  Acceleration acceleration;
+  bool watchdog;
   bool graduation;
+
+  // Whether each part of the problem has a trust region of its own.
+  bool separates_parts;
+
+  // Whether memory that is seldom needed is taken at once, so that a later solve does not allocate.
+  bool reserves_memory;
+
+  // How a stall is examined; see Stopping.
+  bool has_true_gradient;
+  double flattest_curvature;     // of J with columns of unit length
+  double tolerable_hidden_gain;  // a fraction of the cost, which may lie along directions that flat
+  size_t most_searched_axes;
 
   // When to stop.
   double cost_tolerance, step_tolerance, target_cost;

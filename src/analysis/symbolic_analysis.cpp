@@ -44,10 +44,19 @@ LinearConfig resolve(const PlanRequest& request, const PlanTrial& chosen) {
   return config;
 }
 
-// A sparse QR runs on the pattern and the elimination tree of the Cholesky factorization that it replaces.
+// Whether this is a fit of many parameters, whose Jacobian is cheap to store.
+bool is_dense_fit(const ProblemTraits& traits, const LinearConfig& config) {
+  constexpr size_t kMostEntries = size_t{1} << 25;
+  return config.elimination == EliminationMethod::none && !traits.is_large_graph && !traits.has_priors &&
+         traits.residuals * traits.unknowns <= kMostEntries;
+}
+
+// QR stands by where the normal equations may run out of digits: in single precision, and in a fit. A sparse QR runs on
+// the pattern and the elimination tree of the Cholesky factorization that it replaces.
 std::optional<LinearConfig> find_fallback(const Problem& problem, const PlanRequest& request,
-                                          const LinearConfig& config) {
+                                          const ProblemTraits& traits, const LinearConfig& config) {
   if (!request.may_fall_back_to_qr || config.solver != LinearSolver::cholesky) return std::nullopt;
+  if (request.scalar_bytes == sizeof(double) && !is_dense_fit(traits, config)) return std::nullopt;
   if (problem.has_hessian_priors() || problem.is_distributed()) return std::nullopt;
   const bool eliminates = config.elimination != EliminationMethod::none;
   return LinearConfig{.elimination = eliminates ? EliminationMethod::nullspace : EliminationMethod::none,
@@ -82,6 +91,7 @@ SymbolicAnalysis::SymbolicAnalysis(const Problem& problem, const PlanRequest& re
     : problem_(problem), request_(completed(request, problem)) {
   build_type_graph(problem, graph_);
   add_other_ranks(problem, graph_);
+  parts_.assign(problem, graph_);
   const Planner planner(problem, graph_, request_);
   traits_ = planner.traits();
   if (const std::optional<SmallPlan> plan = planner.small_plan()) {
@@ -93,7 +103,7 @@ SymbolicAnalysis::SymbolicAnalysis(const Problem& problem, const PlanRequest& re
     chosen_ = planner.general_plan(system_, trials_);
   }
   config_ = resolve(request_, chosen());
-  fallback_ = find_fallback(problem, request_, config_);
+  fallback_ = find_fallback(problem, request_, traits_, config_);
 }
 
 bool SymbolicAnalysis::follow_members() {
@@ -108,7 +118,9 @@ bool SymbolicAnalysis::follow_members() {
 
   elimination.columns.assign(problem_, graph_, elimination.sets, blocks_for(problem_, graph_, *plan));
   if (system_.pattern && elimination.columns.blocks() != system_.pattern->rows()) return false;
+  parts_.assign(problem_, graph_);
   traits_ = planner.traits();
+  if (find_fallback(problem_, request_, traits_, config_).has_value() != fallback_.has_value()) return false;
   write_trial(*plan, trials_[0]);
   can_follow_ = true;
   return true;

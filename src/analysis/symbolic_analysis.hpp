@@ -12,6 +12,7 @@
 #include "analysis/elimination.hpp"
 #include "analysis/plan_request.hpp"
 #include "linalg/ordering/elimination_tree.hpp"
+#include "problem/parts.hpp"
 
 namespace lsq {
 
@@ -80,6 +81,7 @@ class SymbolicAnalysis {
 
   const Problem& problem() const { return problem_; }
   const TypeGraph& graph() const { return graph_; }
+  const Parts& parts() const { return parts_; }
   const ProblemTraits& traits() const { return traits_; }
   const SymbolicSystem& system() const { return system_; }
   const Elimination& elimination() const { return system_.elimination; }
@@ -95,6 +97,7 @@ class SymbolicAnalysis {
   const Problem& problem_;
   PlanRequest request_;
   TypeGraph graph_;
+  Parts parts_;
   ProblemTraits traits_;
   SymbolicSystem system_;
   bool can_follow_ = false;

@@ -5,13 +5,20 @@
 #include <numeric>
 #include <vector>
 
+#include "base/buffer.hpp"
+
 namespace lsq {
 
 class Components {
  public:
-  explicit Components(size_t nodes) : parents_(nodes) { separate(); }
+  explicit Components(size_t nodes = 0) { assign(nodes); }
 
-  // Undoes all joins.
+  // Both undo all joins. The first keeps the memory that it has.
+  void assign(size_t nodes) {
+    make_room(parents_, nodes);
+    parents_.resize(nodes);
+    separate();
+  }
   void separate() { std::iota(parents_.begin(), parents_.end(), 0); }
 
   // The lowest node of the component.
@@ -23,10 +30,12 @@ class Components {
     return node;
   }
 
-  void join(size_t one, size_t other) {
+  // Returns true if they were apart.
+  bool join(size_t one, size_t other) {
     const size_t a = first_of(one);
     const size_t b = first_of(other);
     parents_[std::max(a, b)] = std::min(a, b);
+    return a != b;
   }
 
   // Holds the lowest node of each component in which none is held, and returns those.

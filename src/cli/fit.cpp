@@ -33,8 +33,7 @@ struct FitCommand {
   std::vector<std::string> start, bounds;
   FitSettings settings;
   // Few unknowns make iterations cheap, and users read many digits.
-  SolveFlags flags{
-      {{"max_iterations", "10000"}, {"cost_tolerance", "0"}, {"scaling", "peak"}, {"acceleration", "geodesic"}}};
+  SolveFlags flags{{{"max_iterations", "10000"}, {"cost_tolerance", "0"}}};
 
   std::vector<Parameter> parameters() const {
     std::vector<Parameter> all;

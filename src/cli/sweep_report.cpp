@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 #include "base/json.hpp"
 
@@ -74,6 +75,9 @@ std::string json_of(const Sweeps& sweeps, const SweepFacts& facts, double second
   number("iterations", sweeps.count());
   number("accepted_steps", std::ranges::count(sweeps.history, true, &Sweeps::Sweep::accepted) - 1);
   number("threads", facts.threads);
+  number("optimality", std::nan(""));  // which sweeps do not measure
+  number("parts", 1);
+  number("converged_parts", sweeps.end == Sweeps::End::converged ? 1 : 0);
   number("ranks", 1);
   number("residuals", facts.residuals);
   number("unknowns", facts.unknowns);

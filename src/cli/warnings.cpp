@@ -8,17 +8,27 @@
 namespace lsq::cli {
 namespace {
 
-// For a warning about undetermined variables.
+bool names_variables(const lsqkit::Warning& warning) {
+  return warning.kind == "undetermined_variables" || warning.kind == "not_stationary";
+}
+
 template <class IdOf>
 std::string with_ids(const lsqkit::Warning& warning, std::string_view noun, const IdOf& id_of) {
+  const bool has_causes = !warning.components.empty();
   std::vector<std::string> named;
   for (size_t i = 0; i < std::min(warning.members.size(), kMostNamedIds); ++i) {
     const auto id = id_of(static_cast<size_t>(warning.members[i]));
-    named.push_back(warning.components[i] >= 0
-                        ? fmt::format("{} (component {} has no effect)", id, warning.components[i])
-                        : fmt::format("{} ({} residuals)", id, warning.residual_counts[i]));
+    if (!has_causes) {
+      named.push_back(fmt::format("{}", id));
+    } else if (warning.components[i] >= 0) {
+      named.push_back(fmt::format("{} (component {} has no effect)", id, warning.components[i]));
+    } else {
+      named.push_back(fmt::format("{} ({} residuals)", id, warning.residual_counts[i]));
+    }
   }
   if (warning.members.size() > kMostNamedIds) named.emplace_back("...");
+  if (warning.kind == "not_stationary")
+    return fmt::format("the cost is not stationary in these {}: {}", noun, join(named, ", "));
   return fmt::format("these {} are undetermined: {}", noun, join(named, ", "));
 }
 
@@ -30,16 +40,17 @@ std::string in_terms_of(const PoseGraph& graph, const lsqkit::Warning& warning) 
     return fmt::format("negative eigenvalues were clamped to zero in the information of {} edge(s), first in line {}",
                        warning.count, graph.edges[set].lines[warning.members.front()]);
   }
-  if (warning.kind != "undetermined_variables") return warning.text;
+  if (!names_variables(warning)) return warning.text;
   return with_ids(warning, "vertices", [&](size_t i) { return graph.vertices[set].ids[i]; });
 }
 
 std::string in_terms_of(const colmap::Model& model, const lsqkit::Warning& warning) {
-  if (warning.kind != "undetermined_variables") return warning.text;
+  if (!names_variables(warning)) return warning.text;
   if (warning.set == ColmapAdjustment::kPoses)
     return with_ids(warning, "images", [&](size_t i) { return model.images[i].id; });
   if (warning.set == ColmapAdjustment::kPoints)
     return with_ids(warning, "points", [&](size_t i) { return model.points[i].id; });
+  if (warning.kind == "not_stationary") return "the cost is not stationary in the intrinsics of a camera";
   return "a camera has too few observations to determine its intrinsics";
 }
 

@@ -17,6 +17,20 @@ double DistributedSpace<T>::dot(const Vector& x, const Vector& y, const Vector* 
   return problem_.ranks().sum(sum);
 }
 
+// The first rank that has the largest keeps it. If that is a replicated component, the others learn of it by a sum.
+template <class T>
+void DistributedSpace<T>::keep_largest(const Vector& x, Vector& out) {
+  own_.keep_largest(x, out);
+  Ranks& ranks = problem_.ranks();
+  Buffer<T>& numbers = numbers_of<T>(out);
+  const size_t winner = index_of_largest(ranks.gather(own_.dot(out, out, nullptr)));
+  if (ranks.rank() != winner) numbers.fill(0);
+  const std::span<const size_t> offsets = problem_.tangent_offsets();
+  for (size_t set = 0; set + 1 < offsets.size(); ++set) {
+    if (problem_.is_replicated(set)) ranks.sum(numbers.data() + offsets[set], offsets[set + 1] - offsets[set]);
+  }
+}
+
 template <class T>
 Cost DistributedEvaluator<T>::cost(const Point& point, const Point& anchor) {
   const Cost own = own_.cost(point, anchor);

@@ -20,6 +20,7 @@ class DistributedSpace final : public TangentSpace {
   }
   void maximum(double a, const Vector& x, const Vector& y, Vector& out) override { own_.maximum(a, x, y, out); }
   void divide(const Vector& x, const Vector& y, Vector& out) override { own_.divide(x, y, out); }
+  void keep_largest(const Vector& x, Vector& out) override;
 
  private:
   const Problem& problem_;
@@ -42,6 +43,11 @@ class DistributedEvaluator final : public Evaluator {
   }
   bool is_close(const Point& from, const Point& to, double tolerance, double rounding) override {
     return on_all(own_.is_close(from, to, tolerance, rounding));
+  }
+  void magnitudes(const Point& point, Vector& out) override { own_.magnitudes(point, out); }
+  bool shorten_steps(const Point& from, Vector& step, std::span<const size_t> sets, const Point& anchor,
+                     Point& to) override {
+    return ranks().any(own_.shorten_steps(from, step, sets, anchor, to));
   }
   Cost cost(const Point& point, const Point& anchor) override;
   bool has_moving_holds() override { return ranks().any(own_.has_moving_holds()); }

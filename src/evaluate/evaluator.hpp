@@ -42,6 +42,14 @@ class Evaluator {
   // (or from a nearer bound) plus `rounding` times its size.
   virtual bool is_close(const Point& from, const Point& to, double tolerance, double rounding) = 0;
 
+  // Per component, the size of the values that it moves, which limits how finely it can move them.
+  virtual void magnitudes(const Point& point, Vector& out) = 0;
+
+  // For to = from ⊞ step, both evaluated by cost(), and sets whose variables share no factor. Shortens the step of each
+  // variable whose own factors cost less without it. Returns true if there was any, and `to` must be evaluated again.
+  virtual bool shorten_steps(const Point& from, Vector& step, std::span<const size_t> sets, const Point& anchor,
+                             Point& to) = 0;
+
   // Arguments that a factor set holds are read from `anchor`. A candidate's anchor is the point that it was made from,
   // so that its cost is the one that the step was meant to lower.
   virtual Cost cost(const Point& point, const Point& anchor) = 0;

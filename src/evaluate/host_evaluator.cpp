@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "evaluate/close_values.hpp"
+
 namespace lsq {
 
 template <class T>
@@ -42,19 +44,40 @@ template <class T>
 bool HostEvaluator<T>::is_close(const Point& from, const Point& to, double tolerance, double rounding) {
   const std::span<const VariableSet> sets = lanes_.problem().variable_sets();
   for (size_t set = 0; set < sets.size(); ++set) {
-    const VariableSet& variables = sets[set];
-    const std::span<const double> initial = variables.values();
-    for (size_t i = 0; i < initial.size(); ++i) {
-      const double value = state_of(from).values[set][i];
-      const double change = std::abs(state_of(to).values[set][i] - value);
-      double distance = std::abs(value - initial[i]);
-      if (variables.is_bounded())
-        distance = std::min({distance, value - variables.lower()[i], variables.upper()[i] - value});
-      const bool close = change <= tolerance * std::max(distance, 0.0) + rounding * std::abs(value);
-      if (!close) return false;  // also for a NaN
+    const Buffer<T>& before = state_of(from).values[set];
+    const Buffer<T>& after = state_of(to).values[set];
+    for (size_t i = 0; i < before.size(); ++i) {
+      if (!is_value_close(sets[set], i, before[i], after[i], tolerance, rounding)) return false;
     }
   }
   return true;
+}
+
+// A component that is not added to one value, such as a rotation, has the size 1.
+template <class T>
+void HostEvaluator<T>::magnitudes(const Point& point, Vector& out) {
+  const Problem& problem = lanes_.problem();
+  for (size_t set = 0; set < problem.variable_sets().size(); ++set) {
+    const VariableSet& variables = problem.variable_sets()[set];
+    const Manifold& type = variables.type();
+    const Buffer<T>& values = state_of(point).values[set];
+    T* sizes = numbers_of<T>(out).data() + problem.tangent_offsets()[set];
+    for (size_t c = 0; c < type.tangent_size(); ++c) {
+      const std::optional<size_t> coordinate = type.additive_coordinate(c);
+      for (size_t i = 0; i < variables.count(); ++i)
+        sizes[i * type.tangent_size() + c] = coordinate ? std::abs(values[i * type.size() + *coordinate]) : 1;
+    }
+  }
+}
+
+template <class T>
+bool HostEvaluator<T>::shorten_steps(const Point& from, Vector& step, std::span<const size_t> sets, const Point& anchor,
+                                     Point& to) {
+  bool shortened = false;
+  for (const size_t set : sets)
+    shortened |=
+        guard_.shorten(set, state_of(from), numbers_of<T>(step).data(), state_of(anchor), unwrap<State<T>>(to));
+  return shortened;
 }
 
 template <class T>

@@ -3,6 +3,7 @@
 
 #include "evaluate/active_bounds.hpp"
 #include "evaluate/host_space.hpp"
+#include "evaluate/step_guard.hpp"
 
 namespace lsq {
 
@@ -13,6 +14,7 @@ class HostEvaluator final : public Evaluator {
   HostEvaluator(const Problem& problem, std::vector<LaneOrder> orders, Target target, Threads& threads);
 
   const LaneProblem<T>& lanes() const { return lanes_; }
+  LaneProblem<T>& lanes() { return lanes_; }
 
   // See LaneProblem::rearrange().
   void rearrange(std::span<const LaneOrder> orders);
@@ -26,6 +28,9 @@ class HostEvaluator final : public Evaluator {
   void load(Point& point) override { lanes_.load_values(unwrap<State<T>>(point)); }
   bool retract(const Point& from, const Vector& step, Point& to, std::span<const size_t> only_sets) override;
   bool is_close(const Point& from, const Point& to, double tolerance, double rounding) override;
+  void magnitudes(const Point& point, Vector& out) override;
+  bool shorten_steps(const Point& from, Vector& step, std::span<const size_t> sets, const Point& anchor,
+                     Point& to) override;
   Cost cost(const Point& point, const Point& anchor) override;
   bool has_moving_holds() override { return lanes_.problem().has_moving_holds(); }
   void widen_losses(double factor) override { lanes_.widen_losses(factor); }
@@ -47,6 +52,7 @@ class HostEvaluator final : public Evaluator {
   HostLinearization<T> linearization_{lanes_};
   HostLinearization<T> candidate_linearization_{lanes_};
   ActiveBounds<T> bounds_;
+  StepGuard<T> guard_{lanes_};
 };
 
 }  // namespace lsq

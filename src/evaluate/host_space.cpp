@@ -51,12 +51,22 @@ void HostSpace<T>::combine(double a, const Vector& x, double b, const Vector& y,
 template <class T>
 void HostSpace<T>::maximum(double a, const Vector& x, const Vector& y, Vector& out) {
   const auto factor = static_cast<T>(a);
-  for_each_component<T>(x, y, out, [&](T left, T right) { return std::max(factor * left, right); });
+  for_each_component<T>(x, y, out, [&](T left, T right) { return factor * std::max(left, right); });
 }
 
 template <class T>
 void HostSpace<T>::divide(const Vector& x, const Vector& y, Vector& out) {
   for_each_component<T>(x, y, out, [](T left, T right) { return right == 0 ? T{0} : left / right; });
+}
+
+template <class T>
+void HostSpace<T>::keep_largest(const Vector& x, Vector& out) {
+  assert(&x != &out);
+  const Buffer<T>& numbers = numbers_of<T>(x);
+  if (numbers.empty()) return;
+  const size_t index = index_of_largest(numbers);
+  numbers_of<T>(out).fill(0);
+  numbers_of<T>(out)[index] = numbers[index];
 }
 
 template double partial_dot<float>(const Vector&, const Vector&, const Vector*, Range);

@@ -1,6 +1,8 @@
 // Vectors in this process's memory, laid out by Problem::tangent_offsets().
 #pragma once
 
+#include <cmath>
+
 #include "evaluate/pool.hpp"
 #include "evaluate/tangent_space.hpp"
 #include "problem/problem.hpp"
@@ -26,6 +28,19 @@ const Buffer<T>& numbers_of(const Vector& vector) {
 template <class T>
 double partial_dot(const Vector& x, const Vector& y, const Vector* scale, Range components);
 
+// The index of the first number of the largest magnitude. A NaN counts as 0.
+template <class Numbers>
+size_t index_of_largest(const Numbers& numbers) {
+  size_t index = 0;
+  double largest = 0;
+  for (size_t i = 0; i < numbers.size(); ++i) {
+    if (!(std::abs(numbers[i]) > largest)) continue;
+    largest = std::abs(numbers[i]);
+    index = i;
+  }
+  return index;
+}
+
 template <class T>
 class HostSpace final : public TangentSpace {
  public:
@@ -38,6 +53,7 @@ class HostSpace final : public TangentSpace {
   void combine(double a, const Vector& x, double b, const Vector& y, Vector& out) override;
   void maximum(double a, const Vector& x, const Vector& y, Vector& out) override;
   void divide(const Vector& x, const Vector& y, Vector& out) override;
+  void keep_largest(const Vector& x, Vector& out) override;
 
  private:
   size_t dimension() const { return problem_.tangent_offsets().back(); }

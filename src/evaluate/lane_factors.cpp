@@ -270,20 +270,23 @@ void LaneFactors<T>::evaluate(EvaluationMode mode, const EvaluationPoint<T>& at,
 }
 
 template <class T>
-Cost LaneFactors<T>::cost(const EvaluationPoint<T>& at, Range slots, LaneWorkspace<T>& workspace) const {
+Cost LaneFactors<T>::cost(const EvaluationPoint<T>& at, Range slots, LaneWorkspace<T>& workspace,
+                          T* doubled_costs) const {
   constexpr size_t kLeastSlotsPerSum = 16;
   const size_t step = std::min(slots.count, std::max(kLeastSlotsPerSum, traits().batch_slots));
   const size_t slot_length = layout_.lines_per_slot(EvaluationMode::residuals);
   workspace.rows.ensure(step * (slot_length + 1) * kLanes<T>);
-  T* norms = &workspace.rows[step * slot_length * kLanes<T>];
+  T* scratch = &workspace.rows[step * slot_length * kLanes<T>];
   Cost cost;
   for (size_t done = 0; done < slots.count; done += step) {
     const Range part{slots.first + done, std::min(step, slots.count - done)};
     const SlotRows<T> view = layout_.rows(EvaluationMode::residuals, workspace.rows.data(), part.count);
     evaluate(EvaluationMode::residuals, at, part, view.lines, workspace);
+    T* kept = doubled_costs != nullptr ? doubled_costs + part.first * kLanes<T> : nullptr;
     if (loss_scale_ != 0) {
-      cost.value += loss_->total(view, &on_[part.first], loss_scale_, workspace.loss) / 2;
+      cost.value += loss_->total(view, &on_[part.first], loss_scale_, workspace.loss, kept) / 2;
     } else {
+      T* norms = kept != nullptr ? kept : scratch;
       lanes_.squared_norms(view, 1, norms);
       cost.value += lanes_.sum(norms, view.slots, 1) / 2;
     }

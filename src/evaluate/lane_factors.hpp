@@ -74,7 +74,9 @@ class LaneFactors {
   // Residuals alone are not reweighted by the loss; the rows of [J | r] are.
   void evaluate(EvaluationMode mode, const EvaluationPoint<T>& at, Range slots, T* out,
                 LaneWorkspace<T>& workspace) const;
-  Cost cost(const EvaluationPoint<T>& at, Range slots, LaneWorkspace<T>& workspace) const;
+
+  // `doubled_costs`, unless it is null, gets twice the cost of each lane. It has a line for every slot of the set.
+  Cost cost(const EvaluationPoint<T>& at, Range slots, LaneWorkspace<T>& workspace, T* doubled_costs = nullptr) const;
 
   // A line per residual at `probe`, reweighted as the loss reweights the rows at `linearized`.
   void evaluate_probe(const State<T>& probe, const State<T>& linearized, Range slots, T* out,

@@ -51,13 +51,22 @@ void LaneLoss<T>::evaluate(EvaluationMode mode, const SlotRows<T>& rows, const L
 }
 
 template <class T>
-double LaneLoss<T>::total(const SlotRows<T>& rows, const LaneMask* active, double scale, Buffer<T>& memory) const {
+double LaneLoss<T>::total(const SlotRows<T>& rows, const LaneMask* active, double scale, Buffer<T>& memory,
+                          T* terms) const {
   double sum = 0;
   evaluate(EvaluationMode::residuals, rows, active, scale, memory,
            [&](const SlotRows<T>& part, T* norms, const SlotRows<T>& rho) {
              // A bounded loss must not hide a residual that is not finite.
              const double plain = lanes_.sum(norms, part.slots, 1);
              sum += std::isfinite(plain) ? lanes_.sum(rho.lines, rho.slots, rho.slot_length) : plain;
+             if (terms == nullptr) return;
+             const auto factor = static_cast<T>(scale * scale);
+             for (size_t slot = 0; slot < part.slots; ++slot, terms += kLanes<T>) {
+               const T* line = rho.at(slot, 0, 0);
+               const T* squares = norms + slot * kLanes<T>;
+               for (size_t lane = 0; lane < kLanes<T>; ++lane)
+                 terms[lane] = std::isfinite(squares[lane]) ? factor * line[lane] : squares[lane];
+             }
            });
   return scale * scale * sum;
 }

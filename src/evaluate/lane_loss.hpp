@@ -26,8 +26,9 @@ class LaneLoss {
   // See Evaluator::use_surrogate_losses().
   void use_surrogate(bool on) { uses_surrogate_ = on; }
 
-  // Σ a² ρ over the active lanes. `memory` is scratch that grows as needed.
-  double total(const SlotRows<T>& rows, const LaneMask* active, double scale, Buffer<T>& memory) const;
+  // Σ a² ρ over the active lanes. `memory` is scratch that grows as needed. `terms`, unless it is null, gets a line
+  // of the terms per slot.
+  double total(const SlotRows<T>& rows, const LaneMask* active, double scale, Buffer<T>& memory, T* terms) const;
 
   void reweigh(const SlotRows<T>& rows, const LaneMask* active, double scale, Buffer<T>& memory) const;
 

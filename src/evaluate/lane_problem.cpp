@@ -76,10 +76,13 @@ void LaneProblem<T>::shape(State<T>& state) const {
   state.values.resize(sets.size());
   for (size_t set = 0; set < sets.size(); ++set) state.values[set].resize(sets[set].values().size());
   state.hoisted.resize(factors_.size());
+  state.doubled_costs.resize(factors_.size());
+  state.prior_costs.resize(problem().priors().size());
   for (size_t set = 0; set < factors_.size(); ++set) {
     const FactorSet& factors = problem().factor_sets()[set];
     state.hoisted[set].resize(factors.arity());
     if (factors.count() == 0) continue;
+    if (keeps_factor_costs_) state.doubled_costs[set].ensure(structure_.layout(set).slots() * kLanes<T>);
     for (size_t k = 0; k < factors.arity(); ++k)
       state.hoisted[set][k].ensure(sets[factors.variable_set(k)].count() * factors.signature().arguments[k].hoisted);
   }
@@ -136,10 +139,15 @@ bool LaneProblem<T>::retract(const State<T>& from, const T* step, State<T>& to, 
 template <class T>
 Cost LaneProblem<T>::cost(const State<T>& state, const State<T>& anchor) {
   for_each_chunk([&](size_t index, const Chunk& chunk, size_t worker) {
-    chunk_costs_[index] = factors_[chunk.set].cost({&state, &anchor}, chunk.slots, workspaces_[worker]);
+    T* doubled_costs = keeps_factor_costs_ ? state.doubled_costs[chunk.set].data() : nullptr;
+    chunk_costs_[index] = factors_[chunk.set].cost({&state, &anchor}, chunk.slots, workspaces_[worker], doubled_costs);
   });
   Cost total;
-  for (PriorFactor<T>& prior : priors()) total.value += prior.cost(state);
+  state.prior_costs.resize(loaded_priors_);
+  for (size_t i = 0; i < loaded_priors_; ++i) {
+    state.prior_costs[i] = priors_[i].cost(state);
+    total.value += state.prior_costs[i];
+  }
   for (const Cost& cost : chunk_costs_) total += cost;
   return total;
 }

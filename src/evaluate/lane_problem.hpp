@@ -44,6 +44,9 @@ class LaneProblem {
   // All three.
   void load(State<T>& state);
 
+  // Whether cost() leaves State::doubled_costs, in the states that are shaped from now on.
+  void keep_factor_costs(bool keep) { keeps_factor_costs_ = keep; }
+
   // One gives a state its memory, and the other brings its hoisted terms up to date with its values.
   void shape(State<T>& state) const;
   void hoist(State<T>& state);
@@ -97,6 +100,7 @@ class LaneProblem {
   std::vector<LaneFactors<T>> factors_;
   std::vector<PriorFactor<T>> priors_;  // those past the loaded ones only keep their memory
   size_t loaded_priors_ = 0;
+  bool keeps_factor_costs_ = false;
   std::optional<uint64_t> loaded_data_;
   std::vector<Chunk> chunks_;
   std::vector<Cost> chunk_costs_;

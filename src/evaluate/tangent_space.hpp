@@ -17,8 +17,11 @@ class TangentSpace {
 
   // These three work component by component, and `out` may be one of the inputs.
   virtual void combine(double a, const Vector& x, double b, const Vector& y, Vector& out) = 0;  // a x + b y
-  virtual void maximum(double a, const Vector& x, const Vector& y, Vector& out) = 0;            // max(a x, y)
+  virtual void maximum(double a, const Vector& x, const Vector& y, Vector& out) = 0;            // a max(x, y)
   virtual void divide(const Vector& x, const Vector& y, Vector& out) = 0;  // x / y, and 0 where y is 0
+
+  // x with all its components zeroed but the first of the largest magnitude. `out` is another vector.
+  virtual void keep_largest(const Vector& x, Vector& out) = 0;
 
   void scale(double a, const Vector& x, Vector& out) { combine(a, x, 0, x, out); }
 };

@@ -25,9 +25,9 @@ class HostModel : public LinearModel {
 
 template <class T>
 LaneDamping<T> lane_damping(const Damping& damping) {
-  const bool given = damping.scale == Damping::Scale::given;
-  assert(given == (damping.diagonal != nullptr));
-  return {static_cast<T>(damping.lambda), damping.scale, given ? numbers_of<T>(*damping.diagonal).data() : nullptr};
+  const auto numbers_or_null = [](auto* vector) { return vector != nullptr ? numbers_of<T>(*vector).data() : nullptr; };
+  return {static_cast<T>(damping.lambda), damping.scale, numbers_or_null(damping.floor),
+          numbers_or_null(damping.lambdas), numbers_or_null(damping.norms)};
 }
 
 // A QR sees √λ, so its damping is lost in rounding near the square of the rounding unit.
@@ -38,7 +38,7 @@ inline constexpr double kLeastQrDamping = 1e4 * std::numeric_limits<T>::epsilon(
 template <class T>
 class LaneModel : public HostModel {
  public:
-  void begin_solve(const SolverConfig& config, Timings& timings) final {
+  void begin_solve(const SolverConfig& config, Timings& timings) override {
     solver_config_ = &config;
     timings_ = &timings;
   }
@@ -63,7 +63,7 @@ class LaneModel : public HostModel {
 
  protected:
   LaneModel(const LaneStructure<T>& structure, const LinearConfig& config)
-      : structure_(structure), config_(config), products_(structure) {}
+      : config_(config), structure_(structure), products_(structure) {}
 
   const LaneStructure<T>& structure() const { return structure_; }
   const LaneJacobian<T>& jacobian() const { return *jacobian_; }
@@ -72,10 +72,10 @@ class LaneModel : public HostModel {
 
   // Whether the work that does not depend on the damping has been done for this linearization.
   bool is_prepared_ = false;
+  LinearConfig config_;
 
  private:
   const LaneStructure<T>& structure_;
-  LinearConfig config_;
   JacobianProducts<T> products_;
   const LaneJacobian<T>* jacobian_ = nullptr;
   const SolverConfig* solver_config_ = nullptr;

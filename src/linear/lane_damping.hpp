@@ -1,6 +1,9 @@
 // A Damping in the precision of the kernels.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+
 #include "linear/linear_model.hpp"
 
 namespace lsq {
@@ -9,17 +12,22 @@ template <class T>
 struct LaneDamping {
   T lambda = 0;
   Damping::Scale scale = Damping::Scale::column_norms;
-  const T* diagonal = nullptr;  // a given D: laid out like a step, or inside an elimination kernel as one pack's lines
 
-  // λ D² for the column of J that has this index in a step. A column of zeros gets 1, which keeps the system regular
-  // and its component still.
+  // Laid out like a step. Inside an elimination kernel they are one pack's lines, of which `lambdas` has one.
+  const T* floor = nullptr;
+  const T* lambdas = nullptr;
+  T* norms = nullptr;
+
+  // λ D² for the column of J that has this index in a step, whose norm it notes. A column of zeros gets 1, which keeps
+  // the system regular and its component still.
   template <class Number>
   Number for_column(Number squared_norm, size_t index) const {
+    if (norms != nullptr) norms[index] = static_cast<T>(std::sqrt(std::abs(squared_norm)));
     if (squared_norm == 0) return 1;
-    if (scale == Damping::Scale::identity) return lambda;
-    if (scale == Damping::Scale::column_norms) return lambda * squared_norm;
-    const Number entry = diagonal[index];
-    return lambda * entry * entry;
+    const Number factor = lambdas != nullptr ? lambdas[index] : lambda;
+    if (scale == Damping::Scale::identity) return factor;
+    const Number least = floor != nullptr ? floor[index] : 0;
+    return factor * std::max(squared_norm, least * least);
   }
 };
 

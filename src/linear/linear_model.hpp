@@ -15,11 +15,15 @@ namespace lsq {
 
 struct Damping {
   // What the diagonal matrix D is. The kernels find the column norms on their way, at no cost.
-  enum class Scale { identity, column_norms, given };
+  enum class Scale { identity, column_norms };
 
   double lambda;
   Scale scale;
-  const Vector* diagonal = nullptr;  // D, if it is given
+
+  // Each may be null.
+  const Vector* floor = nullptr;    // D is the larger of this and the column norms
+  const Vector* lambdas = nullptr;  // on the CPU, a λ per component in place of `lambda`; equal within a variable
+  Vector* norms = nullptr;          // gets the column norms from a solve() that succeeds
 };
 
 // What the model expects of a step: cost(t δ) ≈ cost + t slope + ½ t² curvature.

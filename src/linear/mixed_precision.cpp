@@ -18,6 +18,7 @@ void MixedPrecision::follow_members(Packing& packing) {
 // A model leaves the components of variables that are not live as they are, so those stay zero from here on.
 void MixedPrecision::begin_solve(const SolverConfig& config, Timings& timings) {
   result_.numbers.assign(structure_->problem().tangent_offsets().back(), 0);
+  norms_.numbers.assign(result_.numbers.size(), 0);
   single_->begin_solve(config, timings);
 }
 
@@ -27,9 +28,13 @@ const Vector& MixedPrecision::rounded(const Vector& v) {
 }
 
 Damping MixedPrecision::rounded(const Damping& damping) {
-  if (damping.diagonal == nullptr) return damping;
-  convert<double>(numbers_of<double>(*damping.diagonal), diagonal_.numbers);
-  return {damping.lambda, damping.scale, &diagonal_};
+  const auto into = [](const Vector* vector, HostVector<float>& single) -> const Vector* {
+    if (vector == nullptr) return nullptr;
+    convert<double>(numbers_of<double>(*vector), single.numbers);
+    return &single;
+  };
+  return {damping.lambda, damping.scale, into(damping.floor, floor_), into(damping.lambdas, lambdas_),
+          damping.norms != nullptr ? &norms_ : nullptr};
 }
 
 void MixedPrecision::widen_result(Vector& out) const { convert<float>(result_.numbers, numbers_of<double>(out)); }
@@ -54,6 +59,7 @@ double MixedPrecision::squared_norm_of_product(const Vector& v) { return single_
 std::optional<ModelCostChange> MixedPrecision::solve(const Damping& damping, Vector& step) {
   const std::optional<ModelCostChange> change = single_->solve(rounded(damping), result_);
   widen_result(step);
+  if (damping.norms != nullptr) convert<float>(norms_.numbers, numbers_of<double>(*damping.norms));
   return change;
 }
 

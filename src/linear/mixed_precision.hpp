@@ -38,7 +38,7 @@ class MixedPrecision final : public HostModel, private Eliminator {
   std::unique_ptr<LaneStructure<float>> structure_;
   std::unique_ptr<HostModel> single_;
   RoundedJacobian jacobian_, candidate_jacobian_;
-  HostVector<float> argument_, diagonal_, result_;
+  HostVector<float> argument_, floor_, lambdas_, norms_, result_;
 };
 
 }  // namespace lsq

@@ -1,4 +1,5 @@
-// Wraps a model that solves by Cholesky. Once that breaks down, a QR takes over for the rest of the solve.
+// Wraps a model that solves by Cholesky. Once that breaks down, a QR takes over for the rest of the solve. In double
+// precision it also does once the least damping that Cholesky can bear still holds a step back.
 #pragma once
 
 #include <functional>
@@ -30,7 +31,7 @@ class QrFallback final : public HostModel {
 
   std::optional<ModelCostChange> solve(const Damping& damping, Vector& step) override {
     const std::optional<ModelCostChange> change = active_->solve(damping, step);
-    if (change || active_ != cholesky_.get()) return change;
+    if (active_ != cholesky_.get() || (change && !is_out_of_digits(damping, *change))) return change;
     if (!qr_) qr_ = make_qr_();
     active_ = qr_.get();
     active_->begin_solve(*config_, *timings_);
@@ -57,6 +58,13 @@ class QrFallback final : public HostModel {
   std::string describe_kernels() const override { return cholesky_->describe_kernels(); }
 
  private:
+  // The damping term −slope − curvature is then the larger part of the slope.
+  bool is_out_of_digits(const Damping& damping, const ModelCostChange& change) const {
+    const bool is_double = epsilon() <= std::numeric_limits<double>::epsilon();
+    const bool is_least = damping.scale == Damping::Scale::column_norms && damping.lambda <= least_damping();
+    return is_double && is_least && -change.slope > 2 * change.curvature;
+  }
+
   std::unique_ptr<HostModel> cholesky_, qr_;
   MakeQr make_qr_;
   HostModel* active_;

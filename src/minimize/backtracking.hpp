@@ -10,7 +10,7 @@ namespace lsq {
 
 class Backtracking {
  public:
-  explicit Backtracking(const Context& context) : context_(context), spare_{&context.evaluator.new_point()} {}
+  explicit Backtracking(const Context& context) : context_(context), challenger_(context) {}
 
   // A step that promises most of the cost does not leave large residuals, and has missed for another reason.
   static bool has_overshot(double cost, const ModelCostChange& change, double gain_ratio) {
@@ -19,20 +19,25 @@ class Backtracking {
     return gain_ratio < kOvershootRatio && change.decrease() < kMostOfTheCost * cost;
   }
 
-  // Tries the minimum of the parabola through both costs and the slope, and keeps the better point. Scales the step.
-  void refine(const Iterate& current, const ModelCostChange& change, Vector& step, Iterate& candidate) {
+  // The minimum of the parabola through both costs and the slope, as a fraction of the step.
+  static double best_length(double cost, const ModelCostChange& change, double candidate_cost) {
     constexpr double kShortestLength = 0.1;  // a steeper wall is no parabola
-    const double length = change.slope / (2 * (current.cost.value + change.slope - candidate.cost.value));
+    return std::max(kShortestLength, change.slope / (2 * (cost + change.slope - candidate_cost)));
+  }
+
+  // Scales each part's step, and keeps the better of its two points.
+  void refine(const Iterate& current, std::span<const double> lengths, Vector& step, Iterate& candidate) {
     Stopwatch watch;
-    context_.space.scale(std::max(kShortestLength, length), step, step);
-    context_.evaluator.retract(*current.point, step, *spare_.point, {});
+    context_.parts.scale(lengths, step, step);
+    context_.evaluator.retract(*current.point, step, challenger_.point(), {});
     context_.timings.evaluation += watch.lap();
-    replace_if_better(context_, current, spare_, candidate);
+    challenger_.evaluate(current);
+    challenger_.replace_if_better(current, candidate);
   }
 
  private:
   const Context& context_;
-  Iterate spare_;
+  Challenger challenger_;
 };
 
 }  // namespace lsq

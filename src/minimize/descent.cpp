@@ -29,6 +29,7 @@ void Descent::run_stage(const Stage& stage) {
 void Descent::finish() {
   if (is_interrupted_) return;
   checkpoint_.reset();
+  is_finishing_ = true;
   minimizer_.run(*this, context_.config.cost_tolerance);
   present_ = minimizer_.current();
 }
@@ -47,8 +48,12 @@ void Descent::return_to_checkpoint() {
 }
 
 Descent::Result Descent::best() const {
-  Result own{present_, minimizer_.last_step(), ending_};
-  if (checkpoint_ && checkpoint_->cost.value < cost()) own.iterate = *checkpoint_;
+  const bool is_back = checkpoint_ && checkpoint_->cost.value < cost();
+  const Iterate& lower = is_back ? *checkpoint_ : present_;
+
+  // What the minimizer has found under other losses does not hold for the true ones.
+  const Minimum bare{lower.point, lower.cost.value, minimizer_.last_step()};
+  const Result own{lower, is_finishing_ ? minimizer_.minimum() : bare, ending_};
   if (!rival_) return own;
   const bool wins = own.iterate.cost.value < (1 - context_.config.cost_tolerance) * rival_->iterate.cost.value;
   return wins ? own : *rival_;

@@ -21,7 +21,7 @@ class Descent final : private Monitor {
   // It lasts as long as the descent that it came from.
   struct Result {
     Iterate iterate;
-    const Vector* last_step;
+    Minimum minimum;               // the same point, with what is known of it
     std::optional<Ending> ending;  // none before that descent has finished
   };
 
@@ -66,6 +66,7 @@ class Descent final : private Monitor {
   std::optional<Stage> stage_;  // the one that is running, with the iterations that it has left
   size_t iterations_ = 0;
   std::optional<Ending> ending_;
+  bool is_finishing_ = false;
   bool is_interrupted_ = false;
 };
 

@@ -17,7 +17,7 @@
 
 namespace lsq {
 
-class Dogleg final : public Strategy {
+class Dogleg final : public Strategy, public TrustRegion {
  public:
   Dogleg(const Context& context, StepMetric& metric)
       : context_(context),
@@ -25,21 +25,24 @@ class Dogleg final : public Strategy {
         newton_(context.space.new_vector()),
         gradient_(context.space.new_vector()),
         cauchy_(context.space.new_vector()),
-        lambda_(context.config.initial_damping) {}
+        lambda_(context.config.initial_damping) {
+    assert(context.parts.count() == 1);
+  }
 
   void linearization_changed() override {
     newton_change_.reset();
     has_cauchy_ = false;
   }
 
-  std::optional<Proposal> compute_step(Vector& step) override {
+  bool compute_step(Vector& step, std::span<Proposal> proposals) override {
     if (!newton_change_) find_newton_step();
-    if (!newton_change_) return std::nullopt;
-    const bool damped = is_dominated_by_damping(*newton_change_);
+    if (!newton_change_) return false;
+    Proposal& proposal = proposals[0];
+    proposal = damped_proposal(*newton_change_, solved_lambda_);
     if (newton_length_ <= radius_) {
       length_ = newton_length_;
       context_.space.scale(1, newton_, step);
-      return Proposal{*newton_change_, damped};
+      return true;
     }
 
     if (!has_cauchy_) find_cauchy_point();
@@ -50,11 +53,13 @@ class Dogleg final : public Strategy {
       const double t = crossing();
       context_.space.combine(1 - t, cauchy_, t, newton_, step);
     }
-    const ModelCostChange change{context_.space.dot(gradient_, step, nullptr),
-                                 context_.model.squared_norm_of_product(step)};
-    const bool forgoes_most = change.decrease() < newton_change_->decrease() / 2;
-    return Proposal{change, damped || forgoes_most};
+    proposal.change = {context_.space.dot(gradient_, step, nullptr), context_.model.squared_norm_of_product(step)};
+    const bool forgoes_most = proposal.change.decrease() < proposal.solution.decrease() / 2;
+    proposal.held_back = proposal.held_back || forgoes_most;
+    return true;
   }
+
+  TrustRegion& region(size_t /*part*/) override { return *this; }
 
   double lambda() const override { return lambda_; }
 
@@ -88,7 +93,9 @@ class Dogleg final : public Strategy {
     return lowered;
   }
 
-  void restart() override {
+  void restart(double lambda) override {
+    lambda_ = std::min(lambda_, lambda);
+    newton_change_.reset();
     least_safe_lambda_ = 0;
     radius_ = kNoRadius;
     shrinkage_ = kFirstShrinkage;
@@ -107,7 +114,8 @@ class Dogleg final : public Strategy {
   }
 
   void find_newton_step() {
-    newton_change_ = context_.model.solve(metric_.damping(lambda_), newton_);
+    newton_change_ = metric_.solve(lambda_, newton_);
+    solved_lambda_ = lambda_;
     if (!newton_change_) return;
     newton_length_ = metric_.norm(newton_);
     if (!std::isfinite(newton_length_) || !std::isfinite(newton_change_->decrease())) newton_change_.reset();
@@ -159,6 +167,7 @@ class Dogleg final : public Strategy {
   bool has_cauchy_ = false;
   double newton_length_ = 0, cauchy_length_ = 0;
   double lambda_;
+  double solved_lambda_ = 0;      // that of n
   double least_safe_lambda_ = 0;  // a smaller one has made a factorization fail
   double radius_ = kNoRadius;     // Δ
   double length_ = 0;             // of the last step

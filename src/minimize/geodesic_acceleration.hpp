@@ -24,17 +24,18 @@ class GeodesicAcceleration {
 
   // Returns false if the path bends too much for the step to be trusted. `probe` is scratch.
   bool refine(const Iterate& current, const ModelCostChange& change, Point& probe, Vector& step) {
-    constexpr double kProbeLength = 0.1;  // h
-    constexpr double kMostBend = 0.75;    // 2 ‖a‖ / ‖δ‖, as in the paper
+    constexpr double kProbeLength = 0.1;      // h
+    constexpr double kMostBend = 0.75;        // 2 ‖a‖ / ‖δ‖, as in the paper
+    constexpr double kClearOfRounding = 1e4;  // the acceleration magnifies an error in the residuals by 2 / h²
 
     // A second difference means nothing if the residuals or the values change in their last digits only, or if a bound
     // has stopped the probe.
     const double squared_residuals = 2 * current.cost.value;
     if (change.curvature < std::sqrt(context_.model.epsilon()) * squared_residuals) return true;
+    if (std::sqrt(change.curvature) < kClearOfRounding * metric_.rounding_floor(0, *current.point)) return true;
     Evaluator& evaluator = context_.evaluator;
     context_.space.scale(kProbeLength, step, to_probe_);
     if (!evaluator.retract(*current.point, to_probe_, probe, {})) return true;
-    if (evaluator.is_close(*current.point, probe, 0, std::cbrt(evaluator.epsilon()))) return true;
 
     if (!context_.model.solve_correction(probe, to_probe_, correction_)) return true;
     constexpr double kToAcceleration = 2 / (kProbeLength * kProbeLength);

@@ -101,7 +101,7 @@ Minimum run_graduated(const Context& context, const Iterate& start, Monitor& mon
   // A target that the very last iteration met is a better reason than the limit.
   if (!latest->is_interrupted() && best.ending && best.ending->termination == Termination::max_iterations)
     monitor.reason_to_stop();
-  return {best.iterate.point, best.iterate.cost.value, best.last_step};
+  return best.minimum;
 }
 
 }  // namespace lsq

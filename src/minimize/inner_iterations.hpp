@@ -4,22 +4,27 @@
 
 #include <algorithm>
 
-#include "minimize/context.hpp"
+#include "minimize/guard_step.hpp"
 
 namespace lsq {
 
 class InnerIterations {
  public:
   // `scratch` is overwritten by each round.
-  InnerIterations(const Context& context, Vector& scratch)
-      : context_(context), spare_{&context.evaluator.new_point()}, step_(scratch) {}
+  InnerIterations(const Context& context, Vector& scratch) : context_(context), challenger_(context), step_(scratch) {}
 
   // Improves the candidate for as long as it misses the promised cost by much, and each round lowers its cost.
   void refine(const Iterate& current, double predicted_decrease, const Damping& damping, Iterate& candidate) {
+    Eliminator* eliminator = context_.model.eliminator();
+    if (eliminator == nullptr) return;
     for (size_t round = 0; round < context_.config.inner_iterations; ++round) {
       if (!is_worth_a_round(current.cost.value, predicted_decrease, candidate.cost.value)) return;
-      if (!step_eliminated_variables(*candidate.point, damping)) return;
-      if (!replace_if_better(context_, current, spare_, candidate)) return;
+      // A step that took points behind their cameras is better rejected than mended there.
+      if (candidate.cost.degenerate_factors > current.cost.degenerate_factors) return;
+      if (!step_eliminated_variables(*eliminator, *candidate.point, damping)) return;
+      Iterate& refined = challenger_.evaluate(current);
+      guard_step(context_, *candidate.point, step_, *current.point, refined);
+      if (!challenger_.replace_if_better(current, candidate)) return;
     }
   }
 
@@ -34,20 +39,18 @@ class InnerIterations {
     return miss > tolerable && candidate_cost > context_.config.target_cost;
   }
 
-  // Writes the spare point. Returns false if the model or the evaluator cannot do that cheaply.
-  bool step_eliminated_variables(const Point& candidate, const Damping& damping) {
-    Eliminator* eliminator = context_.model.eliminator();
-    if (eliminator == nullptr) return false;
+  // Writes the challenger's point. Returns false if the evaluator cannot do that cheaply.
+  bool step_eliminated_variables(Eliminator& eliminator, const Point& candidate, const Damping& damping) {
     const ScopedTimer timer(context_.timings.substitution);
     const Linearization* linearization = context_.evaluator.linearize_candidate(candidate);
     if (linearization == nullptr) return false;
-    eliminator->solve_eliminated(*linearization, damping, step_);
-    context_.evaluator.retract(candidate, step_, *spare_.point, eliminator->eliminated_sets());
+    eliminator.solve_eliminated(*linearization, damping, step_);
+    context_.evaluator.retract(candidate, step_, challenger_.point(), eliminator.eliminated_sets());
     return true;
   }
 
   const Context& context_;
-  Iterate spare_;
+  Challenger challenger_;
   Vector& step_;
 };
 

@@ -31,7 +31,7 @@ Minimum minimize(const Context& context, const Iterate& start, Monitor& monitor)
   if (context.config.graduation) return run_graduated(context, start, monitor);
   TrustRegionMinimizer minimizer(context, start);
   minimizer.run(monitor, context.config.cost_tolerance);
-  return {minimizer.current().point, minimizer.current().cost.value, minimizer.last_step()};
+  return minimizer.minimum();
 }
 
 }  // namespace lsq

@@ -12,7 +12,10 @@ namespace lsq {
 struct Minimum {
   Point* point;
   double cost;
-  const Vector* last_step;  // see TrustRegionMinimizer::last_step()
+  const Vector* last_step;                                       // see TrustRegionMinimizer::last_step()
+  double optimality = std::numeric_limits<double>::quiet_NaN();  // the worst of all parts
+  std::span<const PartOutcome> parts;                            // empty for one part
+  const Vector* faults = nullptr;  // after a failure, not zero for the components at fault
 };
 
 // Loads the problem's values, and refuses a cost that is not finite.

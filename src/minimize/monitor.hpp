@@ -1,6 +1,7 @@
 // What the minimizer tells its caller, and how the caller stops it.
 #pragma once
 
+#include <limits>
 #include <optional>
 #include <string_view>
 
@@ -14,6 +15,16 @@ struct Ending {
 };
 
 inline constexpr Ending kIterationLimit{Termination::max_iterations, "the iteration limit was reached"};
+
+// How one part of a problem ended.
+struct PartOutcome {
+  Ending ending{Termination::running};
+  double cost = 0;
+  double optimality = std::numeric_limits<double>::quiet_NaN();  // see ConvergenceTest; NaN if it was not measured
+  size_t iterations = 0;
+
+  bool has_failed() const { return ending.termination == Termination::failed; }
+};
 
 struct Iteration {
   double cost;        // of the best point after it

@@ -14,7 +14,7 @@ bool More::fits_radius(const ModelCostChange& change) const {
 }
 
 // 1 / ‖D δ‖ is nearly linear in λ, so the secant method is quick on it.
-std::optional<Proposal> More::compute_step(Vector& step) {
+bool More::compute_step(Vector& step, std::span<Proposal> proposals) {
   constexpr int kMostSolves = 8;
   constexpr double kLargestChange = 1e3;  // of λ in one solve, since a secant can point anywhere
   double low = 0;                         // the bracket of λ
@@ -22,11 +22,13 @@ std::optional<Proposal> More::compute_step(Vector& step) {
   double last_lambda = 0;
   for (int solves = 1;; ++solves) {
     const double last_length = length_;
-    const std::optional<Proposal> proposal = damped_.compute_step(step);
-    length_ = proposal ? metric_.norm(step) : 0;
-    if (!proposal || fits_radius(proposal->change) || solves == kMostSolves) return proposal;
-
     const double lambda = damped_.lambda();
+    const std::optional<ModelCostChange> change = metric_.solve(lambda, step);
+    length_ = change ? metric_.norm(step) : 0;
+    if (!change) return false;
+    proposals[0] = damped_proposal(*change, lambda);
+    if (fits_radius(*change) || solves == kMostSolves) return true;
+
     if (length_ > radius_) {
       low = lambda;
     } else {
@@ -60,9 +62,9 @@ bool More::widen_region() {
   return damped_.widen_region();
 }
 
-void More::restart() {
+void More::restart(double lambda) {
   radius_ = 0;
-  damped_.restart();
+  damped_.restart(lambda);
 }
 
 }  // namespace lsq

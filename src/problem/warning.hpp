@@ -12,7 +12,7 @@
 namespace lsq {
 
 struct Warning {
-  enum class Kind { undetermined_variables, clamped_information, unused_option };
+  enum class Kind { undetermined_variables, clamped_information, unused_option, not_stationary, degenerate_factors };
 
   // Why a variable is undetermined.
   struct Cause {
@@ -23,7 +23,7 @@ struct Warning {
   Kind kind = Kind::unused_option;
   std::string text;
   std::string option;         // the name of an unused option
-  std::optional<size_t> set;  // of variables if they are undetermined, and of factors if their information is clamped
+  std::optional<size_t> set;  // of variables or of factors, as the kind says
 
   // All members concerned, in ascending order. Each rank of a distributed problem lists those that it holds, which may
   // be none, since an index into a local set means nothing on another rank.

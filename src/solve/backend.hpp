@@ -5,7 +5,9 @@
 #include <vector>
 
 #include "analysis/symbolic_analysis.hpp"
+#include "evaluate/degenerate_factors.hpp"
 #include "evaluate/evaluator.hpp"
+#include "evaluate/separate_parts.hpp"
 #include "solve/report.hpp"
 
 namespace lsq {
@@ -28,13 +30,17 @@ class Backend {
   virtual void begin_solve(const SolverConfig& config, Report& report) = 0;
 
   virtual Evaluator& evaluator() = 0;
-  virtual LinearModel* model() = 0;  // null where nothing is free
+  virtual LinearModel* model() = 0;             // null where nothing is free
+  virtual SeparateParts* separate_parts() = 0;  // null unless the configuration separates them
 
   // The ascending indices of a vector's zeros, as Problem::tangent_offsets() counts them.
   virtual std::vector<size_t> find_zeros(const Vector& vector) = 0;
 
   // Gives a vector these numbers, which are in that order too.
   virtual void write(std::span<const double> numbers, Vector& vector) = 0;
+
+  // Per factor set, the ascending indices of the factors that their model marks as degenerate.
+  virtual FactorLists find_degenerate(const Point& point) = 0;
 
   // For the report.
   virtual bool stores_jacobians() const = 0;

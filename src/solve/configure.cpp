@@ -1,5 +1,7 @@
 #include "solve/configure.hpp"
 
+#include <cmath>
+
 namespace lsq {
 namespace {
 
@@ -20,14 +22,41 @@ PlanRequest request_for_device(const Options& options) {
           .preconditioner = options.preconditioner.value_or(Preconditioner::block_jacobi)};
 }
 
-// A large graph bends at little cost. Its weakest curvatures are so far below the diagonal that the usual damping would
-// hold it back for many steps. So are those of a problem with a prior, which also starts close to its optimum.
+// A large graph bends at little cost. Its weakest curvatures are so far below the diagonal that any more damping would
+// hold it back for many steps. A problem with a prior has weak ones too, and starts close to its optimum.
 double initial_damping(const Options& options, const ProblemTraits& traits) {
   constexpr double kUsual = 1e-4;
-  constexpr double kSlight = 1e-7;
+  constexpr double kWithPrior = 1e-7;
+  constexpr double kOfGraph = 1e-12;
   if (options.initial_damping > 0) return options.initial_damping;
-  return traits.is_large_graph || traits.has_priors ? kSlight : kUsual;
+  if (traits.has_priors) return kWithPrior;
+  return traits.is_large_graph ? kOfGraph : kUsual;
 }
+
+// The cost change of a part comes from its normal equations, which CG does not solve part by part.
+bool separates_parts(const Options& options, const SymbolicAnalysis& analysis) {
+  return analysis.parts().count() > 1 && analysis.config().solver != LinearSolver::cg &&
+         options.method.value_or(Method::levenberg_marquardt) == Method::levenberg_marquardt &&
+         options.acceleration != Acceleration::geodesic;
+}
+
+// A small problem can afford to bend its steps and to look closely at its end. One with a prior is most often a window,
+// which is solved again and again, and cannot.
+bool is_small(const Options& options, const SymbolicAnalysis& analysis) {
+  constexpr size_t kUnknownsPerPart = 200;
+  const size_t parts = separates_parts(options, analysis) ? analysis.parts().count() : 1;
+  return analysis.traits().unknowns <= kUnknownsPerPart * parts && !analysis.traits().has_priors;
+}
+
+Acceleration acceleration(const Options& options, const SymbolicAnalysis& analysis) {
+  if (options.acceleration) return *options.acceleration;
+  const bool is_fit = is_small(options, analysis) && !analysis.traits().is_large_graph && analysis.parts().count() == 1;
+  return is_fit ? Acceleration::when_needed : Acceleration::none;
+}
+
+// In a fit, D² at most halves. A large problem has variables that rightly recede, as far points do, whose columns fall
+// to a quarter as their distance doubles.
+double peak_decay(bool is_small) { return is_small ? std::sqrt(0.5) : 0.25; }
 
 CgLimits cg_limits(const Options& options) {
   constexpr size_t kIterationsPerStep = 2000;
@@ -49,7 +78,7 @@ Platform platform_of(const Options& options) {
   return platform;
 }
 
-// In single precision the normal equations lose too many digits, so elimination is by nullspace, and QR stands by.
+// In single precision the normal equations lose too many digits, so elimination is by nullspace.
 PlanRequest request_for_solve(const Options& options) {
   if (options.device == DeviceKind::opencl) return request_for_device(options);
   const bool single = options.precision.value_or(Precision::f64) != Precision::f64;
@@ -63,7 +92,7 @@ PlanRequest request_for_solve(const Options& options) {
           .preconditioner = options.preconditioner.value_or(Preconditioner::block_jacobi),
           .preferred_elimination = single ? EliminationMethod::nullspace : EliminationMethod::schur,
           .many_dampings = options.method == Method::more,
-          .may_fall_back_to_qr = single && !insists_on_cholesky,
+          .may_fall_back_to_qr = !insists_on_cholesky,
           .scalar_bytes = single ? sizeof(float) : sizeof(double)};
 }
 
@@ -84,14 +113,23 @@ SolverConfig configure(const Options& options, const SymbolicAnalysis& analysis)
   const bool first_estimates = options.linearization == LinearizationPoint::first && traits.has_priors;
   // First-estimate Jacobians miss the residuals to first order, which hides the second.
   const bool can_accelerate = on_cpu && !first_estimates;
+  const bool small = is_small(options, analysis);
   const MinimizerConfig minimizer{
       .method = options.method.value_or(Method::levenberg_marquardt),
       .scaling = options.scaling,
+      .peak_decay = peak_decay(small),
       .initial_damping = initial_damping(options, traits),
       .inner_iterations = on_cpu && eliminates ? static_cast<size_t>(options.inner_iterations) : 0,
       .backtracking = traits.is_large_graph,
-      .geodesic_acceleration = options.acceleration == Acceleration::geodesic && can_accelerate,
+      .acceleration = can_accelerate ? acceleration(options, analysis) : Acceleration::none,
+      .watchdog = (traits.is_large_graph || !small) && !traits.has_priors,
       .graduation = options.graduate != 0,
+      .separates_parts = separates_parts(options, analysis),
+      .reserves_memory = traits.has_priors,
+      .has_true_gradient = !first_estimates,
+      .flattest_curvature = small ? 1e-16 : 1e-10,
+      .tolerable_hidden_gain = small ? 0 : 1e-3,
+      .most_searched_axes = small ? size_t{32} : size_t{4},
       .cost_tolerance = options.cost_tolerance,
       .step_tolerance = options.step_tolerance,
       .target_cost = options.target_cost,

@@ -27,6 +27,10 @@ class DeviceBackend final : public Backend {
 
   Evaluator& evaluator() override { return workspace_->evaluator(); }
   LinearModel* model() override { return has_unknowns_ ? &workspace_->model() : nullptr; }
+  SeparateParts* separate_parts() override { return nullptr; }
+  FactorLists find_degenerate(const Point& point) override {
+    return find_degenerate_factors(problem_, workspace_->read(point));
+  }
   std::vector<size_t> find_zeros(const Vector& vector) override { return indices_of_zeros(workspace_->read(vector)); }
   void write(std::span<const double> numbers, Vector& vector) override { workspace_->write(numbers, vector); }
   bool stores_jacobians() const override { return true; }

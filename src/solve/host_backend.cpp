@@ -1,5 +1,6 @@
 #include "evaluate/distributed_evaluator.hpp"
 #include "evaluate/host_evaluator.hpp"
+#include "evaluate/host_parts.hpp"
 #include "linear/make_model.hpp"
 #include "solve/backend.hpp"
 
@@ -25,6 +26,7 @@ class HostBackend final : public Backend {
         threads_(thread_limit_) {
     Packing packing = lay_out_factors(analysis, kLanes<S>, threads_);
     evaluator_ = std::make_unique<HostEvaluator<T>>(problem, std::move(packing.orders), platform.target, threads_);
+    parts_ = std::make_unique<HostParts<T>>(evaluator_->lanes(), analysis.parts());
     if (problem.is_distributed()) distributed_ = std::make_unique<DistributedEvaluator<T>>(problem, *evaluator_);
     if (analysis.traits().unknowns == 0) return;
     const LaneStructure<T>& structure = evaluator_->lanes().structure();
@@ -47,6 +49,9 @@ class HostBackend final : public Backend {
 
   void begin_solve(const SolverConfig& config, Report& report) override {
     report.threads = threads_.count();
+    separates_parts_ = config.minimizer.separates_parts;
+    parts_->begin_solve();
+    evaluator_->lanes().keep_factor_costs(separates_parts_ || config.minimizer.inner_iterations > 0);
     evaluator_->begin_solve(config.linearization == LinearizationPoint::first);
     if (model_) model_->begin_solve(config, report.timings);
   }
@@ -56,10 +61,14 @@ class HostBackend final : public Backend {
     return *evaluator_;
   }
   LinearModel* model() override { return model_.get(); }
+  SeparateParts* separate_parts() override { return separates_parts_ ? parts_.get() : nullptr; }
 
   std::vector<size_t> find_zeros(const Vector& vector) override { return indices_of_zeros(numbers_of<T>(vector)); }
   void write(std::span<const double> numbers, Vector& vector) override {
     std::ranges::copy(numbers, numbers_of<T>(vector).data());
+  }
+  FactorLists find_degenerate(const Point& point) override {
+    return find_degenerate_factors(evaluator_->lanes(), unwrap<const State<T>>(point));
   }
   bool stores_jacobians() const override { return evaluator_->lanes().stores_jacobians(); }
   std::string describe_kernels() const override { return model_ ? model_->describe_kernels() : ""; }
@@ -83,6 +92,8 @@ class HostBackend final : public Backend {
   Threads threads_;
   std::unique_ptr<HostEvaluator<T>> evaluator_;
   std::unique_ptr<DistributedEvaluator<T>> distributed_;
+  std::unique_ptr<HostParts<T>> parts_;
+  bool separates_parts_ = false;
   std::unique_ptr<HostModel> model_;
   const State<T>* best_ = nullptr;
   PackScratch pack_scratch_;  // these two only while members come and go

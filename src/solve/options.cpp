@@ -85,23 +85,24 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
     {"target_cost", Number{&Options::target_cost, 0, kInfinity, false}, "0", "0 to inf",
      "Stop at the first accepted cost at or below this."},
     {"cost_tolerance", Number{&Options::cost_tolerance, 0, 1, false}, "1e-6", "0 to 1",
-     "Converged when a step neither promises nor brings more than this fraction of the cost."},
+     "Converged when a step neither promises nor brings more than this fraction of the cost, and the point is "
+     "stationary to match."},
     {"step_tolerance", Number{&Options::step_tolerance, 0, 1, false}, "1e-14", "0 to 1",
      "Converged when no value moves by more than this fraction of its distance from the start, or from a nearer "
      "bound."},
     {"initialization", choice_of<&Options::initialization>(), "auto", "auto|given|chordal",
      "Where a pose graph starts. auto takes the chordal start if the given values are poor and it has a lower cost."},
     {"initial_damping", Number{&Options::initial_damping, 0, 1e32, false}, "0", "0 to 1e32",
-     "The damping of the first step. 0 means 1e-7 for a large graph or a problem with a prior, and else 1e-4."},
+     "The damping of the first step. 0 means 1e-7 for a problem with a prior, 1e-12 for a large graph, and else 1e-4."},
     {"inner_iterations", Number{&Options::inner_iterations, 0, 100, true}, "1", "0 to 100",
      "The most steps that the eliminated variables take alone, after a step that gained less than it promised. Not "
-     "with callbacks or images, nor on a device."},
-    {"scaling", choice_of<&Options::scaling>(), "marquardt", "marquardt|identity|peak",
-     "How each component is damped: marquardt by its curvature, which ignores units; identity all alike; peak by a "
-     "curvature that at most halves per linearization."},
-    {"acceleration", choice_of<&Options::acceleration>(), "none", "none|geodesic",
+     "with callbacks or images, nor on a device. 0 also lets single variables take steps that raise their own cost."},
+    {"scaling", choice_of<&Options::scaling>(), "peak", "marquardt|identity|peak",
+     "How each component is damped: marquardt by its curvature, which ignores units; identity all alike; peak as "
+     "marquardt, but it follows a falling curvature slowly, so that a variable whose effect fades cannot run away."},
+    {"acceleration", choice_of<&Options::acceleration>(), "auto", "auto|none|geodesic",
      "geodesic bends each step along a curved valley, for one more evaluation and one more right-hand side. Not on a "
-     "device, nor with linearization=first."},
+     "device, nor with linearization=first. auto does so in small problems, once a step has gone badly."},
     {"graduate", Number{&Options::graduate, 0, 1, true}, "0", "0 or 1",
      "Also descend under losses that widen and that narrow, each time with max_iterations, and keep the lowest cost."},
     {"prior", choice_of<&Options::prior>(), "auto", "auto|square-root|hessian",

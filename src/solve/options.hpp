@@ -32,11 +32,11 @@ struct Options {
   std::optional<Isa> cpu;
   std::optional<Prior::Form> prior;
   std::optional<LinearizationPoint> linearization;
+  std::optional<Acceleration> acceleration;
   std::optional<Initialization> initialization;
 
   FormulaBackend evaluator{};
   Scaling scaling{};
-  Acceleration acceleration{};
   double device_index{}, threads{}, max_iterations{}, time_limit{}, target_cost{};
   double cost_tolerance{}, step_tolerance{}, initial_damping{}, graduate{}, inner_iterations{};
   double cg_tolerance{}, cg_residual{}, max_cg_iterations{};

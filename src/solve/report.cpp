@@ -50,7 +50,8 @@ const char* cpu_of(const Report& report) {
   return report.platform.device == DeviceKind::cpu ? word_of(report.platform.target.isa) : "none";
 }
 
-const char* termination_of(const Report& report) {
+template <class Of>
+const char* termination_of(const Of& report) {
   constexpr std::array kNames = {"running",    "converged", "target_cost", "max_iterations",
                                  "time_limit", "cancelled", "failed"};
   return kNames[static_cast<size_t>(report.termination)];
@@ -63,6 +64,12 @@ constexpr std::array kNumbers = std::to_array<Field<Report, double>>({
     {"accepted_steps",
      [](const Report& report) {
        return static_cast<double>(std::ranges::count(report.history, true, &Iteration::accepted) - 1);
+     }},
+    {"optimality", number_at<&Report::optimality>},
+    {"parts", [](const Report& report) { return static_cast<double>(report.parts.size()); }},
+    {"converged_parts",
+     [](const Report& report) {
+       return static_cast<double>(std::ranges::count(report.parts, Termination::converged, &PartReport::termination));
      }},
     {"cg_iterations", timings_at<&Timings::cg_iterations>},
     {"threads", number_at<&Report::threads>},
@@ -85,7 +92,7 @@ constexpr std::array kNumbers = std::to_array<Field<Report, double>>({
 });
 
 constexpr std::array kTexts = std::to_array<Field<Report, const char*>>({
-    {"termination", termination_of},
+    {"termination", termination_of<Report>},
     {"message", text_at<&Report::message>},
     {"plan", text_at<&Report::plan>},
     {"plan_reason", text_at<&Report::plan_reason>},
@@ -113,6 +120,16 @@ constexpr std::array kIterationNumbers = std::to_array<Field<Iteration, double>>
     {"seconds", number_at<&Iteration::seconds>},
 });
 
+constexpr std::array kPartNumbers = std::to_array<Field<PartReport, double>>({
+    {"cost", number_at<&PartReport::cost>},
+    {"optimality", number_at<&PartReport::optimality>},
+    {"iterations", number_at<&PartReport::iterations>},
+});
+
+constexpr std::array kPartTexts = std::to_array<Field<PartReport, const char*>>({
+    {"termination", termination_of<PartReport>},
+});
+
 template <class Fields, class Of>
 auto read(const Fields& fields, const Of& of, std::string_view name, std::string_view kind) {
   for (const auto& field : fields) {
@@ -132,6 +149,14 @@ const char* Report::text(std::string_view name) const { return read(kTexts, *thi
 
 double Report::iteration_number(size_t iteration, std::string_view name) const {
   return read(kIterationNumbers, history[iteration], name, "number per iteration");
+}
+
+double Report::part_number(size_t part, std::string_view name) const {
+  return read(kPartNumbers, parts[part], name, "number per part");
+}
+
+const char* Report::part_text(size_t part, std::string_view name) const {
+  return read(kPartTexts, parts[part], name, "text per part");
 }
 
 std::string Report::to_json() const {

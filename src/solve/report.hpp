@@ -12,12 +12,24 @@
 
 namespace lsq {
 
+// How one part of the problem ended.
+struct PartReport {
+  Termination termination;
+  double cost, optimality;
+  size_t iterations;
+};
+
 struct Report {
   Termination termination = Termination::running;
   std::string message;
   double initial_cost = 0;         // of the given values
   std::vector<Iteration> history;  // entry 0 is the start that was chosen
   std::vector<Warning> warnings;
+  double optimality = 0;
+
+  // Only in a report that the caller has asked for. Per variable set, the part of each variable, or kNone.
+  std::vector<PartReport> parts;
+  std::vector<std::vector<uint32_t>> parts_of_variables;
 
   Platform platform;
   LinearConfig linear;  // the one that took the last step
@@ -39,6 +51,9 @@ struct Report {
     message.clear();
     history.clear();
     warnings.clear();
+    optimality = std::numeric_limits<double>::quiet_NaN();
+    parts.clear();
+    parts_of_variables.clear();
     undetermined_variables = 0;
     exchanged_bytes = 0;
     device_bytes = 0;
@@ -50,6 +65,8 @@ struct Report {
   double number(std::string_view name) const;
   const char* text(std::string_view name) const;
   double iteration_number(size_t iteration, std::string_view name) const;
+  double part_number(size_t part, std::string_view name) const;
+  const char* part_text(size_t part, std::string_view name) const;
   std::string to_json() const;
 };
 

@@ -6,6 +6,7 @@
 #include "minimize/minimize.hpp"
 #include "solve/agreement.hpp"
 #include "solve/configure.hpp"
+#include "solve/outcome.hpp"
 #include "solve/report_monitor.hpp"
 #include "solve/undetermined.hpp"
 #include "solve/unused_options.hpp"
@@ -58,7 +59,7 @@ void Solver::describe(Report& report) const {
   report.plan = plan_name(report.linear);
   report.plan_reason = plan_reason(*analysis_);
   if (report.linear.solver != analysis_->config().solver)
-    report.plan_reason += "; then QR, since Cholesky broke down in single precision";
+    report.plan_reason += "; then QR, since Cholesky ran out of digits";
   report.explanation = explain(*analysis_);
   report.kernels = backend_->describe_kernels();
 }
@@ -93,14 +94,20 @@ void Solver::run(const Options& options, const Stopwatch& clock, bool with_warni
   record_start(start, monitor);
   Minimum minimum{start.point, start.cost.value, nullptr};
   if (LinearModel* model = backend_->model()) {
-    minimum = minimize({evaluator, evaluator.space(), *model, config.minimizer, report_.timings}, start, monitor);
+    const Partition parts(evaluator, backend_->separate_parts());
+    const Context context{evaluator, evaluator.space(), *model, config.minimizer, report_.timings, parts};
+    minimum = minimize(context, start, monitor);
   } else {
     monitor.reason_to_stop();
   }
   report_.history.back().cost = minimum.cost;
+  report_.optimality = minimum.optimality;
   report_.exchanged_bytes = problem_.ranks().bytes_sent() - bytes_before;
 
   if (with_warnings) {
+    report_parts(*analysis_, minimum, report_);
+    report_faults(problem_, *backend_, minimum, report_);
+    report_degenerate(problem_, *backend_, *minimum.point, report_);
     report_undetermined(*analysis_, *backend_, minimum, report_);
     add_unused_options(options, report_);
   }

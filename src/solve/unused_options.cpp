@@ -50,7 +50,7 @@ void check_minimizer(const Options& options, const SolverConfig& config, const P
     if (features.stores_jacobians)
       unused.add("inner_iterations", "the Jacobian of a callback or an image would have to be evaluated again");
   }
-  if (!config.minimizer.geodesic_acceleration)
+  if (config.minimizer.acceleration == Acceleration::none)
     unused.add("acceleration", on_device ? "the solve runs on a device" : "it needs linearization=current");
   if (config.minimizer.graduation && !features.has_losses) unused.add("graduate", "no factor set has a loss");
   if (options.linearization != config.linearization) unused.add("linearization", "the problem has no prior");

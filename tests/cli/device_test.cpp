@@ -46,8 +46,9 @@ TEST_CASE("a device reaches the CPU's cost on pose graphs", "[long]") {
 TEST_CASE("a device reaches the CPU's cost with inverse depths, and with a user's formula", "[long]") {
   const Folder folder;
   folder.succeed("lsqkit generate cube --crop -o cube.txt");
+  folder.succeed("lsqkit generate cube --points 200 -o whole.txt");  // the cropped views leave several minima
   const auto inverse_cost = [&](const Settings& settings) {
-    BalScene scene = read_bal(folder.path("cube.txt"));
+    BalScene scene = read_bal(folder.path("whole.txt"));
     return adjust_inverse_depths(scene, {}, {options_of(settings)}).final_cost();
   };
   for (const char* precision : {"f64", "f32"})

@@ -163,7 +163,7 @@ TEST_CASE("the chordal start is exact for edges without noise") {
   CHECK(folder.read("out.g2o").ends_with(text));
 }
 
-TEST_CASE("--init and --initialization choose the start of a graph") {
+TEST_CASE("the flags --init and --initialization choose the start of a graph") {
   const Folder folder;
   folder.write("in.g2o", kTwoPoses + kStraight);
   folder.write("edges.g2o", kStraight);

@@ -80,8 +80,11 @@ TEST_CASE("every linear model gives the dense products, the step for a given D, 
   const Vector norms = column_norms(jacobian);
 
   Random random(4);
-  Vector scale;
-  for (const double norm : norms) scale.push_back(norm * random.uniform(1, 5));
+  Vector floor, scale;
+  for (const double norm : norms) {
+    floor.push_back(norm * random.uniform(0, 4));
+    scale.push_back(std::max(norm, floor.back()));
+  }
   const Vector step = damped_step(jacobian, residuals, kLambda, scale);
   const Dense image = product(jacobian, column_of(step));
   Vector error = weighted(scene.residuals_after(step), weights);
@@ -106,11 +109,16 @@ TEST_CASE("every linear model gives the dense products, the step for a given D, 
       lsq::Vector& exact_step = parts.vector(step);
       CHECK(relative_error(model.squared_norm_of_product(exact_step), image.squaredNorm()) < tolerance);
 
-      // The second round shows that a correction leaves the model as it was.
-      const Damping damping{kLambda, Damping::Scale::given, &parts.vector(scale)};
+      // The second round shows that a correction leaves the model as it was. It has λ per component.
       for (int round = 0; round < 2; ++round) {
+        Damping damping{kLambda, Damping::Scale::column_norms, &parts.vector(floor), nullptr, &parts.vector()};
+        if (round == 1) {
+          damping.lambda = 1;
+          damping.lambdas = &parts.vector(Vector(norms.size(), kLambda));
+        }
         const ModelCostChange change = model.solve(damping, out).value_or(ModelCostChange());
         CHECK(relative_error(parts.read(out), step) < tolerance);
+        CHECK(relative_error(parts.read(*damping.norms), norms) < tolerance);
         CHECK(relative_error(change.curvature, image.squaredNorm()) < tolerance);
         CHECK(relative_error(change.slope, inner(image, column_of(residuals))(0, 0)) < tolerance);
         REQUIRE(model.solve_correction(*parts.moved_by(exact_step).point, exact_step, out));

@@ -29,11 +29,12 @@ TEST_CASE("with a tolerance of 0, steps below the noise are taken for as long as
 TEST_CASE("a stall needs a small promise and a small gain, or values that stand still") {
   const TestProblem problem = one_set("variable x\nresidual x - 10", {{0}});
   SolverParts parts(problem, {});
-  const ConvergenceTest test(parts.evaluator(), 1e-3, 1e-6);
+  const ConvergenceTest test(1e-16, 1e-3);
   const Iterate current = parts.moved_by(parts.vector({8}));  // at a cost of 2, and 8 from the start
   const auto stall = [&](double x, double actual, double predicted) {
-    return test.find_stall(current, *parts.moved_by(parts.vector({x})).point,
-                           {actual, predicted, 1, actual > 0, false});
+    const bool is_close =
+        parts.evaluator().is_close(*current.point, *parts.moved_by(parts.vector({x})).point, 1e-6, 1e-16);
+    return test.find_stall(current.cost.value, {actual, predicted, 1, actual > 0, false}, is_close);
   };
   CHECK(stall(9, 1.9e-3, 1.9e-3) == Stall::cost);
   CHECK(stall(9, -1, 1.9e-3) == Stall::cost);
@@ -44,9 +45,7 @@ TEST_CASE("a stall needs a small promise and a small gain, or values that stand 
 }
 
 TEST_CASE("a stall is blamed on a trust region that has not earned its size") {
-  const TestProblem problem = one_set("variable x\nresidual x - 10", {{0}});
-  const SolverParts parts(problem, {});
-  ConvergenceTest test(parts.evaluator(), 1e-3, 1e-6);
+  ConvergenceTest test(1e-16, 1e-3);
   const Proposal held{{}, true}, free{{}, false};
   const StepQuality good{1, 1, 1, true, false}, fair{0.5, 1, 0.5, true, false};
   CHECK(!test.blames_region(free, good));

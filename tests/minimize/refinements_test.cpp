@@ -14,7 +14,8 @@ TEST_CASE("backtracking finds the minimum of a parabola, and keeps the better po
   const auto refined = [&](double length, double slope) {
     lsq::Vector& step = parts.vector({length});
     Iterate candidate = parts.moved_by(step);
-    backtracking.refine(parts.start(), {slope, 0}, step, candidate);
+    const double best = Backtracking::best_length(parts.start().cost.value, {slope, 0}, candidate.cost.value);
+    backtracking.refine(parts.start(), {&best, 1}, step, candidate);
     const double x = parts.values(*candidate.point)[0];
     CHECK(candidate.cost.value == (std::pow(x - 1, 2) + 4) / 2);
     return x;
@@ -41,7 +42,7 @@ TEST_CASE("geodesic acceleration follows a parabolic valley exactly, with every 
       parts.linearize();
       metric.linearization_changed();
       lsq::Vector& step = parts.vector();
-      const ModelCostChange change = parts.model().solve(metric.damping(1e-13), step).value_or(ModelCostChange());
+      const ModelCostChange change = metric.solve(1e-13, step).value_or(ModelCostChange());
       CHECK(relative_error(parts.read(step), {1 - x, 2 * x * (1 - x)}) < 1e-9);
 
       GeodesicAcceleration acceleration(parts.context(), metric);
@@ -60,7 +61,7 @@ TEST_CASE("geodesic acceleration leaves a step alone whose probe meets a bound")
   StepMetric metric(parts.context());
   parts.linearize();
   lsq::Vector& step = parts.vector();
-  const ModelCostChange change = parts.model().solve(metric.damping(1e-9), step).value_or(ModelCostChange());
+  const ModelCostChange change = metric.solve(1e-9, step).value_or(ModelCostChange());
   const Vector before = parts.read(step);
   CHECK(
       GeodesicAcceleration(parts.context(), metric).refine(parts.start(), change, parts.evaluator().new_point(), step));

@@ -22,9 +22,7 @@ struct StrategyAtStart {
   }
 
   Vector next_step() {
-    const std::optional<Proposal> computed = strategy.compute_step(step);
-    REQUIRE(computed);
-    proposal = computed.value_or(Proposal());
+    REQUIRE(strategy.compute_step(step, {&proposal, 1}));
     return parts.read(step);
   }
 
@@ -34,6 +32,7 @@ struct StrategyAtStart {
   SolverParts parts;
   StepMetric metric{parts.context()};
   Kind strategy{parts.context(), metric};
+  TrustRegion& region = strategy.region(0);
   lsq::Vector& step = parts.vector();
   Proposal proposal{};
 };
@@ -79,23 +78,32 @@ TEST_CASE("Levenberg-Marquardt follows Nielsen's rule") {
   StrategyAtStart<LevenbergMarquardt> at(Settings{{"initial_damping", "0.5"}});
   CHECK(relative_error(at.next_step(), at.linear.dense_step(0.5)) < 1e-12);
   for (const double expected : {1.0, 4.0, 32.0}) {
-    CHECK(at.strategy.step_rejected());
-    CHECK(at.strategy.lambda() == expected);
+    CHECK(at.region.step_rejected());
+    CHECK(at.region.lambda() == expected);
   }
   CHECK(relative_error(at.next_step(), at.linear.dense_step(32)) < 1e-12);
   CHECK(at.proposal.held_back);
   for (const auto& [gain_ratio, expected] : {std::pair{0.5, 32.0}, {0.75, 28.0}, {0.0, 56.0}, {1.0, 5.6}}) {
-    at.strategy.step_accepted(gain_ratio);
-    CHECK(relative_error(at.strategy.lambda(), expected) < 1e-15);
+    at.region.step_accepted(gain_ratio);
+    CHECK(relative_error(at.region.lambda(), expected) < 1e-15);
   }
-  at.strategy.restart();
-  CHECK(at.strategy.lambda() == 0.5);
+  at.region.restart(0.5);
+  CHECK(at.region.lambda() == 0.5);
   int widenings = 0;
-  while (at.strategy.widen_region()) ++widenings;
+  while (at.region.widen_region()) ++widenings;
   CHECK(widenings == 8);
-  CHECK(at.strategy.lambda() == std::numeric_limits<double>::epsilon());
+  CHECK(at.region.lambda() == std::numeric_limits<double>::epsilon());
   at.next_step();
   CHECK(!at.proposal.held_back);
+}
+
+TEST_CASE("a rejection raises a negligible λ to a tenth of the curvature along the step") {
+  StrategyAtStart<LevenbergMarquardt> at(Settings{{"initial_damping", "1e-6"}});
+  const Vector step = at.next_step();
+  const double curvature =
+      product(at.jacobian, column_of(step)).squaredNorm() / std::pow(scaled_norm(at.scale, step), 2);
+  at.region.step_rejected();
+  CHECK(relative_error(at.region.lambda(), curvature / 10) < 1e-6);
 }
 
 TEST_CASE("Moré's steps are damped ones that reach the radius to a tenth") {
@@ -106,14 +114,14 @@ TEST_CASE("Moré's steps are damped ones that reach the radius to a tenth") {
     const Vector step = at.next_step();
     length = scaled_norm(at.scale, step);
     CHECK(relative_error(length, radius) <= 0.1);
-    CHECK(relative_error(step, at.linear.dense_step(at.strategy.lambda())) < 1e-12);
+    CHECK(relative_error(step, at.linear.dense_step(at.region.lambda())) < 1e-12);
   };
   for (const double shrinkage : {2, 4}) {
-    at.strategy.step_rejected();
+    at.region.step_rejected();
     check_radius(length / shrinkage);
   }
   for (const auto& [gain_ratio, growth] : {std::pair{0.9, 2.0}, {0.5, 1.0}, {0.1, 0.5}}) {
-    at.strategy.step_accepted(gain_ratio);
+    at.region.step_accepted(gain_ratio);
     check_radius(length * growth);
   }
 }
@@ -136,18 +144,18 @@ TEST_CASE("the dogleg walks down its path from one factorization, with every lin
       const double decrease = at.parts.start().cost.value - at.parts.moved_by(at.step).cost.value;
       CHECK(relative_error(at.proposal.change.decrease(), decrease) < 1e-9);
     };
-    at.strategy.step_rejected();
+    at.region.step_rejected();
     check_radius(full / 2);
-    at.strategy.step_accepted(0.1);
+    at.region.step_accepted(0.1);
     check_radius(full / 4);
-    at.strategy.step_accepted(0.9);
+    at.region.step_accepted(0.9);
     check_radius(3 * full / 4);
-    at.strategy.step_rejected();
+    at.region.step_rejected();
     check_radius(3 * full / 8);
-    at.strategy.step_rejected();
+    at.region.step_rejected();
     check_radius(3 * full / 32);
     CHECK(at.proposal.held_back);
-    CHECK(at.strategy.widen_region());
+    CHECK(at.region.widen_region());
     CHECK(relative_error(at.next_step(), newton) < 1e-9);
     CHECK(at.parts.model().factorizations == 1);
   }
@@ -205,19 +213,22 @@ TEST_CASE("every strategy gets past factorizations that fail, and gives up when 
   }
 }
 
-TEST_CASE("under scaling=peak, the square of a fading column's D halves per linearization") {
-  const TestProblem problem = one_set("variable x, y\nresidual exp(-x), 3 * y + y^2", {{0}, {0}});
-  SolverParts parts(problem, {{"scaling", "peak"}});
+TEST_CASE("under scaling=peak, the square of a fading column's D halves per linearization while λ is small") {
+  const TestProblem problem = one_set("variable x, y\nresidual exp(-x), 3 * y + y^2, x / 1e30 + y / 1e30", {{0}, {0}});
+  SolverParts parts(problem, {});
   StepMetric metric(parts.context());
-  const auto scale_at = [&](const Vector& values) {
+  const auto scale_at = [&](const Vector& values, double lambda) {
     parts.linearize(*parts.moved_by(parts.vector(values)).point);
     metric.linearization_changed();
-    return parts.read(*metric.damping(1).diagonal);
+    REQUIRE(metric.solve(lambda, parts.vector()));
+    return Vector{metric.norm(parts.vector({1, 0})), metric.norm(parts.vector({0, 1}))};
   };
-  CHECK(relative_error(scale_at({0, 0}), {1, 3}) < 1e-15);
-  CHECK(relative_error(scale_at({10, 1}), {std::sqrt(0.5), 5}) < 1e-15);
-  CHECK(relative_error(scale_at({20, 0.5}), {0.5, 4}) < 1e-15);
-  CHECK(relative_error(metric.norm(parts.vector({6, 1})), 5) < 1e-15);
+  CHECK(relative_error(scale_at({0, 0}, 1e-4), {1, 3}) < 1e-15);
+  CHECK(metric.fading(0) == 1);
+  CHECK(relative_error(scale_at({10, 1}, 1e-4), {std::sqrt(0.5), 5}) < 1e-15);
+  CHECK(relative_error(metric.fading(0), 0.5 * std::exp(20)) < 1e-14);
+  CHECK(relative_error(scale_at({20, 0.5}, 1), {0.5, 4}) < 1e-15);
+  CHECK(relative_error(scale_at({20, 0}, 1), {0.5, 4}) < 1e-15);
 }
 
 }  // namespace lsq::testing

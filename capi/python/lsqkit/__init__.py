@@ -8,7 +8,7 @@ from ._members import Factors, Members, Variables
 from ._model import Model
 from ._odometry import Odometry, preintegrate
 from ._problem import Prior, Problem
-from ._report import Report, WarningDetail
+from ._report import Part, Report, WarningDetail
 from ._tracing import Term, TraceError, Transform, group_exp
 
 __version__ = info("version")
@@ -26,6 +26,7 @@ __all__ = [
     "NumericError",
     "Odometry",
     "Prior",
+    "Part",
     "Problem",
     "Report",
     "State",

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, numbers, shaped
 from ._differences import derivative
-from ._library import ArgumentError, Error
+from ._library import ArgumentError, Error, NumericError
 from ._members import Variables
 from ._model import Model
 from ._problem import Problem
@@ -23,8 +23,6 @@ from ._tracing import Column, Tape, text_of
 _DEFAULTS: dict[str, Any] = {
     "max_iterations": 10000,
     "cost_tolerance": 1e-14,
-    "scaling": "peak",
-    "acceleration": "geodesic",
 }
 _RENAMED = {
     "maxfev": "max_iterations",
@@ -101,7 +99,18 @@ def _trace_holds(curve: _Curve, problem: Problem, values: Array) -> bool:
     with np.errstate(all="ignore"):
         direct = replace(curve, x=curve.x.copy()).residuals(values)
         size = finite_sizes(np.abs(direct) + np.abs(curve.whitened(curve.y)))
-    return agree(residuals_beside(problem, direct), direct, _TRACE_TOLERANCE * (size + size.sum() / size.size))
+    traced = residuals_beside(problem, direct)
+    tolerance = _TRACE_TOLERANCE * (size + size.sum() / size.size)
+    return agree(traced, direct, tolerance) or agree(traced, direct, tolerance + _rounding_of(problem, values))
+
+
+def _rounding_of(problem: Problem, values: Array) -> Array | float:
+    """What rounding does to residuals whose terms are large and cancel, as in a nearly singular basis."""
+    try:
+        jacobian = problem._jacobian()[0][0].reshape(-1, len(values))
+    except NumericError:
+        return 0.0
+    return np.asarray(len(values) * _EPSILON * np.abs(jacobian) @ np.abs(values))
 
 
 def _trace_holds_at_start(curve: _Curve, parameters: Variables, start: Array, bounds: tuple[Array, Array]) -> bool:
@@ -224,14 +233,11 @@ def curve_fit(
         raise ArgumentError(f"method is 'lm', 'trf', 'dogbox' or None, not {method!r}")
     start, limits = _start_of(f, p0, bounds)
     curve = _Curve(f, jac if callable(jac) else None, *_points_of(xdata, ydata, sigma, check_finite, nan_policy))
-    defaults = dict(_DEFAULTS)
     settings = {
         _RENAMED.get(name, name): value
         for name, value in options.items()
         if name not in _WITHOUT_EFFECT and value is not None
     }
-    if loss != "linear":
-        defaults["acceleration"] = "none"
     callback = settings.pop("callback", None)
 
     def assemble(model: Model, data: Array) -> tuple[Problem, Variables]:
@@ -251,14 +257,14 @@ def curve_fit(
     if traced is not None:
         problem, parameters = assemble(*traced)
         if _trace_holds_at_start(curve, parameters, start, limits):
-            report = problem._solve(callback, settings, defaults)
+            report = problem._solve(callback, settings, _DEFAULTS)
             if not _trace_holds(curve, problem, parameters.values[0]):
                 report = None
     if report is None:
         if traced is not None:
             warnings.warn(CALLED_BACK, RuntimeWarning, stacklevel=2)
         problem, parameters = assemble(*_by_callback(curve, len(start), limits))
-        report = problem._solve(callback, settings, defaults)
+        report = problem._solve(callback, settings, _DEFAULTS)
         if traced is not None:
             report._warn_of_trace(CALLED_BACK, 0)
     if report.termination not in ("converged", "target_cost"):

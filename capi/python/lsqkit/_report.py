@@ -5,7 +5,11 @@ import json
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
+from ._arrays import Indices
 from ._library import ArgumentError, Handle
+from ._members import Variables
 
 
 @dataclass(frozen=True)
@@ -22,12 +26,25 @@ class WarningDetail:
     components: list[int | None] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Part:
+    """How a part of a problem ended that shares no free variable with the rest."""
+
+    termination: str
+    cost: float
+    optimality: float
+    iterations: int
+
+
 class Report(Handle):
     """Each field of include/lsqkit/report.h is an attribute."""
 
     initial_cost: float
     final_cost: float
     iterations: int
+    optimality: float
+    parts: int
+    converged_parts: int
     termination: str
     message: str
     initialization: str
@@ -51,10 +68,26 @@ class Report(Handle):
             except ArgumentError:
                 continue
             if value is not None:
-                return value if isinstance(value, str) or name.endswith(("_cost", "_seconds")) else int(value)
+                is_count = not isinstance(value, str) and not name.endswith(("_cost", "_seconds", "optimality"))
+                return int(value) if is_count else value
         raise AttributeError(
             f"a report has no {name!r}" if self._as_parameter_ else "the callback of this report has returned"
         )
+
+    def part(self, index: int) -> Part:
+        """For an index below `parts`."""
+        cost, optimality, iterations = (
+            self._get(ctypes.c_double, "report_get_part_number", index, name)
+            for name in ("cost", "optimality", "iterations")
+        )
+        termination = self._get(ctypes.c_char_p, "report_get_part_text", index, "termination")
+        return Part(termination, cost, optimality, int(iterations))
+
+    def parts_of(self, variables: Variables) -> Indices:
+        """The part of each variable, or -1 for one that is constant or has no factor."""
+        parts = np.empty(len(variables), np.int32)
+        self._call("report_get_parts", variables.id, len(parts), parts)
+        return parts
 
     def to_dict(self) -> dict[str, Any]:
         fields = dict(json.loads(self._get(ctypes.c_char_p, "report_get_json")))

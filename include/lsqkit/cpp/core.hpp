@@ -160,7 +160,7 @@ class Options {
 
 // The fields of a warning, as lsqkit/report.h describes them.
 struct Warning {
-  std::string kind;  // "undetermined_variables", "clamped_information" or "unused_option"
+  std::string kind;  // such as "undetermined_variables" or "unused_option"
   std::string text;
   std::string option;
   int32_t set = -1;
@@ -183,6 +183,13 @@ Warning warning_texts(Function function, const Handle* handle, int64_t index) {
 
 }  // namespace detail
 
+// How a part of a problem ended that shares no free variable with the rest.
+struct Part {
+  std::string termination;
+  double cost = 0, optimality = 0;
+  int64_t iterations = 0;
+};
+
 // The names are those of lsqkit/report.h.
 class Report {
  public:
@@ -200,6 +207,22 @@ class Report {
   double final_cost() const { return number("final_cost"); }
   int64_t iterations() const { return static_cast<int64_t>(number("iterations")); }
   bool converged() const { return text("termination") == "converged"; }
+
+  Part part(int64_t index) const {
+    const auto field = [&](const char* name) {
+      return detail::get<double>(lsq_report_get_part_number, handle(), index, name);
+    };
+    return {detail::get<const char*>(lsq_report_get_part_text, handle(), index, "termination"), field("cost"),
+            field("optimality"), static_cast<int64_t>(field("iterations"))};
+  }
+
+  // The part of each member of a lsqkit::Variables, or -1.
+  template <class Set>
+  std::vector<int32_t> parts_of(const Set& variables) const {
+    std::vector<int32_t> parts(static_cast<size_t>(variables.count()));
+    check(lsq_report_get_parts(handle(), variables.id(), variables.count(), parts.data()));
+    return parts;
+  }
 
   std::vector<std::string> warnings() const {
     std::vector<std::string> all(static_cast<size_t>(number("warning_count")));

@@ -99,6 +99,10 @@ Evaluator::SquaresUnderLosses DeviceEvaluator::squares_under_losses(const Point&
   return {cost_sums(point, point)[2], static_cast<double>(count)};
 }
 
+void DeviceEvaluator::magnitudes(const Point& point, Vector& out) {
+  queue_.run(on_.magnitudes, layout_.components, layout_.components, on_.value_of, memory_of(point), memory_of(out));
+}
+
 void DeviceEvaluator::store_jacobian() {
   on_.for_each_slice([&](const DeviceFactors& set, const Slice& slice) {
     queue_.run(set.linearize, slice.count, slice.count, set.firsts, slice.indices, slice.data, slice.weights,

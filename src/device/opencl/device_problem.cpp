@@ -44,7 +44,7 @@ DeviceProblem::DeviceProblem(const SymbolicAnalysis& analysis, const Device& dev
 
 void DeviceProblem::send_variables() {
   std::vector<uint8_t> free(layout.components);
-  std::vector<uint32_t> moved_values(layout.bounded ? layout.components : 0);
+  std::vector<uint32_t> moved_values(layout.components);
   for (size_t set = 0; set < layout.variables.size(); ++set) {
     const VariableLayout& own = layout.variables[set];
     if (own.role == Role::unvaried) continue;
@@ -58,7 +58,6 @@ void DeviceProblem::send_variables() {
       for (size_t v = 0; v < own.count; ++v) {
         const size_t component = own.first + v * own.tangent + c;
         free[component] = members.is_constant(v, c) ? 0 : 1;
-        if (!layout.bounded) continue;
         moved_values[component] =
             value ? static_cast<uint32_t>(own.first_value + v * members.type().size() + *value) : kNone;
       }
@@ -162,7 +161,7 @@ void DeviceProblem::build_kernels() {
         {{&clear, "clear"}, {&add_runs, "add_runs"}, {&sum, "total"}, {&measure, "measure"}, {&turn, "turn"},
          {&begin, "begin"}, {&direct, "direct"}, {&damp, "damp"}, {&dot, "scaled_dot"}, {&compare, "compare"},
          {&componentwise, "componentwise"}, {&count_bad, "count_bad"},
-         {&project, "project"}, {&release, "release"}, {&pin, "pin"}});
+         {&project, "project"}, {&release, "release"}, {&pin, "pin"}, {&magnitudes, "magnitudes"}});
   for (DeviceVariables& set : variables) {
     const Manifold& type = problem.variable_sets()[set.set].type();
     build(variables_source(type, *set.layout), 3 * type.size() + set.layout->block * set.layout->block,

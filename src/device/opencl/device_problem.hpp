@@ -87,9 +87,10 @@ class DeviceProblem {
   Memory shares, partials, progress;
   Pool<DevicePoint> points;
   Pool<DeviceVector> vectors;
-  Memory initial, lower, upper, value_of;  // the last three only with bounds
+  Memory initial, lower, upper;  // the last two only with bounds
+  Memory value_of;               // per component, the value that it is added to, or kNone
   Kernel clear, add_runs, sum, measure, turn, begin, direct, damp, dot, componentwise, count_bad, compare, project,
-      release, pin;
+      release, pin, magnitudes;
 
  private:
   void send_variables();

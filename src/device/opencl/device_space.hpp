@@ -2,6 +2,7 @@
 #pragma once
 
 #include "device/opencl/device_problem.hpp"
+#include "evaluate/host_space.hpp"
 
 namespace lsq::device {
 
@@ -25,10 +26,19 @@ class DeviceSpace final : public TangentSpace {
     on_.apply(Operation::combine, a, memory_of(x), b, memory_of(y), memory_of(out));
   }
   void maximum(double a, const Vector& x, const Vector& y, Vector& out) override {
-    on_.apply(Operation::maximum, a, memory_of(x), 1, memory_of(y), memory_of(out));
+    on_.apply(Operation::maximum, a, memory_of(x), a, memory_of(y), memory_of(out));
   }
   void divide(const Vector& x, const Vector& y, Vector& out) override {
     on_.apply(Operation::divide, 1, memory_of(x), 1, memory_of(y), memory_of(out));
+  }
+
+  // On the host, since a solve asks for it only as it ends.
+  void keep_largest(const Vector& x, Vector& out) override {
+    const std::vector<double> numbers = on_.queue.read(memory_of(x), Number::scalar, size());
+    std::vector<double> kept(size(), 0.0);
+    const size_t index = index_of_largest(numbers);
+    kept[index] = numbers[index];
+    on_.queue.write(memory_of(out), Number::scalar, kept);
   }
 
  private:

@@ -5,9 +5,7 @@
 namespace lsq::device {
 namespace {
 
-cl_mem given_diagonal(const Damping& damping) {
-  return damping.diagonal != nullptr ? memory_of(*damping.diagonal).get() : nullptr;
-}
+cl_mem floor_of(const Damping& damping) { return damping.floor != nullptr ? memory_of(*damping.floor).get() : nullptr; }
 
 }  // namespace
 
@@ -103,7 +101,7 @@ void DeviceSystem::factor_blocks(Role role, const Damping& damping) {
     const VariableLayout& layout = *set.layout;
     if (layout.role != role) continue;
     queue_.run(set.factor, layout.blocks(), layout.blocks(), set.blocks, on_.squares, layout.first, damping.lambda,
-               damping.scale == Damping::Scale::identity, given_diagonal(damping), set.factors);
+               damping.scale == Damping::Scale::identity, floor_of(damping), set.factors);
   }
 }
 
@@ -125,7 +123,7 @@ void DeviceSystem::iterate(const Damping& damping, const Memory& x) {
   substitute(on_.p, on_.progress.get());
   push(Role::kept, on_.p, on_.progress.get());
   const size_t groups = queue_.run(on_.damp, size, size, on_.p, on_.q, on_.squares, damping.lambda,
-                                   damping.scale == Damping::Scale::identity, given_diagonal(damping), on_.partials);
+                                   damping.scale == Damping::Scale::identity, floor_of(damping), on_.partials);
   queue_.run(on_.measure, 1, groups, on_.partials, limits_.progress, on_.progress);
   advance(x);
 }
@@ -159,8 +157,10 @@ ModelCostChange DeviceSystem::cost_change(const Memory& step) {
 // The queue runs behind the host, so the time of forming the blocks shows in that of CG.
 std::optional<ModelCostChange> DeviceSystem::solve(const Damping& damping, Vector& step) {
   const Memory& x = memory_of(step);
+  assert(damping.lambdas == nullptr);
   Stopwatch watch;
   find_squares();
+  if (damping.norms != nullptr) column_norms(*damping.norms);
   for (const Role role : {Role::eliminated, Role::kept}) factor_blocks(role, damping);
   has_blocks_ = true;
   if (on_.layout.kept > 0) {

@@ -10,6 +10,7 @@ template <class T>
 NormalEquations<T>::NormalEquations(const LaneStructure<T>& structure, const SymbolicSystem& symbolic,
                                     const LinearConfig& config, std::unique_ptr<Assembler<T>> assembler)
     : LaneModel<T>(structure, config),
+      symbolic_(symbolic),
       columns_(symbolic.elimination.columns),
       assembler_(std::move(assembler)),
       system_(symbolic, structure.isa()),
@@ -25,6 +26,13 @@ NormalEquations<T>::NormalEquations(const LaneStructure<T>& structure, const Sym
     preconditioner_.emplace(columns_.blocks(), config.preconditioner == Preconditioner::block_jacobi, structure.isa());
     cg_.emplace(columns_.size(), structure.isa());
   }
+}
+
+template <class T>
+void NormalEquations<T>::begin_solve(const SolverConfig& config, Timings& timings) {
+  LaneModel<T>::begin_solve(config, timings);
+  if (has_switched_) this->config_.factorization = FactorForm::simplicial;
+  has_switched_ = false;
 }
 
 template <class T>
@@ -59,17 +67,29 @@ void NormalEquations<T>::column_norms(Vector& norms) {
 }
 
 // Of S + λD², or for CG of its preconditioner. False unless that is positive definite.
+//
+// The simplicial factorization inverts its diagonal blocks, and so loses as many digits as their condition has. Where
+// that breaks it down, as information of 1e12 in a pose graph does, the supernodal one serves the rest of the solve.
 template <class T>
 bool NormalEquations<T>::factor() {
-  if (cholesky_) return cholesky_->factor(system_.matrix, system_.damping.data(), this->structure().threads());
-  return preconditioner_->update(system_.matrix, system_.damping.data());
+  if (!cholesky_) return preconditioner_->update(system_.matrix, system_.damping.data());
+  Threads& threads = this->structure().threads();
+  if (cholesky().factor(system_.matrix, system_.damping.data(), threads)) return true;
+  if (this->config().factorization != FactorForm::simplicial) return false;
+  if (!supernodal_)
+    supernodal_ =
+        Cholesky<T>::make(*symbolic_.pattern, symbolic_.tree, Factorization::supernodal, this->structure().isa());
+  if (!supernodal_->factor(system_.matrix, system_.damping.data(), threads)) return false;
+  this->config_.factorization = FactorForm::supernodal;
+  has_switched_ = true;
+  return true;
 }
 
 // Replaces the right side in `solution_`. `scratch` has the length of a step.
 template <class T>
 bool NormalEquations<T>::solve_in_place(T* scratch) {
   if (cholesky_) {
-    cholesky_->solve(solution_.data(), cholesky_scratch_);
+    cholesky().solve(solution_.data(), cholesky_scratch_);
     return true;
   }
   const auto product = [&](const T* x, T* y) {
@@ -111,6 +131,7 @@ bool NormalEquations<T>::solve_correction(const Point& probe, const Vector& v, V
   Timings& timings = this->timings();
   T* out = numbers_of<T>(correction).data();
   Stopwatch watch;
+  damping_.norms = nullptr;
   error_.update(this->jacobian(), probe, numbers_of<T>(v).data());
   timings.evaluation += watch.lap();
 

@@ -23,19 +23,24 @@ class NormalEquations final : public LaneModel<T> {
   bool solve_correction(const Point& probe, const Vector& v, Vector& correction) override;
   Eliminator* eliminator() override { return assembler_->eliminator(); }
   double least_damping() const override { return std::numeric_limits<T>::epsilon(); }
+  void begin_solve(const SolverConfig& config, Timings& timings) override;
   void follow_members(Packing& packing) override;
   std::string describe_kernels() const override;
 
  private:
   void assemble();
+  Cholesky<T>& cholesky() { return has_switched_ ? *supernodal_ : *cholesky_; }
   bool factor();
   bool solve_in_place(T* scratch);
 
+  const SymbolicSystem& symbolic_;
   const Columns& columns_;
   std::unique_ptr<Assembler<T>> assembler_;
   NormalSystem<T> system_;
   LaneDamping<T> damping_;  // of the last solve
   std::unique_ptr<Cholesky<T>> cholesky_;
+  std::unique_ptr<Cholesky<T>> supernodal_;  // once a simplicial one has broken down
+  bool has_switched_ = false;
   std::optional<JacobiPreconditioner<T>> preconditioner_;
   std::optional<ConjugateGradients<T>> cg_;
   Buffer<T> solution_, cholesky_scratch_;

@@ -70,6 +70,7 @@ std::optional<ModelCostChange> SparseQrSystem<T>::solve(const Damping& damping, 
 template <class T>
 bool SparseQrSystem<T>::solve_correction(const Point& probe, const Vector& v, Vector& correction) {
   Stopwatch watch;
+  damping_.norms = nullptr;
   error_.update(this->jacobian(), probe, numbers_of<T>(v).data());
   this->timings().evaluation += watch.lap();
   this->is_prepared_ = false;

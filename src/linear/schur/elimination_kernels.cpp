@@ -45,12 +45,15 @@ class LaneSystem {
     return slot.jacobian + ((row + 1) * slot.row_length - 1) * kLanes<T>;
   }
 
-  // λ D² for column i of E, where D is the identity or given.
-  static HWY_INLINE V fixed_damping(const LaneDamping<T>& damping, size_t i, size_t lane) {
-    const V lambda = hn::Set(d, damping.lambda);
-    if (damping.diagonal == nullptr) return lambda;
-    const V entry = hn::Load(d, damping.diagonal + i * kLanes<T> + lane);
-    return lambda * entry * entry;
+  // LaneDamping::for_column() for column i of E, apart from a column of zeros.
+  static HWY_INLINE V damping_of(const LaneDamping<T>& damping, V squared_norm, size_t i, size_t lane) {
+    const size_t line = i * kLanes<T> + lane;
+    if (damping.norms != nullptr) hn::Store(hn::Sqrt(squared_norm), d, damping.norms + line);
+    const V lambda = damping.lambdas != nullptr ? hn::Load(d, damping.lambdas + lane) : hn::Set(d, damping.lambda);
+    if (damping.scale == Damping::Scale::identity) return lambda;
+    if (damping.floor == nullptr) return lambda * squared_norm;
+    const V least = hn::Load(d, damping.floor + line);
+    return lambda * hn::Max(squared_norm, least * least);
   }
 
   // Sums EᵀE and Eᵀ times the right side, plus F x if `WithKeptStep`.
@@ -79,12 +82,10 @@ class LaneSystem {
   // Damps and factors. The diagonal of L is kept inverted.
   HWY_INLINE void factor(const LaneDamping<T>& damping, size_t lane) {
     const V one = hn::Set(d, 1);
-    const V lambda = hn::Set(d, damping.lambda);
     LSQ_UNROLL
     for (size_t i = 0, n = size(); i < n; ++i) {
       const V norm = lower(i, i);
-      V pivot =
-          norm + (damping.scale != Damping::Scale::column_norms ? fixed_damping(damping, i, lane) : lambda * norm);
+      V pivot = norm + damping_of(damping, norm, i, lane);
       for (size_t j = 0; j < i; ++j) {
         V entry = lower(i, j);
         for (size_t k = 0; k < j; ++k) entry = hn::NegMulAdd(lower(i, k), lower(j, k), entry);
@@ -203,8 +204,7 @@ class LaneSystem {
 
     // (1). A column of zeros, as in an idle lane, gets p = 1.
     const V one = hn::Set(d, 1);
-    const V lambda = hn::Set(d, damping.lambda);
-    V pivot2 = damping.scale != Damping::Scale::column_norms ? fixed_damping(damping, j, lane) : lambda * gradient()[j];
+    V pivot2 = damping_of(damping, gradient()[j], j, lane);
     pivot2 = hn::IfThenElse(pivot2 + along[j] > hn::Set(d, std::numeric_limits<T>::min()), pivot2, one);
     const V norm = hn::Sqrt(pivot2 + along[j]);
     const V scale = one / (hn::Sqrt(pivot2) + norm);

@@ -34,7 +34,9 @@ SchurEliminator<T>::SchurEliminator(const LaneStructure<T>& structure, const Sym
   for (Workspace& workspace : workspaces_) {
     workspace.scratch = Buffer<T>(scratch_lines(most_eliminated, most_rows) * kLanes<T>);
     workspace.steps = Buffer<T>((most_columns + kGatherSpill<T>)*kLanes<T>);
-    workspace.scales = Buffer<T>(most_eliminated * kLanes<T>);
+    workspace.floor = Buffer<T>(most_eliminated * kLanes<T>);
+    workspace.lambdas = Buffer<T>(kLanes<T>);
+    workspace.norms = Buffer<T>(most_eliminated * kLanes<T>);
   }
   arrange();
 }
@@ -121,19 +123,41 @@ void SchurEliminator<T>::build_scatter_map(size_t partition, Workspace& workspac
   }
 }
 
-// Turns a given D from the layout of a step into lines, for the pack's eliminated variables.
+// From the layout of a step into lines, for the first components of the pack's eliminated variables.
+template <class T>
+void SchurEliminator<T>::gather(size_t pack, const Eliminated& eliminated, const T* vector, size_t components,
+                                T* lines) const {
+  for (size_t lane = 0; lane < kLanes<T>; ++lane) {
+    const uint32_t variable = packs_.variables[pack * kLanes<T> + lane];
+    const size_t first = eliminated.offset + (variable == kNone ? 0 : variable * eliminated.size);
+    for (size_t c = 0; c < components; ++c) lines[c * kLanes<T> + lane] = vector[first + c];
+  }
+}
+
+template <class T>
+void SchurEliminator<T>::scatter(size_t pack, const Eliminated& eliminated, const T* lines, T* vector) const {
+  for (size_t lane = 0; lane < kLanes<T>; ++lane) {
+    const uint32_t variable = packs_.variables[pack * kLanes<T> + lane];
+    if (variable == kNone) break;
+    T* out = vector + eliminated.offset + variable * eliminated.size;
+    for (size_t c = 0; c < eliminated.size; ++c) out[c] = lines[c * kLanes<T> + lane];
+  }
+}
+
+// The damping in lines, for the pack's eliminated variables. It asks for no norms.
 template <class T>
 LaneDamping<T> SchurEliminator<T>::damping_of(size_t pack, const Eliminated& eliminated, LaneDamping<T> damping,
                                               Workspace& workspace) const {
-  if (damping.diagonal == nullptr || eliminated.size == 0) return damping;
-  for (size_t lane = 0; lane < kLanes<T>; ++lane) {
-    const uint32_t variable = packs_.variables[pack * kLanes<T> + lane];
-    for (size_t c = 0; c < eliminated.size; ++c) {
-      const size_t index = eliminated.offset + variable * eliminated.size + c;
-      workspace.scales[c * kLanes<T> + lane] = variable == kNone ? 0 : damping.diagonal[index];
-    }
+  damping.norms = nullptr;
+  if (eliminated.size == 0) return damping;
+  if (damping.floor != nullptr) {
+    gather(pack, eliminated, damping.floor, eliminated.size, workspace.floor.data());
+    damping.floor = workspace.floor.data();
   }
-  damping.diagonal = workspace.scales.data();
+  if (damping.lambdas != nullptr) {
+    gather(pack, eliminated, damping.lambdas, 1, workspace.lambdas.data());
+    damping.lambdas = workspace.lambdas.data();
+  }
   return damping;
 }
 
@@ -218,15 +242,13 @@ void SchurEliminator<T>::substitute_partition(size_t partition, size_t worker, c
     loader_.load(pass.jacobian, packs_.segments_of(pack), size, worker, workspace.pack);
     multiply_kept(pack, eliminated, pass.kept_step, workspace);
     const std::span<const PackSlot<T>> slots = workspace.pack.slots;
-    eliminated.kernels.substitute(slots.data(), slots.size(), size,
-                                  damping_of(pack, eliminated, pass.damping, workspace), workspace.scratch.data(),
-                                  lines, cost_change);
+    LaneDamping<T> damping = damping_of(pack, eliminated, pass.damping, workspace);
+    if (pass.damping.norms != nullptr) damping.norms = workspace.norms.data();
+    eliminated.kernels.substitute(slots.data(), slots.size(), size, damping, workspace.scratch.data(), lines,
+                                  cost_change);
     if (size == 0) continue;
-    for (size_t lane = 0; lane < kLanes<T>; ++lane) {
-      const uint32_t variable = packs_.variables[pack * kLanes<T> + lane];
-      if (variable == kNone) break;
-      for (size_t c = 0; c < size; ++c) step[eliminated.offset + variable * size + c] = lines[c * kLanes<T> + lane];
-    }
+    scatter(pack, eliminated, lines, step);
+    if (damping.norms != nullptr) scatter(pack, eliminated, damping.norms, pass.damping.norms);
   }
   cost_changes_[partition] = {lanes_.sum(cost_change, 1, 1), lanes_.sum(cost_change + kLanes<T>, 1, 1)};
 }

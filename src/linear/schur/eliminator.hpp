@@ -72,7 +72,8 @@ class SchurEliminator final : public Eliminator {
   struct Workspace {
     LoadedPack<T> pack;
     Buffer<T> scratch;
-    Buffer<T> steps, scales;  // lines of one entry's or the eliminated variables' step, and of their D
+    Buffer<T> steps;                  // lines of one entry's or the eliminated variables' step
+    Buffer<T> floor, lambdas, norms;  // lines of the eliminated variables' damping
     ScatterMapBuilder builder;
     std::vector<EntryColumns> columns;  // per entry
   };
@@ -82,6 +83,8 @@ class SchurEliminator final : public Eliminator {
   EntryColumns columns_of(const LaneLayout<T>& layout, size_t slot, const KeptArgument& kept) const;
   LaneDamping<T> damping_of(size_t pack, const Eliminated& eliminated, LaneDamping<T> damping,
                             Workspace& workspace) const;
+  void gather(size_t pack, const Eliminated& eliminated, const T* vector, size_t components, T* lines) const;
+  void scatter(size_t pack, const Eliminated& eliminated, const T* lines, T* vector) const;
   void multiply_kept(size_t pack, const Eliminated& eliminated, const T* kept_step, Workspace& workspace);
   const uint32_t* add_blocks(const Workspace& workspace, size_t size, bool forms_blocks, const uint32_t* targets,
                              T* sums, T* scratch) const;

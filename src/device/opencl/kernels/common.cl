@@ -33,11 +33,11 @@ INLINE void write_partial(real4 own, __local real4* sums, __global real4* partia
   if (get_local_id(0) == 0) partials[get_group_id(0)] = sum;
 }
 
-// LaneDamping::for_column(), for component i. The given diagonal may be null.
-INLINE scalar damping_of(scalar square, real lambda, uint identity, __global const scalar* given, size_t i) {
+// LaneDamping::for_column(), for component i. The least D may be null.
+INLINE scalar damping_of(scalar square, real lambda, uint identity, __global const scalar* least, size_t i) {
   if (square == 0) return 1;
   if (identity) return (scalar)lambda;
-  return (scalar)lambda * (given != 0 ? given[i] * given[i] : square);
+  return (scalar)lambda * (least != 0 ? fmax(square, least[i] * least[i]) : square);
 }
 
 #define TRIANGLE(row, column) ((row) * ((row) + 1) / 2 + (column))

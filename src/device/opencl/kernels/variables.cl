@@ -16,13 +16,13 @@ __kernel void retract_all(uint count, __global const real* values, uint first_va
 // Factors the damped blocks. Entry e of each is at [e * count] in `blocks`; without those, they are the `squares`.
 // Where rounding has eaten a pivot, the undiminished diagonal takes its place, which only damps that component more.
 __kernel void factor(uint count, __global const scalar* blocks, __global const scalar* squares, uint first, real lambda,
-                     uint identity, __global const scalar* given, __global scalar* factors) {
+                     uint identity, __global const scalar* least, __global scalar* factors) {
   const uint v = get_global_id(0);
   if (v >= count) return;
   scalar l[TRIANGLE(BLOCK, 0)];
   EACH(i, BLOCK) {
     const scalar square = squares[first + v * BLOCK + i];
-    const scalar damping = damping_of(square, lambda, identity, given, first + v * BLOCK + i);
+    const scalar damping = damping_of(square, lambda, identity, least, first + v * BLOCK + i);
     EACH(j, i + 1) {
       scalar entry = blocks != 0 ? blocks[(size_t)(j * BLOCK + i) * count + v] : square;
       EACH(k, j) entry -= l[TRIANGLE(i, k)] * l[TRIANGLE(j, k)];

@@ -74,12 +74,12 @@ __kernel void direct(uint count, __global const scalar* z, __global scalar* p, _
 
 // Adds the damping to q = S p, and sums p'q.
 __kernel void damp(uint count, __global const scalar* p, __global scalar* q, __global const scalar* squares,
-                   real lambda, uint identity, __global const scalar* given, __global real4* partials) {
+                   real lambda, uint identity, __global const scalar* least, __global real4* partials) {
   __local real4 sums[GROUP];
   const size_t i = get_global_id(0);
   real4 own = 0;
   if (i < count) {
-    q[i] += damping_of(squares[i], lambda, identity, given, i) * p[i];
+    q[i] += damping_of(squares[i], lambda, identity, least, i) * p[i];
     own.x = (real)p[i] * q[i];
   }
   write_partial(own, sums, partials);
@@ -119,6 +119,13 @@ __kernel void count_bad(uint count, __global const scalar* x, __global real4* pa
   real4 own = 0;
   if (i < count && !isfinite(x[i])) own.x = 1;
   write_partial(own, sums, partials);
+}
+
+// Evaluator::magnitudes().
+__kernel void magnitudes(uint count, __global const uint* value_of, __global const real* values,
+                         __global scalar* out) {
+  const size_t i = get_global_id(0);
+  if (i < count) out[i] = value_of[i] == UINT_MAX ? 1 : (scalar)fabs(values[value_of[i]]);
 }
 
 // Counts the values that moved, as Evaluator::is_close() means it. The bounds may be null.

@@ -1,0 +1,17 @@
+// A refinement: keeps eliminated variables from running away. See Evaluator::shorten_steps().
+#pragma once
+
+#include "minimize/context.hpp"
+
+namespace lsq {
+
+// For to = from ⊞ step, both evaluated. It goes with inner iterations, as the other way to treat those variables alone.
+inline void guard_step(const Context& context, const Point& from, Vector& step, const Point& anchor, Iterate& to) {
+  const Eliminator* eliminator = context.model.eliminator();
+  if (eliminator == nullptr || context.config.inner_iterations == 0) return;
+  const ScopedTimer timer(context.timings.evaluation);
+  if (context.evaluator.shorten_steps(from, step, eliminator->eliminated_sets(), anchor, *to.point))
+    to.cost = context.evaluator.cost(*to.point, anchor);
+}
+
+}  // namespace lsq
