@@ -54,7 +54,7 @@ if(LSQKIT_SANITIZE)
 endif()
 
 # The Python package, and the manual's own examples. ./dev test makes this environment.
-foreach(name package manual)
+foreach(name package manual corpus)
   add_test(NAME "python ${name}" COMMAND ${PROJECT_BINARY_DIR}/venv/bin/pytest -q -p no:cacheprovider tests/python/${name}
            WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
   set_tests_properties("python ${name}" PROPERTIES ENVIRONMENT
