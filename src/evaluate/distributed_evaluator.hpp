@@ -45,9 +45,9 @@ class DistributedEvaluator final : public Evaluator {
     return on_all(own_.is_close(from, to, tolerance, rounding));
   }
   void magnitudes(const Point& point, Vector& out) override { own_.magnitudes(point, out); }
-  bool shorten_steps(const Point& from, Vector& step, std::span<const size_t> sets, const Point& anchor,
-                     Point& to) override {
-    return ranks().any(own_.shorten_steps(from, step, sets, anchor, to));
+  bool shorten_steps(Suspects suspects, const Point& from, Vector& step, std::span<const size_t> sets,
+                     const Point& anchor, Point& to) override {
+    return ranks().any(own_.shorten_steps(suspects, from, step, sets, anchor, to));
   }
   Cost cost(const Point& point, const Point& anchor) override;
   bool has_moving_holds() override { return ranks().any(own_.has_moving_holds()); }

@@ -19,6 +19,10 @@ struct Cost {
   }
 };
 
+// Which variables Evaluator::shorten_steps() looks at: all, or those whose step is far longer than is usual in their
+// set.
+enum class Suspects { all, far_steps };
+
 class Evaluator {
  public:
   virtual ~Evaluator() = default;
@@ -47,8 +51,8 @@ class Evaluator {
 
   // For to = from ⊞ step, both evaluated by cost(), and sets whose variables share no factor. Shortens the step of each
   // variable whose own factors cost less without it. Returns true if there was any, and `to` must be evaluated again.
-  virtual bool shorten_steps(const Point& from, Vector& step, std::span<const size_t> sets, const Point& anchor,
-                             Point& to) = 0;
+  virtual bool shorten_steps(Suspects suspects, const Point& from, Vector& step, std::span<const size_t> sets,
+                             const Point& anchor, Point& to) = 0;
 
   // Arguments that a factor set holds are read from `anchor`. A candidate's anchor is the point that it was made from,
   // so that its cost is the one that the step was meant to lower.

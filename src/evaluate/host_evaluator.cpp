@@ -71,12 +71,12 @@ void HostEvaluator<T>::magnitudes(const Point& point, Vector& out) {
 }
 
 template <class T>
-bool HostEvaluator<T>::shorten_steps(const Point& from, Vector& step, std::span<const size_t> sets, const Point& anchor,
-                                     Point& to) {
+bool HostEvaluator<T>::shorten_steps(Suspects suspects, const Point& from, Vector& step, std::span<const size_t> sets,
+                                     const Point& anchor, Point& to) {
   bool shortened = false;
   for (const size_t set : sets)
-    shortened |=
-        guard_.shorten(set, state_of(from), numbers_of<T>(step).data(), state_of(anchor), unwrap<State<T>>(to));
+    shortened |= guard_.shorten(suspects, set, state_of(from), numbers_of<T>(step).data(), state_of(anchor),
+                                unwrap<State<T>>(to));
   return shortened;
 }
 

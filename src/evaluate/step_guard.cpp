@@ -1,8 +1,15 @@
 #include "evaluate/step_guard.hpp"
 
+#include <bit>
 #include <cmath>
 
 namespace lsq {
+namespace {
+
+// The test takes an evaluation, so it is for those whose cost has risen clearly.
+constexpr float kClearRise = 1.1F;
+
+}  // namespace
 
 // Calls body(layout, argument) for each argument through which factors vary the set.
 template <class T>
@@ -17,46 +24,90 @@ void StepGuard<T>::for_each_argument(const Body& body) const {
   }
 }
 
-// The test takes an evaluation, so it is for those whose cost has risen clearly. Idle lanes cost nothing.
 template <class T>
-void StepGuard<T>::find_suspects(const State<T>& from, const State<T>& to) {
-  constexpr auto kClearRise = static_cast<T>(1.1);
-  const size_t count = lanes_.problem().variable_sets()[set_].count();
-  rises_.assign(count, 0);
+void StepGuard<T>::add_suspect(uint32_t variable) {
+  suspect_of_[variable] = static_cast<uint32_t>(suspects_.size());
+  suspects_.push_back({.variable = variable, .best_length = 1, .is_searching = true});
+}
+
+// Idle lanes cost nothing.
+template <class T>
+void StepGuard<T>::find_risen_costs(const State<T>& from, const State<T>& to) {
+  measures_.fill(0);
   for_each_argument([&](const LaneLayout<T>& layout, size_t k) {
     const uint32_t* variables = layout.variables(k, 0);
     const T* before = from.doubled_costs[layout.set()].data();
     const T* after = to.doubled_costs[layout.set()].data();
-    for (size_t i = 0; i < layout.slots() * kLanes<T>; ++i) rises_[variables[i]] += after[i] - kClearRise * before[i];
+    for (size_t i = 0; i < layout.slots() * kLanes<T>; ++i)
+      measures_[variables[i]] += after[i] - kClearRise * before[i];
   });
-  suspects_.clear();
-  make_room(suspects_, count);
-  suspect_of_.assign(count, kNone);
-  for (uint32_t variable = 0; variable < count; ++variable) {
-    if (rises_[variable] <= 0) continue;  // but not for a NaN
-    suspect_of_[variable] = static_cast<uint32_t>(suspects_.size());
-    suspects_.push_back({.variable = variable, .best_length = 1, .is_searching = true});
+  for (uint32_t variable = 0; variable < measures_.size(); ++variable) {
+    if (!(measures_[variable] <= 0)) add_suspect(variable);  // also for a NaN
   }
+}
+
+// The usual length is the geometric mean, which a few huge ones do not change. The bits of a number are about its
+// logarithm, so their mean gives that.
+template <class T>
+void StepGuard<T>::find_far_steps(const T* step) {
+  constexpr double kFar = 30;
+  const size_t tangent = shorter_.size();
+  double sum_of_bits = 0;
+  size_t moving = 0;
+  for (T& square : measures_) {
+    T sum = 0;
+    for (size_t c = 0; c < tangent; ++c, ++step) sum += *step * *step;
+    square = sum;
+    sum_of_bits += static_cast<double>(std::bit_cast<int64_t>(double{sum}));
+    moving += sum > 0 ? 1 : 0;
+  }
+  if (moving == 0 || !(sum_of_bits > 0)) return;
+  const double mean_of_bits = std::min(sum_of_bits / static_cast<double>(moving), 0x1.fp62);
+  const double limit = kFar * kFar * std::bit_cast<double>(static_cast<int64_t>(mean_of_bits));
+  for (uint32_t variable = 0; variable < measures_.size(); ++variable) {
+    if (measures_[variable] > limit) add_suspect(variable);
+  }
+}
+
+template <class T>
+bool StepGuard<T>::has_suspect(const Slot& slot) const {
+  const uint32_t* variables = lanes_.structure().layout(slot.factor_set).variables(slot.argument, slot.slot);
+  uint32_t lowest = kNone;
+  for (size_t lane = 0; lane < kLanes<T>; ++lane) lowest = std::min(lowest, suspect_of_[variables[lane]]);
+  return lowest != kNone;
 }
 
 template <class T>
 void StepGuard<T>::find_slots() {
   slots_.clear();
+  size_t most = 0;
   for_each_argument([&](const LaneLayout<T>& layout, size_t k) {
-    make_room(slots_, slots_.size() + layout.slots());
-    for (uint32_t slot = 0; slot < layout.slots() && !suspects_.empty(); ++slot)
-      slots_.push_back({static_cast<uint32_t>(layout.set()), static_cast<uint32_t>(k), slot});
+    most += layout.slots();
+    make_room(slots_, most);
+    for (uint32_t slot = 0; slot < layout.slots() && !suspects_.empty(); ++slot) {
+      const Slot one{static_cast<uint32_t>(layout.set()), static_cast<uint32_t>(k), slot};
+      if (has_suspect(one)) slots_.push_back(one);
+    }
   });
-  drop_idle_slots();
 }
 
 template <class T>
 void StepGuard<T>::drop_idle_slots() {
-  std::erase_if(slots_, [&](const Slot& one) {
-    const uint32_t* variables = lanes_.structure().layout(one.factor_set).variables(one.argument, one.slot);
-    return std::all_of(variables, variables + kLanes<T>,
-                       [&](uint32_t variable) { return suspect_of_[variable] == kNone; });
-  });
+  std::erase_if(slots_, [&](const Slot& slot) { return !has_suspect(slot); });
+}
+
+// Leaves the cost of the whole step as each one's best.
+template <class T>
+void StepGuard<T>::clear_unless_risen(const State<T>& from, const State<T>& to) {
+  sum_costs(to);
+  for (Suspect& suspect : suspects_)
+    suspect.best_cost = std::isnan(suspect.cost) ? std::numeric_limits<T>::infinity() : suspect.cost;
+  sum_costs(from);
+  for (Suspect& suspect : suspects_) {
+    suspect.is_searching = suspect.best_cost > kClearRise * suspect.cost;
+    if (!suspect.is_searching) suspect_of_[suspect.variable] = kNone;
+  }
+  drop_idle_slots();
 }
 
 template <class T>
@@ -79,11 +130,11 @@ void StepGuard<T>::restore_costs(State<T>& to) const {
 }
 
 template <class T>
-void StepGuard<T>::sum_costs(const State<T>& to) {
+void StepGuard<T>::sum_costs(const State<T>& state) {
   for (Suspect& suspect : suspects_) suspect.cost = 0;
   for (const Slot& one : slots_) {
     const uint32_t* variables = lanes_.structure().layout(one.factor_set).variables(one.argument, one.slot);
-    const T* costs = &to.doubled_costs[one.factor_set][one.slot * kLanes<T>];
+    const T* costs = &state.doubled_costs[one.factor_set][one.slot * kLanes<T>];
     for (size_t lane = 0; lane < kLanes<T>; ++lane) {
       const uint32_t index = suspect_of_[variables[lane]];
       if (index != kNone) suspects_[index].cost += costs[lane];
@@ -124,21 +175,28 @@ void StepGuard<T>::place(uint32_t variable, T length, const State<T>& from, cons
 // The first length tried is 0. Whoever gains by that then tries ever shorter steps, and keeps the first that is better
 // still.
 template <class T>
-bool StepGuard<T>::shorten(size_t set, const State<T>& from, T* step, const State<T>& anchor, State<T>& to) {
+bool StepGuard<T>::shorten(Suspects suspects, size_t set, const State<T>& from, T* step, const State<T>& anchor,
+                           State<T>& to) {
   constexpr T kLengths[] = {0, T{1} / 4, T{1} / 16, T{1} / 128, T{1} / 2048};
   const VariableSet& variables = lanes_.problem().variable_sets()[set];
   if (variables.type().has_custom_retraction()) return false;  // which would be called once per variable
   const size_t tangent = variables.type().tangent_size();
   step += lanes_.problem().tangent_offsets()[set];
   set_ = set;
-  shorter_.ensure(tangent);
-  find_suspects(from, to);
+  shorter_.resize(tangent);
+  measures_.resize(variables.count());
+  suspect_of_.assign(variables.count(), kNone);
+  suspects_.clear();
+  make_room(suspects_, variables.count());
+  if (suspects == Suspects::all) {
+    find_risen_costs(from, to);
+  } else {
+    find_far_steps(step);
+  }
   find_slots();
-  if (suspects_.empty()) return false;
+  clear_unless_risen(from, to);
   save_costs(to);
-  sum_costs(to);
-  for (Suspect& suspect : suspects_)
-    suspect.best_cost = std::isnan(suspect.cost) ? std::numeric_limits<T>::infinity() : suspect.cost;
+  if (slots_.empty()) return false;
 
   for (const T length : kLengths) {
     for (const Suspect& suspect : suspects_) {

@@ -15,7 +15,7 @@ class StepGuard {
   explicit StepGuard(LaneProblem<T>& lanes) : lanes_(lanes) {}
 
   // See Evaluator::shorten_steps(). The lanes must keep the factors' costs.
-  bool shorten(size_t set, const State<T>& from, T* step, const State<T>& anchor, State<T>& to);
+  bool shorten(Suspects suspects, size_t set, const State<T>& from, T* step, const State<T>& anchor, State<T>& to);
 
  private:
   // A variable under test. Its costs are doubled, and lengths are fractions of its step.
@@ -32,18 +32,22 @@ class StepGuard {
 
   template <class Body>
   void for_each_argument(const Body& body) const;
-  void find_suspects(const State<T>& from, const State<T>& to);
+  void find_risen_costs(const State<T>& from, const State<T>& to);
+  void find_far_steps(const T* step);
+  void add_suspect(uint32_t variable);
+  void clear_unless_risen(const State<T>& from, const State<T>& to);
   void find_slots();
+  bool has_suspect(const Slot& slot) const;
   void drop_idle_slots();
   void save_costs(const State<T>& to);
   void restore_costs(State<T>& to) const;
-  void sum_costs(const State<T>& to);
+  void sum_costs(const State<T>& state);
   void evaluate(const State<T>& anchor, State<T>& to);
   void place(uint32_t variable, T length, const State<T>& from, const T* step, State<T>& to);
 
   LaneProblem<T>& lanes_;
   size_t set_ = 0;
-  Buffer<T> rises_;              // per variable
+  Buffer<T> measures_;           // per variable
   Buffer<uint32_t> suspect_of_;  // per variable: an index into `suspects_`, or kNone
   std::vector<Suspect> suspects_;
   std::vector<Slot> slots_, saved_slots_;

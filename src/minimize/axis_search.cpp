@@ -28,10 +28,12 @@ void AxisSearch::run(std::span<const bool> doubtful, std::span<const double> cos
     if (doubtful[part]) findings_[part] = {};
   }
   parts_.scale(numbers_, faults_, faults_);
-  find_scores(costs);
+  context_.model.column_norms(norms_);
+  context_.model.gradient(axis_);
 
   const ScopedTimer timer(context_.timings.evaluation);
   find_material_gains(costs, test, *current.point);
+  find_scores(costs);
   for (size_t searched = 0; begin_searches(costs, searched == context_.config.most_searched_axes); ++searched) {
     search(costs, current, scratch);
     end_searches(current, scratch);
@@ -39,11 +41,9 @@ void AxisSearch::run(std::span<const bool> doubtful, std::span<const double> cos
 }
 
 // Far out on a plateau the square of a column's norm underflows long before its gradient does. But the norm is at least
-// |Jᵢᵀr| / ‖r‖.
+// |Jᵢᵀr| / ‖r‖. `axis_` has the gradient.
 void AxisSearch::find_scores(std::span<const double> costs) {
   TangentSpace& space = context_.space;
-  context_.model.column_norms(norms_);
-  context_.model.gradient(axis_);
   space.scale(-1, axis_, scores_);
   space.maximum(1, axis_, scores_, axis_);
   for (size_t part = 0; part < parts_.count(); ++part)
@@ -55,9 +55,11 @@ void AxisSearch::find_scores(std::span<const double> costs) {
 
 void AxisSearch::find_material_gains(std::span<const double> costs, const ConvergenceTest& test, const Point& point) {
   find_rounding_floors(context_, point, norms_, step_, numbers_);
+  find_rounding_floors(context_, point, axis_, step_, material_gains_);
   for (size_t part = 0; part < parts_.count(); ++part) {
-    const double noise = numbers_[part];
-    material_gains_[part] = std::max(test.material_gain(costs[part]), noise * (std::sqrt(2 * costs[part]) + noise));
+    const double noise = relevant_floor(numbers_[part], material_gains_[part], costs[part]);
+    const double of_noise = std::max(noise * (std::sqrt(2 * costs[part]) + noise), std::numeric_limits<double>::min());
+    material_gains_[part] = std::max(test.material_gain(costs[part]), of_noise);
   }
 }
 

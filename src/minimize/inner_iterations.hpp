@@ -23,7 +23,7 @@ class InnerIterations {
       if (candidate.cost.degenerate_factors > current.cost.degenerate_factors) return;
       if (!step_eliminated_variables(*eliminator, *candidate.point, damping)) return;
       Iterate& refined = challenger_.evaluate(current);
-      guard_step(context_, *candidate.point, step_, *current.point, refined);
+      guard_step(context_, refined.cost.value < candidate.cost.value, *candidate.point, step_, *current.point, refined);
       if (!challenger_.replace_if_better(current, candidate)) return;
     }
   }

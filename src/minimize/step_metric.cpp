@@ -13,11 +13,13 @@ StepMetric::StepMetric(const Context& context)
       fadings_(context.parts),
       lost_columns_(context.parts),
       rounding_floors_(context.parts),
+      cost_floors_(context.parts),
       dots_(context.parts),
+      kept_peaks_(context.parts, 1),
       largest_lambdas_(context.parts) {
-  if (context.config.scaling == Scaling::peak) damping_.floor = &made(floor_);
+  if (context.config.scaling == Scaling::peak) made(floor_);
   if (!context.config.reserves_memory) return;
-  for (Vector** vector : {&norms_, &diagonal_, &scratch_, &second_scratch_}) made(*vector);
+  for (Vector** vector : {&norms_, &diagonal_, &gradient_, &scratch_, &second_scratch_}) made(*vector);
 }
 
 Vector& StepMetric::made(Vector*& vector) const {
@@ -47,12 +49,29 @@ void StepMetric::lower_floor() {
   const bool is_whole = dots_.size() == 1;
   context_.space.maximum(is_whole ? dots_[0] : 1, *floor_, *norms_, *floor_);
   if (!is_whole) context_.parts.scale(dots_, *floor_, *floor_);
+  damping_.floor = floor_;
+}
+
+void StepMetric::forget_peaks(size_t part) {
+  assert(damping_.floor != nullptr);
+  kept_peaks_[part] = 0;
+  has_peaks_to_forget_ = true;
+}
+
+void StepMetric::clear_forgotten_peaks() {
+  if (!has_peaks_to_forget_) return;
+  context_.parts.scale(kept_peaks_, *floor_, *floor_);
+  std::ranges::fill(kept_peaks_, 1.0);
+  has_peaks_to_forget_ = false;
+  has_diagonal_ = false;
+  has_fadings_ = false;
 }
 
 void StepMetric::linearization_changed() {
   if (floor_ != nullptr && has_norms_) lower_floor();
   std::ranges::fill(largest_lambdas_, 0.0);
   has_rounding_floors_ = false;
+  has_cost_floors_ = false;
   has_norms_ = false;
   has_diagonal_ = false;
   has_gradient_ = false;
@@ -62,13 +81,14 @@ void StepMetric::linearization_changed() {
 
 const Vector* StepMetric::diagonal() {
   if (context_.config.scaling == Scaling::identity) return nullptr;
-  if (floor_ == nullptr) return &column_norms();
+  if (damping_.floor == nullptr) return &column_norms();
   if (!has_diagonal_) context_.space.maximum(1, *floor_, column_norms(), made(diagonal_));
   has_diagonal_ = true;
   return diagonal_;
 }
 
 std::optional<ModelCostChange> StepMetric::solve(double lambda, Vector& step) {
+  clear_forgotten_peaks();
   damping_.lambda = lambda;
   largest_lambdas_[0] = std::max(largest_lambdas_[0], lambda);
   Damping damping = damping_;
@@ -109,7 +129,7 @@ double StepMetric::least_damping() const {
 // The largest ratio is at most 1 plus the norm of all excesses over 1. For the identity it is unknown, and so infinite.
 double StepMetric::fading(size_t part) {
   if (context_.config.scaling == Scaling::identity) return std::numeric_limits<double>::infinity();
-  if (floor_ == nullptr) return 1;
+  if (damping_.floor == nullptr) return 1;
   if (!has_fadings_) {
     Vector& excesses = made(scratch_);
     const Vector& scale = *diagonal();
@@ -118,12 +138,13 @@ double StepMetric::fading(size_t part) {
     context_.parts.dot(excesses, excesses, nullptr, fadings_);
     has_fadings_ = true;
   }
-  return std::pow(1 + std::sqrt(fadings_[part]), 2);
+  const double ratio = 1 + std::sqrt(fadings_[part]);
+  return ratio * ratio;
 }
 
 // x / x is 1 where x is not 0.
 bool StepMetric::has_lost_column(size_t part) {
-  if (floor_ == nullptr) return false;
+  if (damping_.floor == nullptr) return false;
   if (!has_lost_columns_) {
     const Vector& scale = *diagonal();
     Vector& lost = made(scratch_);
@@ -140,6 +161,14 @@ double StepMetric::rounding_floor(size_t part, const Point& point) {
   if (!has_rounding_floors_) find_rounding_floors(context_, point, column_norms(), made(scratch_), rounding_floors_);
   has_rounding_floors_ = true;
   return rounding_floors_[part];
+}
+
+bool StepMetric::is_exact_fit(size_t part, const Point& point, double cost) {
+  const double floor = rounding_floor(part, point);
+  if (std::sqrt(2 * cost) > floor) return false;
+  if (!has_cost_floors_) find_rounding_floors(context_, point, gradient(), made(scratch_), cost_floors_);
+  has_cost_floors_ = true;
+  return std::sqrt(2 * cost) <= relevant_floor(floor, cost_floors_[part], cost);
 }
 
 double StepMetric::norm(const Vector& x) { return std::sqrt(dot(x, x)); }

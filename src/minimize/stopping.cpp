@@ -63,6 +63,17 @@ Stopping::Stage Stopping::stage_after_stall(size_t part) {
   if (!context_.config.has_true_gradient) return has_met_wall ? Stage::doubtful : Stage::stalled;
 
   const double gain = std::max(test.material_gain(cost), context_.config.tolerable_hidden_gain * cost);
+
+  // A D that is still far above its column damps it whatever λ is, as after a start at which an exponential was huge.
+  constexpr double kStaleFading = 1e8;
+  if (context_.config.scaling == Scaling::peak && fading > kStaleFading &&
+      cost < parts_[part].cost_at_forgetting - gain) {
+    parts_[part].cost_at_forgetting = cost;
+    metric_.forget_peaks(part);
+    strategy_.region(part).restart(context_.config.initial_damping);
+    return Stage::running;
+  }
+
   const bool may_hide_gain = std::isfinite(fading) && test.may_hide(gain, cost, proposal, undamped_.lambda(part));
   if (may_hide_gain && undamped_.promise(part) > gain) {
     strategy_.region(part).restart(undamped_.lambda(part));
@@ -90,7 +101,9 @@ void Stopping::end_stalled_parts(std::span<const bool> is_accepted) {
 // A search takes many evaluations of all parts, so doubtful ones wait for each other, though not for ever.
 bool Stopping::is_search_due() const {
   constexpr size_t kLongestWait = 25;  // iterations
-  return count(Stage::doubtful) > 0 && (count(Stage::running) == 0 || iterations_ % kLongestWait == 0);
+  const size_t doubtful = count(Stage::doubtful);
+  const bool has_waited = iterations_ % kLongestWait == 0 || iterations_ == context_.config.max_iterations;
+  return doubtful > 0 && (doubtful >= count(Stage::running) || has_waited);
 }
 
 bool Stopping::search_doubtful_parts(Iterate& current, Iterate& scratch) {
@@ -140,7 +153,7 @@ void Stopping::end_other_parts(const Ending& ending, bool has_step) {
   for (size_t part = 0; part < parts_.size(); ++part) {
     if (parts_[part].stage == Stage::ended) continue;
     const double cost = parts_[part].cost_before;
-    if (has_step && cost > 0)
+    if (has_step && cost > 0 && ending.termination != Termination::target_cost)
       outcomes_[part].optimality = ConvergenceTest::bound_on_cosines(cost, proposals_[part], metric_.fading(part));
     if (costs_[part] == 0) outcomes_[part].optimality = 0;
     end(part, ending);

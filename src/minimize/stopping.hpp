@@ -63,6 +63,7 @@ class Stopping {
     Stage stage = Stage::running;
     Stall stall = Stall::none;
     double cost_before = 0, cost_after = 0;  // its last step
+    double cost_at_forgetting = std::numeric_limits<double>::infinity();
   };
 
   Stage stage_after_stall(size_t part);

@@ -200,7 +200,8 @@ void TrustRegionMinimizer::evaluate_candidate(const ModelCostChange& change) {
   candidate_.cost = evaluator_.cost(*candidate_.point, *current_.point);
   context_.timings.evaluation += watch.lap();
   parts_.find_close(*current_.point, *candidate_.point, context_.config.step_tolerance, is_close_);
-  guard_step(context_, *current_.point, step_, *current_.point, candidate_);
+  const bool is_good = current_.cost.value - candidate_.cost.value > kGoodGainRatio * change.decrease();
+  guard_step(context_, is_good, *current_.point, step_, *current_.point, candidate_);
   if (inner_iterations_) inner_iterations_->refine(current_, change.decrease(), metric_.last_damping(), candidate_);
   parts_.costs(candidate_, candidate_costs_);
 }
@@ -244,8 +245,7 @@ StepQuality TrustRegionMinimizer::judge(size_t part) {
   // What else follows from the step.
   if (stall != Stall::none) {
     stopping_.step_stalled(part, stall, current_, candidate_);
-  } else if (is_poor && std::isfinite(candidate_cost) &&
-             std::sqrt(2 * cost) <= metric_.rounding_floor(part, *current_.point)) {
+  } else if (is_poor && std::isfinite(candidate_cost) && metric_.is_exact_fit(part, *current_.point, cost)) {
     stopping_.fit_is_exact(part);
   } else if (stopping_.is_running(part)) {
     is_uphill_[part] = !quality.accepted;

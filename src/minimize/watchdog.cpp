@@ -53,7 +53,7 @@ Iterate* Watchdog::step(std::span<const double> best_costs) {
   evaluator.retract(*away_.point, *step_, *spare_.point, {});
   spare_.cost = evaluator.cost(*spare_.point, *spare_.point);
   context_.timings.evaluation += watch.lap();
-  guard_step(context_, *away_.point, *step_, *spare_.point, spare_);
+  guard_step(context_, spare_.cost.value < away_.cost.value, *away_.point, *step_, *spare_.point, spare_);
   if (spare_.cost.degenerate_factors > away_.cost.degenerate_factors) return nullptr;
 
   const double fall = excess(spare_, best_costs) / excess(away_, best_costs);

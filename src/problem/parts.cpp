@@ -4,25 +4,31 @@
 
 namespace lsq {
 
-// Joins a live variable to `first`, which is kNone until there is one.
-void Parts::join(size_t& first, Member variable) {
-  const size_t node = offsets_[variable.set] + variable.index;
-  if (labels_[node] == kNone) return;
-  if (first == kNone) {
-    first = node;
-  } else if (components_.join(first, node)) {
-    --count_;
+// Joins the live ones among `count` variables, whose nodes variable_of(k) gives.
+template <class VariableOf>
+void Parts::join(size_t count, const VariableOf& variable_of) {
+  size_t first = kNone;
+  for (size_t k = 0; k < count; ++k) {
+    const size_t node = variable_of(k);
+    if (labels_[node] == kNone) continue;
+    if (first == kNone) {
+      first = node;
+    } else if (components_.join(first, node)) {
+      --count_;
+    }
   }
 }
 
 // A held argument joins too, since the cost follows it. So does a factor that is off, which the analysis does not see.
 void Parts::join_factors(const FactorSet& factors) {
-  if (factors.arity() < 2) return;
-  for (size_t factor = 0; factor < factors.count() && count_ > 1; ++factor) {
-    if (!factors.places().is_live(factor)) continue;
-    size_t first = kNone;
-    for (size_t k = 0; k < factors.arity(); ++k)
-      join(first, {static_cast<uint32_t>(factors.variable_set(k)), static_cast<uint32_t>(factors.variable(factor, k))});
+  const size_t arity = factors.arity();
+  if (arity < 2) return;
+  const size_t count = factors.count();
+  const bool all_live = factors.places().live() == count;
+  const uint32_t* indices = factors.indices().data();
+  for (size_t factor = 0; factor < count && count_ > 1; ++factor, indices += arity) {
+    if (all_live || factors.places().is_live(factor))
+      join(arity, [&](size_t k) { return offsets_[factors.variable_set(k)] + indices[k]; });
   }
 }
 
@@ -43,8 +49,7 @@ void Parts::assign(const Problem& problem, const TypeGraph& graph) {
   components_.assign(labels_.size());
   for (const FactorSet& factors : problem.factor_sets()) join_factors(factors);
   for (const Prior& prior : problem.priors()) {
-    size_t first = kNone;
-    for (const Member variable : prior.variables) join(first, variable);
+    join(prior.variables.size(), [&](size_t k) { return offsets_[prior.variables[k].set] + prior.variables[k].index; });
   }
   if (count_ == 1) return;
 

@@ -25,7 +25,8 @@ class Parts {
   uint32_t of(Member variable) const { return labels_[offsets_[variable.set] + variable.index]; }
 
  private:
-  void join(size_t& first, Member variable);
+  template <class VariableOf>
+  void join(size_t count, const VariableOf& variable_of);
   void join_factors(const FactorSet& factors);
 
   std::vector<size_t> offsets_;  // per variable set, and then the end

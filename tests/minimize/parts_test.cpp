@@ -139,6 +139,16 @@ TEST_CASE("a part that fails or runs out of iterations leaves the others converg
   CHECK(end_of_part(slow.get(), 2) == "converged");
 }
 
+TEST_CASE("a part that ends on a bound is converged, although others are still running at the limit") {
+  const auto model = parse("variable x\ndata a\nresidual select(a == 0, x, exp(x))");
+  const TestProblem problem = one_set(model.get(), {{1, 1, 1}}, {0, 1, 1}, 3);
+  const double lower = 0.5;
+  check(lsq_problem_set_bounds(problem.get(), 0, 0, 1, &lower, nullptr));
+  const auto report = problem.solve({{"max_iterations", "20"}});
+  CHECK(end_of_part(report.get(), 0) == "converged");
+  CHECK(end_of_part(report.get(), 1) == "max_iterations");
+}
+
 TEST_CASE("the calls on parts refuse what the report does not have") {
   const auto report = separate_decays(0, 2).solve();
   double value = 0;

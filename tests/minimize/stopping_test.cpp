@@ -86,6 +86,34 @@ TEST_CASE("a long, flat valley is followed to its end") {
   CHECK(problem.cost() < 0.5 * (1 + 1e-5));
 }
 
+TEST_CASE("a growth curve is fitted from a start at which its columns are 1e30 times too large") {
+  Vector data;
+  for (int i = 0; i < 30; ++i) data.insert(data.end(), {70.0 * i / 29, 2 * std::exp(0.04 * 70 * i / 29) + 1});
+  TestProblem problem;
+  problem.add(3, {1, 1, 1});
+  problem.add(parse("variable p: vector(3)\ndata t, y\nresidual p.x * exp(p.y * t) + p.z - y").get(), {0},
+              std::vector<int32_t>(30), data);
+  CHECK(text(problem.solve({{"max_iterations", "2000"}}).get(), "termination") == "converged");
+  CHECK(relative_error(problem.values(), {2, 0.04, 1}) < 1e-9);
+}
+
+TEST_CASE("a stiff factor that is met does not make the other residuals pass for rounding errors") {
+  for (const auto& [precision, weight, value] : {std::tuple{"f64", 1e10, 5e6}, {"f32", 1e6, 10.0}}) {
+    CAPTURE(precision);
+    const TestProblem problem =
+        one_set("variable p: vector(3)\ndata w, c\nresidual 10 * (p.y - p.x^2), 1 - p.x, w * (p.z - c)",
+                {{-1.2, 1, value}}, {weight, value});
+    CHECK(text(problem.solve({{"precision", precision}}).get(), "termination") == "converged");
+    CHECK(problem.cost() < 1e-9);
+  }
+}
+
+TEST_CASE("a search ends although the cost is denormal") {
+  const TestProblem problem =
+      one_set("variable x, y\nresidual 1e-160 * (abs(x - y) + 1), 1e-160 * (y * y + 1)", {{2}, {1}});
+  CHECK(number(problem.solve({{"scaling", "identity"}}).get(), "iterations") <= 100);
+}
+
 TEST_CASE("Wood's function is not converged at the saddle that its standard start leads past") {
   const TestProblem problem = one_set(R"(variable a, b, c, d
 residual 10 * (b - a^2), 1 - a, sqrt(90) * (d - c^2), 1 - c, sqrt(10) * (b + d - 2), (b - d) / sqrt(10))",

@@ -21,8 +21,8 @@ class DeviceEvaluator final : public Evaluator {
   bool retract(const Point& from, const Vector& step, Point& to, std::span<const size_t> only_sets) override;
   bool is_close(const Point& from, const Point& to, double tolerance, double rounding) override;
   void magnitudes(const Point& point, Vector& out) override;
-  bool shorten_steps(const Point& /*from*/, Vector& /*step*/, std::span<const size_t> /*sets*/, const Point& /*anchor*/,
-                     Point& /*to*/) override {
+  bool shorten_steps(Suspects /*suspects*/, const Point& /*from*/, Vector& /*step*/, std::span<const size_t> /*sets*/,
+                     const Point& /*anchor*/, Point& /*to*/) override {
     return false;  // which nothing asks for, since the device's model has no Eliminator
   }
   Cost cost(const Point& point, const Point& anchor) override;

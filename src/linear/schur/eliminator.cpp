@@ -123,14 +123,21 @@ void SchurEliminator<T>::build_scatter_map(size_t partition, Workspace& workspac
   }
 }
 
-// From the layout of a step into lines, for the first components of the pack's eliminated variables.
+// From the layout of a step into lines, for the first components of the pack's eliminated variables. They lie
+// scattered, so those of the next pack are asked for now.
 template <class T>
 void SchurEliminator<T>::gather(size_t pack, const Eliminated& eliminated, const T* vector, size_t components,
                                 T* lines) const {
+  const uint32_t* variables = &packs_.variables[pack * kLanes<T>];
+  const size_t ahead = (pack + 2) * kLanes<T> <= packs_.variables.size() ? kLanes<T> : 0;
+  const T* table = vector + eliminated.offset;
+  const auto entries_of = [&](uint32_t variable) {
+    return table + (variable == kNone ? 0 : variable * eliminated.size);
+  };
   for (size_t lane = 0; lane < kLanes<T>; ++lane) {
-    const uint32_t variable = packs_.variables[pack * kLanes<T> + lane];
-    const size_t first = eliminated.offset + (variable == kNone ? 0 : variable * eliminated.size);
-    for (size_t c = 0; c < components; ++c) lines[c * kLanes<T> + lane] = vector[first + c];
+    __builtin_prefetch(entries_of(variables[lane + ahead]));
+    const T* entries = entries_of(variables[lane]);
+    for (size_t c = 0; c < components; ++c) lines[c * kLanes<T> + lane] = entries[c];
   }
 }
 
