@@ -1,3 +1,5 @@
+#include <limits>
+
 #include "handles.hpp"
 #include "model/builtin/builtin.hpp"
 
@@ -24,6 +26,42 @@ lsq_status set_data(const char* function, lsq_problem* problem, lsq_factors fact
   return guard(function, [&] {
     FactorSet& set = edit(problem).edit_data(factors);
     set.set_data(set.range(first, count), data);
+  });
+}
+
+// The solver and the marginalizer have kernels of the old model, which must not outlive it.
+void replace_model(lsq_problem* problem, lsq_factors factors, const lsq_model* model, const double* data) {
+  Problem& target = edit(problem);
+  const std::shared_ptr<const Model> old = target.factors(factors).shared_model();
+  target.set_model(factors, given(model, "model")->model, data);
+  problem->solver.forget();
+  problem->marginalizer.forget();
+}
+
+template <class S>
+lsq_status get_inputs(const char* function, const lsq_problem* problem, lsq_factors factors, int64_t count,
+                      const int32_t* indices, S* inputs) {
+  return guard(function, [&] {
+    const Problem& source = read(problem);
+    const FactorSet& set = source.factors(factors);
+    const size_t length = checked_count(count);
+    const std::span chosen(given(indices, length, "indices"), length);
+    for (const int32_t index : chosen)
+      require(index >= 0 && static_cast<size_t>(index) < set.count(), "factor set {} has no factor {}", factors, index);
+
+    S* out = given(inputs, length, "inputs");
+    const size_t data_size = set.signature().data.size();
+    for (const int32_t index : chosen) {
+      const auto factor = static_cast<size_t>(index);
+      S* row = out;
+      for (size_t k = 0; k < set.arity(); ++k) {
+        const VariableSet& variables = source.variable_sets()[set.variable_set(k)];
+        const size_t size = variables.type().size();
+        out = std::copy_n(variables.values().data() + set.variable(factor, k) * size, size, out);
+      }
+      out = std::copy_n(set.data().data() + factor * data_size, data_size, out);
+      if (!set.places().is_live(factor)) std::fill(row, out, std::numeric_limits<S>::quiet_NaN());
+    }
   });
 }
 
@@ -58,6 +96,31 @@ lsq_status lsq_problem_set_data(lsq_problem* problem, lsq_factors factors, int64
 lsq_status lsq_problem_set_data_f32(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
                                     const float* data) {
   return set_data(__func__, problem, factors, first, count, data);
+}
+
+lsq_status lsq_problem_set_model(lsq_problem* problem, lsq_factors factors, const lsq_model* model,
+                                 const double* data) {
+  return guard(__func__, [&] { replace_model(problem, factors, model, data); });
+}
+
+lsq_status lsq_problem_set_model_f32(lsq_problem* problem, lsq_factors factors, const lsq_model* model,
+                                     const float* data) {
+  return guard(__func__, [&] {
+    const size_t size = read(problem).factors(factors).count() * given(model, "model")->model->signature().data.size();
+    std::vector<double> widened;
+    if (data != nullptr) widened.assign(data, data + size);
+    replace_model(problem, factors, model, widened.empty() ? nullptr : widened.data());
+  });
+}
+
+lsq_status lsq_problem_get_inputs(const lsq_problem* problem, lsq_factors factors, int64_t count,
+                                  const int32_t* indices, double* inputs) {
+  return get_inputs(__func__, problem, factors, count, indices, inputs);
+}
+
+lsq_status lsq_problem_get_inputs_f32(const lsq_problem* problem, lsq_factors factors, int64_t count,
+                                      const int32_t* indices, float* inputs) {
+  return get_inputs(__func__, problem, factors, count, indices, inputs);
 }
 
 lsq_status lsq_problem_set_weights(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,

@@ -59,6 +59,16 @@ lsq_status lsq_report_get_warning_causes(const lsq_report* report, int64_t index
   });
 }
 
+lsq_status lsq_report_add_trace_mismatch(lsq_report* report, int32_t factor_set, const char* text) {
+  return guard(__func__, [&] {
+    require(given(report, "report")->report == &report->own, "the report of an iteration callback cannot be changed");
+    report->own.warnings.push_back({.kind = Warning::Kind::trace_mismatch,
+                                    .text = given(text, "text"),
+                                    .set = in_range(factor_set, 0, INT32_MAX, "factor_set")});
+    report->json.clear();
+  });
+}
+
 lsq_status lsq_factorization_get_warning(const lsq_factorization* factorization, int64_t index, const char** text) {
   return guard(__func__, [&] { *given(text, "text") = warning_of(factorization, index).text.c_str(); });
 }

@@ -84,6 +84,21 @@ LSQ_API lsq_status lsq_problem_set_data(lsq_problem* problem, lsq_factors factor
 LSQ_API lsq_status lsq_problem_set_data_f32(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
                                             const float* data);
 
+/* Gives all factors of a set another model, for the same variables and with as many residuals. They keep their weights
+ * and their loss, and the next solve makes a new analysis. Shared constants, functions and images must be set anew.
+ * `data` has a row of the new model's data for each index of the set, or is NULL to keep data of the same size. */
+LSQ_API lsq_status lsq_problem_set_model(lsq_problem* problem, lsq_factors factors, const lsq_model* model,
+                                         const double* data);
+LSQ_API lsq_status lsq_problem_set_model_f32(lsq_problem* problem, lsq_factors factors, const lsq_model* model,
+                                             const float* data);
+
+/* What the model gets for the `count` factors in `indices`. `inputs` has a row for each: the values of its variables,
+ * one after another, and then its data. The row of a removed factor is NaN. */
+LSQ_API lsq_status lsq_problem_get_inputs(const lsq_problem* problem, lsq_factors factors, int64_t count,
+                                          const int32_t* indices, double* inputs);
+LSQ_API lsq_status lsq_problem_get_inputs_f32(const lsq_problem* problem, lsq_factors factors, int64_t count,
+                                              const int32_t* indices, float* inputs);
+
 /* Switches factors off, so that they add nothing to the cost, or on again. This needs no new analysis. */
 LSQ_API lsq_status lsq_problem_set_enabled(lsq_problem* problem, lsq_factors factors, int64_t first, int64_t count,
                                            int32_t enabled);

@@ -17,7 +17,7 @@ typedef struct lsq_report lsq_report;
  * optimality                 first-order optimality, free of units: a bound on the cosine between the residuals and any
  *                            free column of the Jacobian, where the last step began. Components that a bound holds, or
  *                            that were shown to be at a minimum, do not count. The worst of all parts; NaN before the
- *                            first step
+ *                            first step, and where the target cost has ended the solve
  * parts, converged_parts     see lsq_report_get_part_number
  * cg_iterations              over all steps
  * threads                    the most that the solve could use
@@ -88,6 +88,7 @@ LSQ_API lsq_status lsq_report_get_warning(const lsq_report* report, int64_t inde
  *          "unused_option"            an option was set and has no effect
  *          "not_stationary"           a solve has failed, and these variables are at fault
  *          "degenerate_factors"       the solve has made factors degenerate, and more than it has mended
+ *          "trace_mismatch"           the formula of a factor set is not the function that it was traced from
  *          Later versions may add kinds.
  * text     the sentence
  * option   the name of an unused option, or "" */
@@ -108,6 +109,10 @@ LSQ_API lsq_status lsq_report_get_warning_members(const lsq_report* report, int6
  * that has no effect on them, or -1 if they are fewer than its free components. Either array may be NULL. */
 LSQ_API lsq_status lsq_report_get_warning_causes(const lsq_report* report, int64_t index, int64_t count,
                                                  int32_t* residual_counts, int32_t* components);
+
+/* For a binding that traces functions into formulas: appends a warning of the kind "trace_mismatch" about a factor set,
+ * with a copy of the sentence `text`. Texts that were read from the report before are no longer valid. */
+LSQ_API lsq_status lsq_report_add_trace_mismatch(lsq_report* report, int32_t factor_set, const char* text);
 
 /* One object with every number and text, the iterations as the array "history", the warnings' sentences as the array
  * "warnings", and their fields as the array "warning_details". Each object there has kind, text, option, set, count,

@@ -11,20 +11,43 @@ FactorSet::FactorSet(size_t id, std::shared_ptr<const Model> model, std::vector<
       weights_(id, count, signature().residual_size),
       held_(arity()),
       bindings_(signature().placeholders) {
-  const std::vector<Argument>& arguments = signature().arguments;
-  require(arity() == arguments.size(), "factor set {}: the model takes {} variables, but {} sets were given", id,
-          arguments.size(), arity());
-  for (size_t k = 0; k < arity(); ++k) {
-    const Manifold& type = variables[variable_set(k)].type();
-    if (!type.matches(arguments[k].type)) {
-      fail(Fault::argument, "factor set {}: argument {} of the model is {}, but variable set {} holds {}", id, k,
-           arguments[k].type.name(), variable_set(k), type.name());
-    }
-  }
+  check_arguments(variables, signature());
   check_indices(variables, {0, count}, indices);
   indices_ = Buffer<uint32_t>(count * arity());
   std::copy_n(indices, indices_.size(), indices_.data());
   data_ = Buffer<double>(count * signature().data.size());
+}
+
+void FactorSet::set_model(std::shared_ptr<const Model> model, std::span<const VariableSet> variables,
+                          const double* data) {
+  const Signature& shape = model->signature();
+  check_arguments(variables, shape);
+  require(shape.residual_size == signature().residual_size,
+          "factor set {} has {} residual(s) per factor, but the new model has {}", id_, signature().residual_size,
+          shape.residual_size);
+  if (data == nullptr && shape.data.size() == signature().data.size()) data = data_.data();
+  const Range all{0, count()};
+  check_members("factor", id_, all, "data", data, shape.data);
+  Buffer<double> stored(count() * shape.data.size());
+  store_members(all, data, shape.data, stored.data());
+  Bindings bindings(shape.placeholders);
+
+  data_ = std::move(stored);
+  bindings_ = std::move(bindings);
+  model_ = std::move(model);
+}
+
+void FactorSet::check_arguments(std::span<const VariableSet> variables, const Signature& shape) const {
+  const std::vector<Argument>& arguments = shape.arguments;
+  require(arity() == arguments.size(), "factor set {}: the model takes {} variables, but {} sets were given", id_,
+          arguments.size(), arity());
+  for (size_t k = 0; k < arity(); ++k) {
+    const Manifold& type = variables[variable_set(k)].type();
+    if (!type.matches(arguments[k].type)) {
+      fail(Fault::argument, "factor set {}: argument {} of the model is {}, but variable set {} holds {}", id_, k,
+           arguments[k].type.name(), variable_set(k), type.name());
+    }
+  }
 }
 
 void FactorSet::check_indices(std::span<const VariableSet> variables, Range range, const int32_t* indices) const {

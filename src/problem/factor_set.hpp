@@ -32,6 +32,10 @@ class FactorSet {
   const Model& model() const { return *model_; }
   const std::shared_ptr<const Model>& shared_model() const { return model_; }
   const Signature& signature() const { return model_->signature(); }
+
+  // `data` has a row for each factor, or is null to keep the present rows. The bindings start anew.
+  void set_model(std::shared_ptr<const Model> model, std::span<const VariableSet> variables, const double* data);
+
   const Places& places() const { return places_; }
   size_t count() const { return places_.count(); }
   Range range(int64_t first, int64_t count) const {
@@ -88,6 +92,7 @@ class FactorSet {
   Weights& weights() { return weights_; }
 
  private:
+  void check_arguments(std::span<const VariableSet> variables, const Signature& shape) const;
   void check_indices(std::span<const VariableSet> variables, Range range, const int32_t* indices) const;
   size_t take_place(const int32_t* indices);
 

@@ -34,6 +34,11 @@ VariableSet& Problem::reshape_variables(int64_t id) {
   return variables;
 }
 
+void Problem::set_model(int64_t factors, std::shared_ptr<const Model> model, const double* data) {
+  edit_data(factors).set_model(std::move(model), variable_sets_, data);
+  note_new_shape();
+}
+
 void Problem::set_custom_retraction(int64_t id, const CustomRetraction& retraction) {
   for (const Prior& prior : priors()) {
     require(std::ranges::count(prior.variables, id, &Member::set) == 0,

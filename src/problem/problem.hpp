@@ -68,6 +68,9 @@ class Problem {
     note_new_members();
   }
 
+  // The caller keeps the old model alive while kernels of it exist.
+  void set_model(int64_t factors, std::shared_ptr<const Model> model, const double* data);
+
   void set_custom_retraction(int64_t id, const CustomRetraction& retraction);
   void remove_factors(int64_t id, std::span<const int32_t> indices);
 

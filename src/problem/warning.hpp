@@ -12,7 +12,14 @@
 namespace lsq {
 
 struct Warning {
-  enum class Kind { undetermined_variables, clamped_information, unused_option, not_stationary, degenerate_factors };
+  enum class Kind {
+    undetermined_variables,
+    clamped_information,
+    unused_option,
+    not_stationary,
+    degenerate_factors,
+    trace_mismatch
+  };
 
   // Why a variable is undetermined.
   struct Cause {

@@ -45,6 +45,13 @@ void Solver::analyse(const Options& options) {
   key_ = key;
 }
 
+void Solver::forget() {
+  key_.reset();
+  start_chooser_ = {};
+  backend_.reset();
+  analysis_.reset();
+}
+
 void Solver::start_report(const SolverConfig& config) {
   report_.platform = config.platform;
   report_.linear = config.linear;

@@ -25,6 +25,9 @@ class Solver {
   // The report of the last solve, which had these options, with its texts and its warnings of unused options.
   Report described_report(const Options& options) const;
 
+  // Frees the analysis and the backend, with its kernels.
+  void forget();
+
  private:
   // What an analysis and its backend were made for.
   struct Key {

@@ -108,7 +108,7 @@ TEST_CASE("a functor that differs from its trace is called back on doubles") {
                                         : problem.add_factors(lsqkit::Model::from_functor<1, 1>(overloaded), {x}, {0});
     CHECK(factors.model().is_called_back());
     CHECK_NOTHROW(problem.check_derivatives());
-    problem.solve();
+    CHECK(problem.solve().warning_details().at(0).kind == "trace_mismatch");
     CHECK(std::abs(x.values()[0] - 2) < 1e-6);
   }
 }

@@ -123,9 +123,17 @@ def factor_arrays(model: Model, indices: ArrayLike, data: ArrayLike | None) -> t
 class Factors(_Set):
     _kind = "factor"
 
-    def __init__(self, problem: "Problem", id: int, model: Model) -> None:
-        super().__init__(problem, id)
-        self.model = model
+    @property
+    def model(self) -> Model:
+        """A callback takes the place of a trace that proves wrong."""
+        return self.problem._models[self.id]
+
+    def _inputs(self, indices: Indices) -> Array:
+        """A row for each of these factors that is not removed: the values of its variables, and then its data."""
+        width = sum(type_size(type)[0] for type in self.model.types) + self.model.data_size
+        inputs = np.empty((len(indices), width))
+        self._call("get_inputs", len(indices), indices, inputs)
+        return np.asarray(inputs[~np.isnan(inputs[:, 0])])
 
     def set_data(self, data: ArrayLike, which: Which = ALL) -> None:
         self._set_rows("data", data, (self.model.data_size,), which)

@@ -63,7 +63,8 @@ class Problem(Handle):
     def __init__(self) -> None:
         super().__init__("problem", "problem_new")
         self._types: list[str] = []  # per variable set; the sets themselves would make a cycle
-        self._kept: dict[object, object] = {}  # whatever has callbacks
+        self._models: dict[int, Model] = {}  # by factor set
+        self._kept: dict[object, object] = {}  # whatever else has callbacks
         self._traced: dict[int, TracedFunction] = {}  # by factor set
         self._called_back: list[int] = []  # the factor sets whose traces were wrong
 
@@ -85,7 +86,7 @@ class Problem(Handle):
         """Factor i joins variable indices[i, k] of sets[k], for each argument k of the model, and has data[i].
 
         A text is made a Model. A function is traced, and gets one factor's variables and then its row of data. If
-        the trace does not give the function's values, the function is called back instead.
+        the trace does not give the function's values, now or at the result of a solve, it is called back instead.
         """
         ids = np.array([self._id_of(one) for one in sets], np.int32)
         if isinstance(model, str):
@@ -96,45 +97,53 @@ class Problem(Handle):
             raise ArgumentError(f"the model has {len(model.types)} argument(s), and there are {len(ids)} set(s)")
         table, array = factor_arrays(model, indices, data)
         id = self._get(ctypes.c_int32, "problem_add_factors", model, len(ids), ids, len(table), table, array)
-        self._kept[id] = model
-        return Factors(self, id, model)
+        self._models[id] = model
+        return Factors(self, id)
 
     def _add_function(
         self, function: Callable[..., object], sets: Sequence[Variables], indices: ArrayLike, data: ArrayLike | None
     ) -> Factors:
-        types = [one.type for one in sets]
-        data_types = [] if data is None else [_type_of_rows(data)]
-        model = Model.trace(function, types, data_types)
-        set_ids = [one.id for one in sets]
-        traced = TracedFunction(function, model, types + data_types, set_ids, *factor_arrays(model, indices, data))
-        if not self._differs(traced):
-            factors = self.add_factors(model, sets, indices, data)
+        traced = TracedFunction(function, [one.type for one in sets], [] if data is None else [_type_of_rows(data)])
+        with self._lock:
+            factors = self.add_factors(traced.model, sets, indices, data)
             self._traced[factors.id] = traced
-            return factors
-        warnings.warn(CALLED_BACK, RuntimeWarning, stacklevel=3)
-        factors = self.add_factors(traced.as_callback(), sets, indices, data)
-        self._called_back.append(factors.id)
+            if self._replace_wrong_trace(factors.id):
+                warnings.warn(CALLED_BACK, RuntimeWarning, stacklevel=3)
         return factors
 
-    def _differs(self, traced: TracedFunction) -> bool:
-        return traced.differs(lambda id: Variables(self, id, self._types[id]).values, Problem)
+    def _replace_wrong_trace(self, id: int) -> bool:
+        """By a callback, and says whether it did. A function that has changed is no measure of its trace any more."""
+        traced = self._traced[id]
+        if not traced.differs(Factors(self, id), Problem):
+            return False
+        if traced.has_changed():
+            del self._traced[id]
+            return False
+        model = traced.as_callback()
+        self._call("problem_set_model", id, model, None)
+        self._models[id] = model
+        self._called_back.append(id)
+        del self._traced[id]
+        return True
 
     def solve(self, callback: Callable[[Report], object] | None = None, **options: str | float) -> Report:
         """Leaves the best point in the variables, even after Ctrl-C. The options are those of docs/options.md.
 
         callback(report) runs at the start and after each iteration, and stops the solve by a true result.
+        If a trace is wrong at the result, its function is called back and the solve is done again from the same start.
         """
-        report = self._solve(callback, options, {})
-        for id in self._called_back:
-            report._warn_of_trace(f"factor set {id}: {CALLED_BACK}", id)
-        for id, traced in self._traced.items():
-            if self._differs(traced):
-                text = (
-                    f"factor set {id}: the traced formula was minimized, and at the result it does not give the "
-                    "function's values; add the factors again, or use Model.from_callback"
-                )
-                report._warn_of_trace(text, id)
-                warnings.warn(text, RuntimeWarning, stacklevel=2)
+        with self._lock:
+            sets = [Variables(self, id, type) for id, type in enumerate(self._types)] if self._traced else []
+            start = [one.values for one in sets]
+            report = self._solve(callback, options, {})
+            while wrong := [id for id in list(self._traced) if self._replace_wrong_trace(id)]:
+                for one, values in zip(sets, start, strict=True):
+                    one.set_values(values)
+                for id in wrong:
+                    warnings.warn(f"factor set {id}: {CALLED_BACK}", RuntimeWarning, stacklevel=2)
+                report = self._solve(callback, options, {})
+            for id in self._called_back:
+                report._warn_of_trace(f"factor set {id}: {CALLED_BACK}", id)
         return report
 
     def _solve(

@@ -2,7 +2,7 @@
 
 import ctypes
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -55,8 +55,6 @@ class Report(Handle):
     warning_details: list[WarningDetail]
     history: list[dict[str, float | None]]
 
-    _own_warnings: tuple[WarningDetail, ...] = ()  # those of this package, beside the library's
-
     def __getattr__(self, name: str) -> Any:
         if name in ("warnings", "history"):
             return self.to_dict()[name]
@@ -90,14 +88,10 @@ class Report(Handle):
         return parts
 
     def to_dict(self) -> dict[str, Any]:
-        fields = dict(json.loads(self._get(ctypes.c_char_p, "report_get_json")))
-        for warning in self._own_warnings:
-            fields["warnings"].append(warning.text)
-            fields["warning_details"].append(asdict(warning))
-        return fields
+        return dict(json.loads(self._get(ctypes.c_char_p, "report_get_json")))
 
     def _warn_of_trace(self, text: str, set: int) -> None:
-        self._own_warnings += (WarningDetail("trace_mismatch", text, set=set),)
+        self._call("report_add_trace_mismatch", set, text)
 
     def __repr__(self) -> str:
         return (

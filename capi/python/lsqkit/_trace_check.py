@@ -4,17 +4,18 @@ Terms are not numbers in every way: `y += ...` makes a new term where it changes
 1 where NumPy's add as `or`.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, Indices
+from ._arrays import Array
 from ._library import NumericError, type_size
+from ._members import Factors
 from ._model import Model
-from ._tracing import flattened
+from ._tracing import flattened, trace
 
 CALLED_BACK = "the traced formula does not give the function's values, so the function is called back instead"
 
@@ -60,21 +61,22 @@ def _argument(type: str, row: Array) -> Any:
     return values[0] if len(values) == 1 else tuple(values)
 
 
-@dataclass
 class TracedFunction:
-    """A function of one factor, its trace, and a sample of its factors to compare them on."""
+    """A function of one factor, and its trace."""
 
-    function: Callable[..., object]
-    model: Model
-    types: Sequence[str]  # of the variables, and then of the data if there is any
-    set_ids: Sequence[int]
-    indices: Indices
-    data: Array
+    def __init__(self, function: Callable[..., object], variables: Sequence[str], data: Sequence[str]) -> None:
+        self.function = function
+        self.types = [*variables, *data]
+        self._trace = functools.partial(trace, function, variables, data)
+        self._formula = self._trace()
+        self.model = Model(self._formula)
 
-    def __post_init__(self) -> None:
-        count = len(self.indices)
-        sample = np.linspace(0, count - 1, min(count, _MOST_SAMPLED)).astype(int)
-        self.indices, self.data = self.indices[sample], self.data[sample]
+    def has_changed(self) -> bool:
+        """Whether it reads something that has changed since it was traced, such as the variable of a loop."""
+        try:
+            return self._trace() != self._formula
+        except Exception:  # what it reads is gone
+            return True
 
     def on_numbers(self, *arrays: Array) -> Array:
         """As a callback: each array has a row per factor."""
@@ -85,25 +87,30 @@ class TracedFunction:
         model = self.model
         return Model.from_callback(self.on_numbers, model.types, model.residual_size, model.data_size)
 
-    def _both(self, problem: Any, values: Sequence[Array]) -> tuple[Array, Array]:
-        count = len(self.indices)
+    def _both(self, problem: Any, inputs: Array) -> tuple[Array, Array]:
+        count = len(inputs)
+        *values, rest = np.split(inputs, np.cumsum([type_size(type)[0] for type in self.model.types]), axis=1)
         sets = [problem.add_variables(type, rows) for type, rows in zip(self.model.types, values, strict=True)]
-        data = [self.data] if self.model.data_size > 0 else []
+        data = [rest] if self.model.data_size > 0 else []
         problem.add_factors(self.model, sets, np.repeat(np.arange(count)[:, None], len(sets), axis=1), *data)
         with np.errstate(all="ignore"):
             direct = self.on_numbers(*(one.values.reshape(count, -1) for one in sets), *data)
         return residuals_beside(problem, direct), direct
 
-    def differs(self, values_of: Callable[[int], Array], new_problem: Callable[[], Any]) -> bool:
-        """At the values of the variable sets, or nearby. False also if the function takes no numbers."""
-        count = len(self.indices)
+    def differs(self, factors: Factors, new_problem: Callable[[], Any]) -> bool:
+        """On a sample of its factors, at their variables' values or nearby. False if the function takes no numbers."""
+        count = len(factors)
+        inputs = factors._inputs(np.linspace(0, count - 1, min(count, _MOST_SAMPLED)).astype(np.int32))
+        if len(inputs) == 0:
+            return False
+        variables = slice(inputs.shape[1] - self.model.data_size)
+        nearby = inputs.copy()
+        nearby[:, variables] = nudged(inputs[:, variables])
         try:
-            values = [values_of(id)[self.indices[:, k]].reshape(count, -1) for k, id in enumerate(self.set_ids)]
-            nearby = np.split(nudged(np.hstack(values)), np.cumsum([one.shape[1] for one in values])[:-1], axis=1)
-            here, there = self._both(new_problem(), values), self._both(new_problem(), nearby)
-        except Exception:  # it uses a Transform, or the library is about to refuse the indices
+            here, there = self._both(new_problem(), inputs), self._both(new_problem(), nearby)
+        except Exception:  # it uses a Transform
             return False
         traced, direct = np.hstack([here[0], there[0]]), np.hstack([here[1], there[1]])
-        inputs = finite_sizes(np.hstack([*values, self.data])).max(axis=1, keepdims=True)
-        tolerance = _TOLERANCE * finite_sizes(direct).max(axis=1, keepdims=True) + _ROUNDING * inputs
+        sizes = np.abs(inputs).max(axis=1, keepdims=True)
+        tolerance = _TOLERANCE * finite_sizes(direct).max(axis=1, keepdims=True) + _ROUNDING * sizes
         return not agree(traced, direct, tolerance)

@@ -33,6 +33,15 @@ struct Function {
   }
 };
 
+// Memory that one comparison of a functor with its trace leaves to the next.
+struct TraceScratch {
+  Tape tape;
+  std::vector<Traced> terms;
+};
+
+// How a functor on doubles compares with a trace of it. One that now traces to something else has changed.
+enum class Verdict { agrees, differs, has_changed };
+
 // A functor of `Residuals` residuals, over variables of these sizes. Its inputs are their numbers, and then its data.
 template <int Residuals, int... Sizes>
 class FunctorShape {
@@ -68,8 +77,39 @@ class FunctorShape {
   // False if it branches on its inputs, or refuses them.
   template <class Functor>
   static bool trace(const Functor& functor, size_t data_size, Tape& tape) {
+    std::vector<Traced> terms;
     std::array<Traced, kRows> residuals;
-    return trace_at(functor, nullptr, data_size, tape, residuals);
+    return trace_at(functor, nullptr, data_size, tape, terms, residuals);
+  }
+
+  // At the inputs of one factor. `columns` is as for statements(). Terms carry their values, so a second trace
+  // evaluates the first if both have the same steps and constants.
+  template <class Functor>
+  static Verdict compare(const Functor& functor, const Tape& tape, const std::vector<int>& columns, double* inputs,
+                         size_t data_size, TraceScratch& scratch) {
+    constexpr double kTolerance = 1e-8;  // leaves half the digits to cancellation
+    std::array<Traced, kRows> traced;
+    if (!trace_at(functor, inputs, data_size, scratch.tape, scratch.terms, traced)) return Verdict::has_changed;
+    if (!(scratch.tape.steps == tape.steps)) return Verdict::has_changed;
+    double size = 0;
+    for (size_t c = 0; c < tape.constants.size(); ++c) {
+      const bool is_data = c < columns.size() && columns[c] >= 0;
+      const double constant = is_data ? inputs[kVariables + static_cast<size_t>(columns[c])] : tape.constants[c];
+      const double again = scratch.tape.constants[c];
+      if (again != constant && !(std::isnan(again) && std::isnan(constant))) return Verdict::has_changed;
+      if (std::isfinite(constant)) size = std::max(size, std::abs(constant));
+    }
+    for (size_t c = 0; c < kVariables + data_size; ++c) size = std::max(size, std::abs(inputs[c]));
+
+    const std::array<double, kRows> direct = values(functor, inputs);
+    for (size_t row = 0; row < kRows; ++row) {
+      const double term = traced[row].sample();
+      if (std::isfinite(direct[row]) != std::isfinite(term)) return Verdict::differs;
+      const double excess = std::abs(direct[row] - term) - kTolerance * std::abs(direct[row]) - kRounding * size;
+      if (std::isfinite(term) && excess > 0 && excess > rounding_of(functor, inputs, data_size, row, term, scratch))
+        return Verdict::differs;
+    }
+    return Verdict::agrees;
   }
 
   // Whether a trace gives what the functor gives on doubles, at these inputs and nearby. A start of zeros would hide
@@ -77,9 +117,13 @@ class FunctorShape {
   template <class Functor>
   static bool holds(const Functor& functor, const Tape& tape, std::vector<double> inputs) {
     constexpr double kNudge = 1e-3;
-    if (!holds_at(functor, tape, inputs)) return false;
+    TraceScratch scratch;
+    const auto agrees = [&] {
+      return compare(functor, tape, {}, inputs.data(), inputs.size() - kVariables, scratch) == Verdict::agrees;
+    };
+    if (!agrees()) return false;
     for (size_t c = 0; c < kVariables; ++c) inputs[c] += kNudge * (1 + uneven(c)) * (inputs[c] == 0 ? 1 : inputs[c]);
-    return holds_at(functor, tape, inputs);
+    return agrees();
   }
 
   // Inputs for a functor that has no variables yet.
@@ -118,10 +162,14 @@ class FunctorShape {
     return text.str();
   }
 
+  static bool can_call_back(size_t data_size) {
+    constexpr size_t kMostNumbers = 64;
+    return std::max(kVariables + data_size, kRows) <= kMostNumbers;
+  }
+
   // The rest of a formula that calls f, and that f. functor_of(data) gives the functor of a factor.
   static std::string calling(size_t data_size) {
-    constexpr size_t kMostNumbers = 64;
-    if (std::max(kVariables + data_size, kRows) > kMostNumbers)
+    if (!can_call_back(data_size))
       throw Error(
           LSQ_ERROR_UNSUPPORTED,
           "a functor that branches, or differs from its trace, has at most 64 inputs and 64 residuals; use if_less");
@@ -144,7 +192,7 @@ class FunctorShape {
       for (size_t i = 0; i < static_cast<size_t>(count); ++i) {
         const std::vector<double> point(inputs + i * width, inputs + (i + 1) * width);
         const auto& functor = functor_of(point.data() + kVariables);
-        std::copy_n(values(functor, point).begin(), kRows, outputs + i * kRows);
+        std::copy_n(values(functor, point.data()).begin(), kRows, outputs + i * kRows);
         if (jacobians != nullptr) differentiate(functor, point, jacobians + i * kRows * width);
       }
     };
@@ -179,6 +227,8 @@ class FunctorShape {
                           double*>;
 
  private:
+  static constexpr double kRounding = 1e-12;  // of an input or a constant, for a residual near zero
+
   // Numbers in [0, 1) that all differ.
   static double uneven(size_t index) {
     constexpr double kGoldenRatio = 1.618033988749895;
@@ -187,10 +237,10 @@ class FunctorShape {
 
   template <class Functor>
   static bool trace_at(const Functor& functor, const double* samples, size_t data_size, Tape& tape,
-                       std::array<Traced, kRows>& residuals) {
+                       std::vector<Traced>& inputs, std::array<Traced, kRows>& residuals) {
     tape.steps.clear();
     tape.constants.clear();
-    std::vector<Traced> inputs(kVariables + data_size);
+    inputs.resize(kVariables + data_size);
     for (size_t c = 0; c < inputs.size(); ++c)
       inputs[c] = Traced::record(tape, nullptr, samples != nullptr ? samples[c] : 0.5);
     try {
@@ -202,32 +252,27 @@ class FunctorShape {
     return true;
   }
 
-  // Terms carry their values, so a second trace evaluates the first if both have the same steps.
+  // How far a residual moves from `value` if each input in turn is rounded. That is much where large terms cancel, and
+  // a compiler may fuse the operations on doubles but not those on terms.
   template <class Functor>
-  static bool holds_at(const Functor& functor, const Tape& tape, const std::vector<double>& inputs) {
-    constexpr double kTolerance = 1e-8;  // leaves half the digits to cancellation
-    const auto same = [](double a, double b) { return a == b || (std::isnan(a) && std::isnan(b)); };
-    Tape again;
-    std::array<Traced, kRows> traced;
-    if (!trace_at(functor, inputs.data(), inputs.size() - kVariables, again, traced)) return false;
-    if (!(again.steps == tape.steps)) return false;
-    if (!std::equal(tape.constants.begin(), tape.constants.end(), again.constants.begin(), same)) return false;
-    double size = 0;
-    for (const std::vector<double>* numbers : {&inputs, &tape.constants}) {
-      for (const double number : *numbers) size = std::isfinite(number) ? std::max(size, std::abs(number)) : size;
+  static double rounding_of(const Functor& functor, double* inputs, size_t data_size, size_t row, double value,
+                            TraceScratch& scratch) {
+    double sum = 0;
+    std::array<Traced, kRows> moved;
+    for (size_t c = 0; c < kVariables + data_size; ++c) {
+      const double input = inputs[c];
+      inputs[c] = input * (1 + kRounding);
+      const bool traced = trace_at(functor, inputs, data_size, scratch.tape, scratch.terms, moved);
+      inputs[c] = input;
+      if (traced && std::isfinite(moved[row].sample())) sum += std::abs(moved[row].sample() - value);
     }
-    constexpr double kRounding = 1e-12;  // of the largest input or constant, for a residual near zero
-    const std::array<double, kRows> direct = values(functor, inputs);
-    return std::equal(direct.begin(), direct.end(), traced.begin(), [&](double value, const Traced& term) {
-      if (!std::isfinite(value)) return !std::isfinite(term.sample());
-      return std::abs(value - term.sample()) <= kTolerance * std::abs(value) + kRounding * size;
-    });
+    return sum;
   }
 
   template <class Functor>
-  static std::array<double, kRows> values(const Functor& functor, const std::vector<double>& inputs) {
+  static std::array<double, kRows> values(const Functor& functor, const double* inputs) {
     std::array<double, kRows> residuals{};
-    if (!call(functor, inputs.data(), residuals.data())) residuals.fill(std::numeric_limits<double>::quiet_NaN());
+    if (!call(functor, inputs, residuals.data())) residuals.fill(std::numeric_limits<double>::quiet_NaN());
     return residuals;
   }
 
@@ -240,9 +285,9 @@ class FunctorShape {
       const double step =
           std::max(std::sqrt(kEpsilon) * std::max(std::abs(x), 1.0), std::cbrt(kEpsilon) * std::min(std::abs(x), 1.0));
       inputs[c] = x + step;
-      const std::array<double, kRows> ahead = values(functor, inputs);
+      const std::array<double, kRows> ahead = values(functor, inputs.data());
       inputs[c] = x - step;
-      const std::array<double, kRows> behind = values(functor, inputs);
+      const std::array<double, kRows> behind = values(functor, inputs.data());
       inputs[c] = x;
       for (size_t row = 0; row < kRows; ++row)
         jacobian[row * inputs.size() + c] = (ahead[row] - behind[row]) / ((x + step) - (x - step));

@@ -6,6 +6,7 @@
 #include <lsqkit/cpp/evaluate.hpp>
 #include <lsqkit/cpp/model.hpp>
 #include <lsqkit/cpp/rows.hpp>
+#include <lsqkit/cpp/trace_check.hpp>
 #include <utility>
 
 namespace lsqkit {
@@ -107,7 +108,7 @@ class Variables {
 class Factors {
  public:
   lsq_factors id() const { return id_; }
-  const Model& model() const { return model_; }
+  const Model& model() const { return *model_; }  // a solve may replace a trace by one that is called back
   int64_t count() const {
     int64_t length = 0;
     check(lsq_problem_get_factor_count(problem_.get(), id_, &length, nullptr));
@@ -115,13 +116,13 @@ class Factors {
   }
 
   void set_data(const Rows<double>& data, int64_t first = 0) const {
-    check(lsq_problem_set_data(problem_.get(), id_, first, data.count(model_.data_size(), "data"), data.data()));
+    check(lsq_problem_set_data(problem_.get(), id_, first, data.count(model_->data_size(), "data"), data.data()));
   }
   void set_weights(const Rows<double>& weights, int64_t first = 0) const {
     check(lsq_problem_set_weights(problem_.get(), id_, first, weights.count(1, "weights"), weights.data()));
   }
   void set_information(const Rows<double>& matrices, int64_t first = 0) const {
-    const int64_t count = matrices.count(int64_t{model_.residual_size()} * model_.residual_size(), "information");
+    const int64_t count = matrices.count(int64_t{model_->residual_size()} * model_->residual_size(), "information");
     check(lsq_problem_set_information(problem_.get(), id_, first, count, matrices.data()));
   }
   void set_loss(const std::string& name, double scale = 1) const {
@@ -137,7 +138,7 @@ class Factors {
 
   // Gives the indices of the new factors.
   std::vector<int32_t> append(const Rows<int32_t>& indices, const Rows<double>& data = {}) const {
-    const int64_t count = data.count(model_.data_size(), "data", indices.count(model_.arity(), "indices"));
+    const int64_t count = data.count(model_->data_size(), "data", indices.count(model_->arity(), "indices"));
     std::vector<int32_t> appended(static_cast<size_t>(count));
     check(lsq_problem_append_factors(problem_.get(), id_, count, indices.data(), data.data(), appended.data()));
     return appended;
@@ -149,12 +150,12 @@ class Factors {
  private:
   friend class Problem;
 
-  Factors(std::shared_ptr<lsq_problem> problem, lsq_factors id, Model model)
+  Factors(std::shared_ptr<lsq_problem> problem, lsq_factors id, std::shared_ptr<const Model> model)
       : problem_(std::move(problem)), id_(id), model_(std::move(model)) {}
 
   std::shared_ptr<lsq_problem> problem_;
   lsq_factors id_;
-  Model model_;
+  std::shared_ptr<const Model> model_;
 };
 
 // See lsq_problem_evaluate_factors.
@@ -198,13 +199,19 @@ class Problem : public ProblemView {
   Problem& operator=(Problem&& other) noexcept {
     handle_ = std::move(other.handle_);
     functions_ = std::move(other.functions_);
+    checks_ = std::move(other.checks_);
+    starts_ = std::move(other.starts_);
     viewed_ = std::exchange(other.viewed_, nullptr);  // so that a problem that was moved from refuses every call
     return *this;
   }
 
   lsq_problem* handle() const { return handle_.get(); }
 
-  Variables add_variables(std::string type, const Rows<double>& values) { return {handle_, std::move(type), values}; }
+  Variables add_variables(std::string type, const Rows<double>& values) {
+    Variables set(handle_, std::move(type), values);
+    starts_.push_back({set, {}});
+    return set;
+  }
 
   // Factor i joins variable indices(i, k) of sets[k], for each argument k of the model.
   Factors add_factors(const Model& model, const std::vector<Variables>& sets, const Rows<int32_t>& indices,
@@ -222,13 +229,19 @@ class Problem : public ProblemView {
       check(lsq_problem_set_function(handle(), id, "f", LSQ_CALLBACK_CONCURRENT, detail::Function::call,
                                      model.function_.get()));
     }
-    return {handle_, id, model};
+    const auto shared = std::make_shared<Model>(model);
+    if (model.keeps_functor() || model.differs_from_trace_) {
+      size_t variable_size = 0;
+      for (const Variables& set : sets) variable_size += static_cast<size_t>(set.size());
+      checks_.emplace_back(handle(), id, shared, variable_size);
+    }
+    return {handle_, id, shared};
   }
 
   // With a functor for each factor, as one would give Ceres's AutoDiffCostFunction<Functor, Residuals, Sizes...>.
   template <int Residuals, int... Sizes, class Functor>
   Factors add_functors(const std::vector<Functor>& functors, const std::vector<Variables>& sets,
-                       const Rows<int32_t>& indices) {
+                       const Rows<int32_t>& indices, Keep keep = Keep::if_plain) {
     indices.count(sizeof...(Sizes), "indices", static_cast<int64_t>(functors.size()));
     std::vector<std::string> types(sets.size());
     std::transform(sets.begin(), sets.end(), types.begin(), std::mem_fn(&Variables::type));
@@ -236,11 +249,13 @@ class Problem : public ProblemView {
     const auto inputs_of = [&](size_t factor) {
       return values_of(sets, indices.data() + factor * sizeof...(Sizes), {Sizes...});
     };
-    const Model model = Model::from_functors<Residuals, Sizes...>(functors, types, inputs_of, data);
+    const Model model = Model::from_functors<Residuals, Sizes...>(functors, types, inputs_of, keep, data);
     return add_factors(model, sets, indices, data);
   }
 
   // on_iteration() returns true to stop at the best point so far. Its report lasts for that call alone.
+  // A kept functor that differs from its trace is called back, and if that shows at the result, the solve is done again
+  // from the same start.
   Report solve(const Options& options = {}, const std::function<bool(const Report&)>& on_iteration = nullptr) {
     struct Hook {
       const std::function<bool(const Report&)>& call;
@@ -257,11 +272,25 @@ class Problem : public ProblemView {
     };
     const auto settings = options.make_handle();
     if (on_iteration) check(lsq_options_set_callback(settings.get(), call, &hook));
-    lsq_report* made = nullptr;
-    finish(lsq_problem_solve(handle(), settings.get(), &made));
-    Report report({made, lsq_report_free});
-    if (hook.error) std::rethrow_exception(hook.error);
-    return report;
+    const auto run = [&] {
+      for (detail::TraceCheck& trace : checks_) trace.begin_run();
+      lsq_report* made = nullptr;
+      finish(lsq_problem_solve(handle(), settings.get(), &made));
+      Owned<lsq_report> owned(made);
+      if (hook.error) std::rethrow_exception(hook.error);
+      return owned;
+    };
+
+    replace_wrong_traces();
+    save_start();
+    Owned<lsq_report> report = run();
+    // One rank cannot solve again by itself.
+    while (replace_wrong_traces() && detail::get<double>(lsq_report_get_number, report.get(), "ranks") == 1) {
+      for (const Start& start : starts_) start.set.set_values(start.values);
+      report = run();
+    }
+    for (detail::TraceCheck& trace : checks_) trace.end_solve(report.get());
+    return Report(std::move(report));
   }
 
   // Makes this problem one rank's part of a larger one. Each rank has members of its own in the sets `local`.
@@ -297,7 +326,31 @@ class Problem : public ProblemView {
   }
 
  private:
+  // The values of a set before a solve.
+  struct Start {
+    Variables set;
+    std::vector<double> values;
+  };
+
   explicit Problem(Owned<lsq_problem> handle) : ProblemView(handle.get()), handle_(std::move(handle)) {}
+
+  // True if any was replaced.
+  bool replace_wrong_traces() {
+    bool replaced = false;
+    for (detail::TraceCheck& trace : checks_) {
+      if (trace.finds_mismatch() && trace.call_back(functions_)) replaced = true;
+    }
+    return replaced;
+  }
+
+  void save_start() {
+    if (std::none_of(checks_.begin(), checks_.end(), std::mem_fn(&detail::TraceCheck::is_needed))) return;
+    for (Start& start : starts_) {
+      const int64_t count = start.set.count();
+      start.values.resize(static_cast<size_t>(count * start.set.size()));
+      check(lsq_problem_get_values(handle(), start.set.id(), 0, count, start.values.data()));
+    }
+  }
 
   std::vector<lsq_variables> ids_of(const std::vector<Variables>& sets) const {
     std::vector<lsq_variables> ids;
@@ -334,6 +387,8 @@ class Problem : public ProblemView {
   }
 
   std::shared_ptr<lsq_problem> handle_;
+  std::vector<detail::TraceCheck> checks_;
+  std::vector<Start> starts_;
 };
 
 }  // namespace lsqkit

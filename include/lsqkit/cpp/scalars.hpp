@@ -5,6 +5,7 @@
 
 #include <array>
 #include <cmath>
+#include <cstring>
 #include <limits>
 #include <type_traits>
 #include <vector>
@@ -43,7 +44,11 @@ struct Tape {
     const char* form;  // with @ for each operand; null for an input
     std::array<int, 4> operands;
 
-    bool operator==(const Step& other) const { return form == other.form && operands == other.operands; }
+    // Each translation unit may have its own copy of a form.
+    bool operator==(const Step& other) const {
+      if (operands != other.operands) return false;
+      return form == other.form || (form != nullptr && other.form != nullptr && std::strcmp(form, other.form) == 0);
+    }
   };
 
   std::vector<Step> steps;

@@ -280,6 +280,8 @@ Marginalizer::Marginalizer(Problem& problem) : problem_(problem) {}
 
 Marginalizer::~Marginalizer() = default;
 
+void Marginalizer::forget() { implementation_.reset(); }
+
 void Marginalizer::marginalize(std::span<const Member> variables, const Options& options) {
   if (problem_.is_distributed()) fail(Fault::unsupported, "a problem that is distributed cannot be marginalized");
   const bool was_hessian = problem_.has_hessian_priors();

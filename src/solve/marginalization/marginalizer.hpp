@@ -26,6 +26,9 @@ class Marginalizer {
   // If this throws, the problem is unchanged.
   void marginalize(std::span<const Member> variables, const Options& options);
 
+  // Frees that memory, and its kernels.
+  void forget();
+
   class Implementation;
 
  private:

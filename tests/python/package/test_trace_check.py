@@ -83,10 +83,55 @@ def test_add_factors_calls_back_a_function_whose_trace_is_wrong():
     assert [(one.kind, one.set) for one in report.warning_details] == [("trace_mismatch", 0)]
 
 
-def test_a_solve_tells_of_a_trace_that_is_wrong_at_its_result():
+def test_a_right_trace_of_large_residuals_is_kept():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert line_problem(lambda x, a, b: 1e9 * (a * x + b))[0].solve().warnings == []
-        problem, _ = line_problem(overlapping_later)
-    with pytest.warns(RuntimeWarning, match="at the result"):
-        assert [one.kind for one in problem.solve().warning_details] == ["trace_mismatch"]
+
+
+def test_a_trace_that_is_wrong_at_the_result_is_solved_again_from_the_start():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        problem, line = line_problem(overlapping_later)
+    other = problem.add_variables("scalar", [7])
+    problem.add_factors("variable c\nresidual c - 1", [other], [0])
+    cost = problem.cost()
+    with pytest.warns(RuntimeWarning, match="factor set 0: .* called back"):
+        report = problem.solve()
+    assert_allclose(line.values[0], (3, 0.5), rtol=1e-5)
+    assert report.initial_cost == pytest.approx(cost)
+    assert report.warning_count == 1
+    for one in (report, problem.solve()):
+        assert [(warning.kind, warning.set) for warning in one.warning_details] == [("trace_mismatch", 0)]
+
+
+def counted_twice(a, y):
+    """Above 2 this is a + 1 - y on numbers, and a + 2 - y on terms."""
+    return a + ((a > 2) + (2 * a > 4)) - y
+
+
+def test_a_set_that_is_called_back_keeps_its_members_weights_and_data():
+    problem = lsqkit.Problem()
+    a = problem.add_variables("scalar", [0])
+    factors = problem.add_factors(counted_twice, [a], [0, 0, 0], [1, 1, 1])
+    assert problem.solve().warnings == []
+    traced = factors.model
+    a.append([0])
+    factors.append([1, 1, 1], [0, 9, 100])  # only these get above 2
+    factors.set_data([5], 3)
+    factors.set_weights([3], 3)
+    factors.set_enabled(5, False)
+    factors.remove(1)
+    with pytest.warns(RuntimeWarning, match="called back"):
+        problem.solve(cost_tolerance=1e-14)
+    assert_allclose(a.values, (1, (3 * 4 + 8) / 4), rtol=1e-6)
+    assert factors.model is not traced
+
+
+def test_a_function_that_reads_a_loop_variable_keeps_its_trace():
+    problem = lsqkit.Problem()
+    a = problem.add_variables("scalar", [0, 0])
+    for k in (0, 1):
+        problem.add_factors(lambda a: a - (k + 3), [a], [k])  # noqa: B023
+    assert problem.solve().warnings == []
+    assert_allclose(a.values, (3, 4), rtol=1e-6)
