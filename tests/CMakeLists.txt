@@ -23,6 +23,8 @@ set_source_files_properties(linalg/recursive_types_test.cpp PROPERTIES SKIP_UNIT
 # [threads] marks what ./dev races runs too; threads/CMakeLists.txt lists those files.
 if(LSQKIT_SANITIZE)
   target_compile_options(lsqkit_tests PRIVATE -fno-sanitize=all -g0)
+  # Eigen allocates in another way under the address sanitizer, and the linker mixes the two sides' inline functions.
+  target_compile_definitions(lsqkit_tests PRIVATE EIGEN_MALLOC_ALREADY_ALIGNED=0)
   set(selection TEST_SPEC "~[plain]~[long]")
 elseif(CMAKE_CROSSCOMPILING)
   set(selection TEST_SPEC "~[plain]~[long]~[host]")

@@ -65,13 +65,13 @@ class Caller {
   std::vector<Vector> states_;  // before each call
 };
 
-// A scenario frees all that it made, and returns its results.
-void try_each_place(Planted fault, const std::function<Vector(Caller&)>& scenario) {
+// A scenario frees all that it made, and returns its results. This counts the runs in which a call was refused.
+size_t try_places_from(size_t first, Planted fault, const std::function<Vector(Caller&)>& scenario) {
   Caller clean;
   const Vector expected = scenario(clean);
   size_t refusals = 0;
   bool struck = true;
-  for (size_t place = 0; struck; place += stride()) {
+  for (size_t place = first; struck; place += stride()) {
     CAPTURE(fault, place);
     const int64_t live = live_allocations();
     double error = 0;
@@ -87,6 +87,13 @@ void try_each_place(Planted fault, const std::function<Vector(Caller&)>& scenari
     REQUIRE(leaked == 0);
     REQUIRE(error < 1e-6);
   }
+  return refusals;
+}
+
+// A solve gets round most NaNs, so a stride may pass over all the places that are refused.
+void try_each_place(Planted fault, const std::function<Vector(Caller&)>& scenario) {
+  size_t refusals = 0;
+  for (size_t first = 0; first < stride() && refusals == 0; ++first) refusals = try_places_from(first, fault, scenario);
   CHECK(refusals > 0);
 }
 
