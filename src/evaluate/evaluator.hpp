@@ -19,8 +19,8 @@ struct Cost {
   }
 };
 
-// Which variables Evaluator::shorten_steps() looks at: all, or those whose step is far longer than is usual in their
-// set.
+// Which variables Evaluator::shorten_steps() looks at: all whose cost has risen, if they are a minority, or only those
+// of them whose step is far longer than is usual in their set.
 enum class Suspects { all, far_steps };
 
 class Evaluator {

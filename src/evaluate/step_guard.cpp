@@ -1,7 +1,8 @@
 #include "evaluate/step_guard.hpp"
 
-#include <bit>
+#include <array>
 #include <cmath>
+#include <cstring>
 
 namespace lsq {
 namespace {
@@ -24,48 +25,74 @@ void StepGuard<T>::for_each_argument(const Body& body) const {
   }
 }
 
+// The end of the run of slots from `first` on that have the same variables, as the slots of a pack do.
 template <class T>
-void StepGuard<T>::add_suspect(uint32_t variable) {
-  suspect_of_[variable] = static_cast<uint32_t>(suspects_.size());
-  suspects_.push_back({.variable = variable, .best_length = 1, .is_searching = true});
+size_t StepGuard<T>::end_of_run(const LaneLayout<T>& layout, size_t argument, size_t first) {
+  const uint32_t* variables = layout.variables(argument, first);
+  size_t end = first + 1;
+  while (end < layout.slots() &&
+         std::memcmp(variables, layout.variables(argument, end), kLanes<T> * sizeof(uint32_t)) == 0)
+    ++end;
+  return end;
 }
 
 // Idle lanes cost nothing.
 template <class T>
-void StepGuard<T>::find_risen_costs(const State<T>& from, const State<T>& to) {
-  measures_.fill(0);
+void StepGuard<T>::sum_rises(const State<T>& from, const State<T>& to) {
+  rises_.fill(0);
   for_each_argument([&](const LaneLayout<T>& layout, size_t k) {
-    const uint32_t* variables = layout.variables(k, 0);
     const T* before = from.doubled_costs[layout.set()].data();
     const T* after = to.doubled_costs[layout.set()].data();
-    for (size_t i = 0; i < layout.slots() * kLanes<T>; ++i)
-      measures_[variables[i]] += after[i] - kClearRise * before[i];
+    for (size_t first = 0, end = 0; first < layout.slots(); first = end) {
+      end = end_of_run(layout, k, first);
+      std::array<T, kLanes<T>> sums{};
+      for (size_t line = first * kLanes<T>; line < end * kLanes<T>; line += kLanes<T>) {
+        for (size_t lane = 0; lane < kLanes<T>; ++lane)
+          sums[lane] += after[line + lane] - kClearRise * before[line + lane];
+      }
+      const uint32_t* variables = layout.variables(k, first);
+      for (size_t lane = 0; lane < kLanes<T>; ++lane) rises_[variables[lane]] += sums[lane];
+    }
   });
-  for (uint32_t variable = 0; variable < measures_.size(); ++variable) {
-    if (!(measures_[variable] <= 0)) add_suspect(variable);  // also for a NaN
-  }
 }
 
-// The usual length is the geometric mean, which a few huge ones do not change. The bits of a number are about its
-// logarithm, so their mean gives that.
 template <class T>
-void StepGuard<T>::find_far_steps(const T* step) {
-  constexpr double kFar = 30;
+double StepGuard<T>::squared_length(const T* step, size_t variable) const {
   const size_t tangent = shorter_.size();
-  double sum_of_bits = 0;
+  double sum = 0;
+  for (const double component : std::span(step + variable * tangent, tangent)) sum += component * component;
+  return sum;
+}
+
+// The usual length is the geometric mean of a sample, which a few huge ones do not change. Without one it is 0.
+template <class T>
+double StepGuard<T>::usual_squared_length(const T* step) const {
+  constexpr size_t kMostSampled = 256;
+  const size_t stride = 1 + rises_.size() / kMostSampled;
+  double sum_of_logarithms = 0;
   size_t moving = 0;
-  for (T& square : measures_) {
-    T sum = 0;
-    for (size_t c = 0; c < tangent; ++c, ++step) sum += *step * *step;
-    square = sum;
-    sum_of_bits += static_cast<double>(std::bit_cast<int64_t>(double{sum}));
-    moving += sum > 0 ? 1 : 0;
+  for (size_t variable = 0; variable < rises_.size(); variable += stride) {
+    const double square = squared_length(step, variable);
+    if (!(square > 0) || std::isinf(square)) continue;
+    sum_of_logarithms += std::log(square);
+    ++moving;
   }
-  if (moving == 0 || !(sum_of_bits > 0)) return;
-  const double mean_of_bits = std::min(sum_of_bits / static_cast<double>(moving), 0x1.fp62);
-  const double limit = kFar * kFar * std::bit_cast<double>(static_cast<int64_t>(mean_of_bits));
-  for (uint32_t variable = 0; variable < measures_.size(); ++variable) {
-    if (measures_[variable] > limit) add_suspect(variable);
+  return moving > 0 ? std::exp(sum_of_logarithms / static_cast<double>(moving)) : 0;
+}
+
+// Where most costs have risen, that is the doing of the variables that they share.
+template <class T>
+void StepGuard<T>::find_suspects(Suspects suspects, const T* step) {
+  constexpr double kFar = 30;
+  const auto has_risen = [](T rise) { return rise > 0; };
+  const bool takes_all =
+      suspects == Suspects::all && std::ranges::count_if(rises_, has_risen) <= std::ssize(rises_) / 2;
+  const double least_square = takes_all ? 0 : kFar * kFar * usual_squared_length(step);
+  for (uint32_t variable = 0; variable < rises_.size(); ++variable) {
+    if (rises_[variable] <= 0) continue;  // but not for a NaN
+    if (squared_length(step, variable) < least_square) continue;
+    suspect_of_[variable] = static_cast<uint32_t>(suspects_.size());
+    suspects_.push_back({.variable = variable, .best_length = 1, .is_searching = true});
   }
 }
 
@@ -84,9 +111,11 @@ void StepGuard<T>::find_slots() {
   for_each_argument([&](const LaneLayout<T>& layout, size_t k) {
     most += layout.slots();
     make_room(slots_, most);
-    for (uint32_t slot = 0; slot < layout.slots() && !suspects_.empty(); ++slot) {
-      const Slot one{static_cast<uint32_t>(layout.set()), static_cast<uint32_t>(k), slot};
-      if (has_suspect(one)) slots_.push_back(one);
+    for (size_t first = 0, end = 0; first < layout.slots() && !suspects_.empty(); first = end) {
+      end = end_of_run(layout, k, first);
+      Slot one{static_cast<uint32_t>(layout.set()), static_cast<uint32_t>(k), static_cast<uint32_t>(first)};
+      if (!has_suspect(one)) continue;
+      for (; one.slot < end; ++one.slot) slots_.push_back(one);
     }
   });
 }
@@ -94,20 +123,6 @@ void StepGuard<T>::find_slots() {
 template <class T>
 void StepGuard<T>::drop_idle_slots() {
   std::erase_if(slots_, [&](const Slot& slot) { return !has_suspect(slot); });
-}
-
-// Leaves the cost of the whole step as each one's best.
-template <class T>
-void StepGuard<T>::clear_unless_risen(const State<T>& from, const State<T>& to) {
-  sum_costs(to);
-  for (Suspect& suspect : suspects_)
-    suspect.best_cost = std::isnan(suspect.cost) ? std::numeric_limits<T>::infinity() : suspect.cost;
-  sum_costs(from);
-  for (Suspect& suspect : suspects_) {
-    suspect.is_searching = suspect.best_cost > kClearRise * suspect.cost;
-    if (!suspect.is_searching) suspect_of_[suspect.variable] = kNone;
-  }
-  drop_idle_slots();
 }
 
 template <class T>
@@ -184,20 +199,19 @@ bool StepGuard<T>::shorten(Suspects suspects, size_t set, const State<T>& from, 
   step += lanes_.problem().tangent_offsets()[set];
   set_ = set;
   shorter_.resize(tangent);
-  measures_.resize(variables.count());
+  rises_.resize(variables.count());
   suspect_of_.assign(variables.count(), kNone);
   suspects_.clear();
   make_room(suspects_, variables.count());
-  if (suspects == Suspects::all) {
-    find_risen_costs(from, to);
-  } else {
-    find_far_steps(step);
-  }
+  sum_rises(from, to);
+  find_suspects(suspects, step);
   find_slots();
-  clear_unless_risen(from, to);
   save_costs(to);
   if (slots_.empty()) return false;
 
+  sum_costs(to);
+  for (Suspect& suspect : suspects_)
+    suspect.best_cost = std::isnan(suspect.cost) ? std::numeric_limits<T>::infinity() : suspect.cost;
   for (const T length : kLengths) {
     for (const Suspect& suspect : suspects_) {
       if (suspect.is_searching) place(suspect.variable, length, from, step, to);

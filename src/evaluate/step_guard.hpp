@@ -32,10 +32,11 @@ class StepGuard {
 
   template <class Body>
   void for_each_argument(const Body& body) const;
-  void find_risen_costs(const State<T>& from, const State<T>& to);
-  void find_far_steps(const T* step);
-  void add_suspect(uint32_t variable);
-  void clear_unless_risen(const State<T>& from, const State<T>& to);
+  static size_t end_of_run(const LaneLayout<T>& layout, size_t argument, size_t first);
+  void sum_rises(const State<T>& from, const State<T>& to);
+  double squared_length(const T* step, size_t variable) const;
+  double usual_squared_length(const T* step) const;
+  void find_suspects(Suspects suspects, const T* step);
   void find_slots();
   bool has_suspect(const Slot& slot) const;
   void drop_idle_slots();
@@ -47,7 +48,7 @@ class StepGuard {
 
   LaneProblem<T>& lanes_;
   size_t set_ = 0;
-  Buffer<T> measures_;           // per variable
+  Buffer<T> rises_;              // per variable: by how much its cost exceeds a clear rise
   Buffer<uint32_t> suspect_of_;  // per variable: an index into `suspects_`, or kNone
   std::vector<Suspect> suspects_;
   std::vector<Slot> slots_, saved_slots_;
