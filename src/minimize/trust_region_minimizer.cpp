@@ -200,8 +200,8 @@ void TrustRegionMinimizer::evaluate_candidate(const ModelCostChange& change) {
   candidate_.cost = evaluator_.cost(*candidate_.point, *current_.point);
   context_.timings.evaluation += watch.lap();
   parts_.find_close(*current_.point, *candidate_.point, context_.config.step_tolerance, is_close_);
-  const bool is_good = current_.cost.value - candidate_.cost.value > kGoodGainRatio * change.decrease();
-  guard_step(context_, is_good, *current_.point, step_, *current_.point, candidate_);
+  const bool has_gained = current_.cost.value - candidate_.cost.value > kPoorGainRatio * change.decrease();
+  guard_step(context_, has_gained, *current_.point, step_, *current_.point, candidate_);
   if (inner_iterations_) inner_iterations_->refine(current_, change.decrease(), metric_.last_damping(), candidate_);
   parts_.costs(candidate_, candidate_costs_);
 }
@@ -226,8 +226,9 @@ StepQuality TrustRegionMinimizer::judge(size_t part) {
   const Proposal& proposal = proposals_[part];
   const double cost = costs_[part];
   const double candidate_cost = candidate_costs_[part];
-  const StepQuality quality =
-      acceptances_[part].judge(cost, candidate_cost, proposal.change.decrease(), cost_tolerance_);
+  StepQuality quality = acceptances_[part].judge(cost, candidate_cost, proposal.change.decrease(), cost_tolerance_);
+  const bool is_refused = quality.accepted && may_have_crossed_pole(quality.gain_ratio);
+  if (is_refused) quality.accepted = false;
   const Stall stall = test.find_stall(cost, quality, is_close_[part]);
   const bool is_poor = !(quality.gain_ratio > kPoorGainRatio);
   has_seen_poor_step_ = has_seen_poor_step_ || is_poor;
@@ -247,12 +248,19 @@ StepQuality TrustRegionMinimizer::judge(size_t part) {
     stopping_.step_stalled(part, stall, current_, candidate_);
   } else if (is_poor && std::isfinite(candidate_cost) && metric_.is_exact_fit(part, *current_.point, cost)) {
     stopping_.fit_is_exact(part);
-  } else if (stopping_.is_running(part)) {
+  } else if (stopping_.is_running(part) && !is_refused) {
     is_uphill_[part] = !quality.accepted;
     if (Backtracking::has_overshot(cost, proposal.change, quality.gain_ratio))
       lengths_[part] = Backtracking::best_length(cost, proposal.change, candidate_cost);
   }
   return quality;
+}
+
+// Factors become degenerate beyond a pole of their model, from where no step comes back. So a step that makes some
+// degenerate must be a good one. They are counted for the whole problem, and so cannot speak against one part.
+bool TrustRegionMinimizer::may_have_crossed_pole(double gain_ratio) const {
+  const bool has_more = candidate_.cost.degenerate_factors > current_.cost.degenerate_factors;
+  return has_more && gain_ratio <= kGoodGainRatio && parts_.count() == 1;
 }
 
 bool TrustRegionMinimizer::shrink_region(size_t part) {

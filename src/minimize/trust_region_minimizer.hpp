@@ -62,6 +62,7 @@ class TrustRegionMinimizer {
   // The verdict on each part.
   void judge_parts(Iteration& iteration);
   StepQuality judge(size_t part);
+  bool may_have_crossed_pole(double gain_ratio) const;
   bool shrink_region(size_t part);
   void backtrack();
   void move_to(Iterate& better);

@@ -38,6 +38,16 @@ TEST_CASE("the cube's cameras are recovered from the paper's noise of 0.6") {
   }
 }
 
+TEST_CASE("a step that lowers the cube's cost but takes points behind cameras is not trusted") {
+  for (const int64_t seed : {10, 23}) {
+    CAPTURE(seed);
+    SimulatedScene scene =
+        generate_cube({.cameras = 100, .points = 1000, .pixel_noise = 0.5, .camera_noise = 0.6, .seed = seed});
+    CHECK(adjust_bundle(scene.start, {.hold_intrinsics = true}, {}).converged());
+    CHECK(distance_of_cameras(scene.start, scene.truth) < 0.005);
+  }
+}
+
 TEST_CASE("inverse depths recover a cube whose first rays would take points behind other cameras") {
   SimulatedScene scene = generate_cube({.cameras = 100, .points = 400, .pixel_noise = 0.5, .camera_noise = 0.4});
   adjust_inverse_depths(scene.start, {}, {});

@@ -9,8 +9,8 @@ namespace lsq::testing {
 TEST_CASE("the guard shortens the steps that raise their own variable's cost, and no others") {
   constexpr size_t kDepths = 50, kFar = 37;
   for (const char* precision : {"f64", "f32"}) {
-    for (const auto& [has_loss, is_good] : {std::pair{false, false}, {true, false}, {false, true}}) {
-      CAPTURE(precision, has_loss, is_good);
+    for (const auto& [has_loss, has_gained] : {std::pair{false, false}, {true, false}, {false, true}}) {
+      CAPTURE(precision, has_loss, has_gained);
       Vector depths(kDepths, 105);
       depths[kFar] = 1000;
       std::vector<int32_t> indices;
@@ -26,7 +26,7 @@ TEST_CASE("the guard shortens the steps that raise their own variable's cost, an
       numbers[1 + kFar] = -9000;
       lsq::Vector& step = parts.vector(numbers);
       Iterate candidate = parts.moved_by(step);
-      guard_step(parts.context(), is_good, *parts.start().point, step, *parts.start().point, candidate);
+      guard_step(parts.context(), has_gained, *parts.start().point, step, *parts.start().point, candidate);
 
       numbers[1 + kFar] /= 16;  // a quarter still ends behind the camera
       CHECK(parts.read(step) == numbers);
