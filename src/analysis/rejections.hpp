@@ -7,7 +7,11 @@
 
 namespace lsq {
 
-// On this rank. A caller's own loss counts as redescending.
+// Whether the set's loss lets a solve reject factors altogether, as a caller's own is taken to. A false factor then
+// costs the true minimum nothing, but would bend a chordal start. Under a convex loss it bends both.
+bool may_be_false(const FactorSet& factors);
+
+// On this rank.
 bool may_reject_factors(const Problem& problem);
 
 // Whether the planner asked that question, so that another answer calls for another analysis.

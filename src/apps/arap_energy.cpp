@@ -11,8 +11,6 @@ namespace {
 // The edges of so many vertices stay in the first-level cache from one pass over them to the next.
 constexpr size_t kVerticesPerBatch = 32;
 
-lie::Vec3<double> vector_from(const double* values) { return {values[0], values[1], values[2]}; }
-
 // Per vertex, then the end.
 std::vector<size_t> first_edges_of(const Deformation& deformation) {
   std::vector<size_t> first_edges(deformation.pinned.size() + 1);
@@ -53,10 +51,10 @@ ArapEnergy::ArapEnergy(const Deformation& deformation) {
   edges_.items.reserve(deformation.weights.size());
   for (const size_t vertex : permutation_) {
     const double* rotation = &deformation.rotations[4 * vertex];
-    positions_.push_back(vector_from(&deformation.positions[3 * vertex]));
-    rotations_.push_back({vector_from(rotation), rotation[3]});
+    positions_.push_back(lie::vec3_at(&deformation.positions[3 * vertex]));
+    rotations_.push_back({lie::vec3_at(rotation), rotation[3]});
     for (size_t edge = first_edges[vertex]; edge < first_edges[vertex + 1]; ++edge) {
-      edges_.items.push_back({vector_from(&deformation.rest_edges[3 * edge]), deformation.weights[edge],
+      edges_.items.push_back({lie::vec3_at(&deformation.rest_edges[3 * edge]), deformation.weights[edge],
                               inverse_permutation[deformation.end_of(edge)]});
     }
     edges_.close();

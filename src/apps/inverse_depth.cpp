@@ -8,12 +8,12 @@
 namespace lsq {
 namespace {
 
+using lie::vec3_at;
 using Vec3 = lie::Vec3<double>;
 using Quaternion = lie::Quaternion<double>;
 
 constexpr size_t kPoseSize = 7, kRaySize = 4;
 
-Vec3 vec3_at(const double* values) { return {values[0], values[1], values[2]}; }
 void store(const Vec3& v, double* values) { std::ranges::copy(std::array{v.x, v.y, v.z}, values); }
 Quaternion rotation_of(const double* pose) { return {vec3_at(pose + 3), pose[6]}; }
 

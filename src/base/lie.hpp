@@ -32,6 +32,8 @@ struct Vec3 {
   }
 };
 
+inline Vec3<double> vec3_at(const double* values) { return {values[0], values[1], values[2]}; }
+
 // Hamilton's convention; stored as x, y, z, w.
 template <class S>
 struct Quaternion {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -15,6 +16,17 @@ std::string join(const Parts& parts, std::string_view separator) {
     before = separator;
   }
   return joined;
+}
+
+inline constexpr size_t kMostNamed = 8;  // in one warning, which is to fit a few lines
+
+// name_of(i) for the first of `count` items, and "..." for the rest.
+template <class NameOf>
+std::string name_first(size_t count, const NameOf& name_of) {
+  std::vector<std::string> named;
+  for (size_t i = 0; i < std::min(count, kMostNamed); ++i) named.push_back(name_of(i));
+  if (count > kMostNamed) named.emplace_back("...");
+  return join(named, ", ");
 }
 
 // At least one part, empty ones included.

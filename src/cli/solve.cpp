@@ -44,13 +44,11 @@ void anchor_and_warn(PoseGraph& graph) {
   std::vector<int64_t> ids = anchor_components(graph);
   if (!had_fixed) ids.erase(ids.begin());
   if (ids.empty()) return;
-  std::vector<std::string> named;
-  for (size_t i = 0; i < std::min(ids.size(), kMostNamedIds); ++i) named.push_back(std::to_string(ids[i]));
-  if (ids.size() > kMostNamedIds) named.emplace_back("...");
+  const std::string list = name_first(ids.size(), [&](size_t i) { return std::to_string(ids[i]); });
   warn(
       fmt::format("{} part(s) of the graph are tied to no fixed vertex, so their place is undetermined; each is held "
                   "at its first vertex: {}",
-                  ids.size(), join(named, ", ")));
+                  ids.size(), list));
 }
 
 bool is_pipe(const std::string& path) {

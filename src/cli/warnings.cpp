@@ -15,21 +15,14 @@ bool names_variables(const lsqkit::Warning& warning) {
 template <class IdOf>
 std::string with_ids(const lsqkit::Warning& warning, std::string_view noun, const IdOf& id_of) {
   const bool has_causes = !warning.components.empty();
-  std::vector<std::string> named;
-  for (size_t i = 0; i < std::min(warning.members.size(), kMostNamedIds); ++i) {
+  const std::string list = name_first(warning.members.size(), [&](size_t i) {
     const auto id = id_of(static_cast<size_t>(warning.members[i]));
-    if (!has_causes) {
-      named.push_back(fmt::format("{}", id));
-    } else if (warning.components[i] >= 0) {
-      named.push_back(fmt::format("{} (component {} has no effect)", id, warning.components[i]));
-    } else {
-      named.push_back(fmt::format("{} ({} residuals)", id, warning.residual_counts[i]));
-    }
-  }
-  if (warning.members.size() > kMostNamedIds) named.emplace_back("...");
-  if (warning.kind == "not_stationary")
-    return fmt::format("the cost is not stationary in these {}: {}", noun, join(named, ", "));
-  return fmt::format("these {} are undetermined: {}", noun, join(named, ", "));
+    if (!has_causes) return fmt::format("{}", id);
+    if (warning.components[i] >= 0) return fmt::format("{} (component {} has no effect)", id, warning.components[i]);
+    return fmt::format("{} ({} residuals)", id, warning.residual_counts[i]);
+  });
+  if (warning.kind == "not_stationary") return fmt::format("the cost is not stationary in these {}: {}", noun, list);
+  return fmt::format("these {} are undetermined: {}", noun, list);
 }
 
 }  // namespace

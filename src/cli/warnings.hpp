@@ -9,8 +9,6 @@
 
 namespace lsq::cli {
 
-inline constexpr size_t kMostNamedIds = 8;  // in one warning, which is to fit a few lines
-
 std::string in_terms_of(const PoseGraph& graph, const lsqkit::Warning& warning);
 std::string in_terms_of(const colmap::Model& model, const lsqkit::Warning& warning);
 

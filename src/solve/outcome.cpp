@@ -8,13 +8,9 @@ namespace {
 // Completes a warning that has this rank's members. Its text names the first ones, of the lowest rank that has any, and
 // is the same on all ranks. Returns that list, or nothing if there is no member.
 std::optional<std::string> count_and_name(const Problem& problem, bool is_replicated, Warning& warning) {
-  constexpr size_t kMostNamed = 8;
-  std::vector<std::string> named;
-  for (size_t i = 0; i < std::min(warning.members.size(), kMostNamed); ++i)
-    named.push_back(std::to_string(warning.members[i]));
-  if (warning.members.size() > kMostNamed) named.emplace_back("...");
+  const auto name_of_member = [&](size_t i) { return std::to_string(warning.members[i]); };
   std::optional<std::string> list;
-  if (!named.empty()) list = join(named, ", ");
+  if (!warning.members.empty()) list = name_first(warning.members.size(), name_of_member);
   warning.count = warning.members.size();
   if (is_replicated) return list;
   warning.count = static_cast<size_t>(problem.ranks().sum(static_cast<double>(warning.count)));

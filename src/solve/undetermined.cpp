@@ -6,8 +6,6 @@
 namespace lsq {
 namespace {
 
-constexpr size_t kMostNamedVariables = 8;  // in a warning's text, which is to fit a few lines
-
 std::optional<Warning::Cause> why_undetermined(const Problem& problem, const TypeGraph& graph,
                                                std::span<const size_t> zero_columns, Member variable) {
   const VariableSet& variables = problem.variable_sets()[variable.set];
@@ -25,7 +23,7 @@ std::optional<Warning::Cause> why_undetermined(const Problem& problem, const Typ
 std::optional<std::string> name_first_members(const Warning& warning) {
   if (warning.members.empty()) return std::nullopt;
   std::vector<std::string> named;
-  for (size_t i = 0; i < std::min(warning.members.size(), kMostNamedVariables); ++i) {
+  for (size_t i = 0; i < std::min(warning.members.size(), kMostNamed); ++i) {
     const Warning::Cause& cause = warning.causes[i];
     named.push_back(cause.component
                         ? fmt::format("{} (component {} has no effect)", warning.members[i], *cause.component)
@@ -87,7 +85,7 @@ void report_undetermined(const SymbolicAnalysis& analysis, Backend& backend, con
     if (!list) continue;
     size_t named = 0;
     for (const double rank_count : rank_counts) {
-      if (named == 0) named = std::min(static_cast<size_t>(rank_count), kMostNamedVariables);
+      if (named == 0) named = std::min(static_cast<size_t>(rank_count), kMostNamed);
       warning.count += static_cast<size_t>(rank_count);
     }
     warning.text = fmt::format("variable set {}: {} undetermined variable(s): {}{}", set, warning.count, *list,

@@ -21,7 +21,7 @@ constexpr double kOutlierMultipleOfMean = 5;
 // Poses that are a tenth as far apart as their edges say were never placed. Drift changes no length that much.
 constexpr double kCollapsedSquaredLength = 0.01;
 
-lie::Quaternion<double> quaternion_of_pose(const double* pose) { return {{pose[3], pose[4], pose[5]}, pose[6]}; }
+lie::Quaternion<double> quaternion_of_pose(const double* pose) { return {lie::vec3_at(pose + 3), pose[6]}; }
 
 // An edge from a to b that measures z, at the given values.
 template <int D>

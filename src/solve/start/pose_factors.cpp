@@ -52,10 +52,6 @@ bool has_edges(const Problem& problem) {
   return std::ranges::any_of(problem.factor_sets(), is_edge);
 }
 
-bool may_be_false(const FactorSet& factors) {
-  return factors.loss().model != nullptr && !is_convex_loss(*factors.loss().model);
-}
-
 template <int D>
 Eigen::Matrix<double, D, D> position_information(const FactorSet& factors, size_t factor) {
   Eigen::Matrix<double, D, D> root = Eigen::Matrix<double, D, D>::Zero();

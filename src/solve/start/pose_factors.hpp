@@ -3,6 +3,7 @@
 
 #include <Eigen/Core>
 
+#include "analysis/rejections.hpp"
 #include "problem/problem.hpp"
 
 namespace lsq {
@@ -18,10 +19,6 @@ bool is_pose_prior(const FactorSet& factors);  // prior(se2) or prior(se3); this
 // Whether the problem has live factors of the first two kinds.
 template <int D>
 bool has_edges(const Problem& problem);
-
-// Whether the set's loss lets a solve reject factors altogether. A false factor then costs the true minimum nothing,
-// but would bend a chordal start. Under a convex loss it bends both.
-bool may_be_false(const FactorSet& factors);
 
 // The residuals of all three kinds start with D of position. These are the block of a factor's information matrix for
 // those, and the mean of its diagonal for the others.
