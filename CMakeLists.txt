@@ -62,9 +62,8 @@ if(LSQKIT_MPI)
   set(MPI_CXX_SKIP_MPICXX ON)
   find_package(MPI QUIET)
 endif()
-if(LSQKIT_TESTS OR LSQKIT_BENCH) # as an oracle and a peer
-  pkg_check_modules(Lapack REQUIRED IMPORTED_TARGET openblas lapacke)
-endif()
+# The library takes only the headers, and loads the rest on first use. Tests and benchmarks link them.
+pkg_check_modules(Lapack REQUIRED IMPORTED_TARGET openblas lapacke)
 
 add_subdirectory(src)
 add_subdirectory(capi)

@@ -7,6 +7,7 @@ import sys
 
 import bindings
 import cluster
+import dense
 import device
 import false_loops
 import formulas
@@ -38,6 +39,7 @@ SUITES = {
     "cube": formulas.run_cube,
     "cholesky": kernels.run_cholesky,
     "products": kernels.run_products,
+    "dense": dense.run,
     "qr": precision.run_qr,
     "single": precision.run_single,
     "energies": precision.run_energies,

@@ -18,20 +18,17 @@ lsq_status solve_system(const char* function, lsq_factorization* factorization, 
   });
 }
 
-const LeastSquaresSystem& qr_of(const lsq_factorization* handle) {
-  const auto* qr = dynamic_cast<const LeastSquaresSystem*>(&system_of(handle));
-  if (qr == nullptr) fail(Fault::unsupported, "only a QR factorization has this");
-  return *qr;
-}
+LeastSquaresSystem& qr_of(const lsq_factorization* handle) { return system_of(handle).qr(); }
 
 template <class S>
 lsq_status apply_q(const char* function, const lsq_factorization* factorization, int32_t transpose, int64_t count,
                    const S* x, S* y) {
   return guard(function, [&] {
-    const LeastSquaresSystem& qr = qr_of(factorization);
+    LeastSquaresSystem& qr = qr_of(factorization);
+    const size_t rows = system_of(factorization).rows();
     const size_t vectors = in_range(count, 0, INT32_MAX, "count");
-    given(y, vectors * qr.rows(), "y");
-    std::ranges::copy(qr.apply_q(transpose != 0, vectors, finite_copy<double>(x, vectors * qr.rows(), "x")), y);
+    given(y, vectors * rows, "y");
+    std::ranges::copy(qr.apply_q(transpose != 0, vectors, finite_copy<double>(x, vectors * rows, "x")), y);
   });
 }
 
@@ -42,7 +39,7 @@ lsq_status lsq_factorization_new(const lsq_matrix* matrix, const char* structure
   return guard(__func__, [&] {
     lsq_factorization*& out = *given(factorization, "factorization");
     const auto declared = structure != nullptr ? std::optional<std::string_view>(structure) : std::nullopt;
-    out = new lsq_factorization{LinearSystem::make(read(matrix), read(options), declared)};
+    out = new lsq_factorization{std::make_unique<LinearSystem>(read(matrix), read(options), declared)};
   });
 }
 

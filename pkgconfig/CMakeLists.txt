@@ -18,6 +18,7 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
   set(CPACK_DEBIAN_PACKAGE_SECTION libs)
   set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libopenblas0, liblapacke") # which are loaded, and not linked
   set(CPACK_DEBIAN_PACKAGE_SUGGESTS "ocl-icd-libopencl1")
   include(CPack)
 endif()

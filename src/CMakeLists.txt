@@ -43,7 +43,7 @@ target_link_libraries(lsqkit_core PUBLIC lsqkit_language lsqkit_platform PkgConf
   PRIVATE ${AMD_LIBRARY} ${METIS_LIBRARY})
 target_link_libraries(lsqkit_core PUBLIC Eigen3::Eigen)
 target_compile_definitions(lsqkit_core PUBLIC EIGEN_MPL2_ONLY)
-target_include_directories(lsqkit_core SYSTEM PRIVATE ${AMD_INCLUDE_DIR} ${METIS_INCLUDE_DIR})
+target_include_directories(lsqkit_core SYSTEM PRIVATE ${AMD_INCLUDE_DIR} ${METIS_INCLUDE_DIR} ${Lapack_INCLUDE_DIRS})
 # Kernels are compiled for the instruction sets of base/cpu.hpp and no others. Sanitizers make that several times dearer,
 # so they leave out AVX-512, which has the same source as AVX2.
 # A data race does not depend on the instruction set, so ThreadSanitizer gets the portable kernels alone.

@@ -9,6 +9,7 @@
 #include <string_view>
 
 #include "linalg/cg/conjugate_gradients.hpp"
+#include "linalg/dense/dense_backend.hpp"
 #include "linalg/ordering/ordering.hpp"
 #include "model/model.hpp"
 
@@ -59,7 +60,8 @@ struct Platform {
   size_t device_index = 0;
   Precision precision = Precision::f64;
   Target target{};
-  size_t threads = 0;  // the most to use; 0 is one per core
+  size_t threads = 0;              // the most to use; 0 is one per core
+  std::optional<DenseKind> dense;  // if empty, each piece of dense work goes to the faster back end
 
   bool operator==(const Platform&) const = default;
 };

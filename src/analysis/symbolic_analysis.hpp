@@ -68,6 +68,9 @@ struct SymbolicSystem {
   // Of the normal equations. It is diagonal where CG knows them only by their products, and null for a dense QR.
   std::shared_ptr<const BlockPattern> pattern;
   EliminationTree tree;  // for Cholesky and sparse QR
+
+  // Then the factors of each eliminated variable go in the order of the tree, which gives their rows a staircase.
+  bool is_for_qr = false;
 };
 
 class SymbolicAnalysis {

@@ -79,6 +79,7 @@ class SystemPlanner {
   // R has the pattern of the Cholesky factor.
   void weigh_sparse_qr() {
     find_pattern();
+    system_.is_for_qr = true;
     system_.tree = elimination_tree(*system_.pattern, request_.ordering);
     const EliminationTree& tree = system_.tree;
     weigh({.config = {.solver = LinearSolver::qr, .factorization = FactorForm::multifrontal, .ordering = tree.ordering},

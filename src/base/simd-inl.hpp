@@ -74,7 +74,7 @@ HWY_INLINE void transpose_blocks(D d, const T* const* rows, size_t column, T* ou
   }
 #endif
   LSQ_UNROLL
-  for (size_t c = 0; c < kBlock; ++c) hn::Store(vectors[c], d, out + c * pitch);
+  for (size_t c = 0; c < kBlock; ++c) hn::StoreU(vectors[c], d, out + c * pitch);
 }
 
 // out[lane * pitch + c] = lines[c][lane] for c < width, padded to whole vectors with the last line.
@@ -96,6 +96,37 @@ HWY_INLINE hn::Mask<D> lanes_of(D d, LaneMask mask, size_t first) {
   const auto shifted = static_cast<unsigned>(mask) >> first;
   const uint8_t bits[8] = {static_cast<uint8_t>(shifted), static_cast<uint8_t>(shifted >> 8)};
   return hn::LoadMaskBits(d, bits);
+}
+
+// These two touch only the first `count` scalars at an address. The other lanes are loaded as zeros.
+template <class D, class T>
+HWY_INLINE hn::Vec<D> load_first(D d, const T* from, size_t count) {
+#if HWY_MEM_OPS_MIGHT_FAULT
+  T lanes[kWidth<D>] = {};
+  for (size_t i = 0; i < count; ++i) lanes[i] = from[i];
+  return hn::LoadU(d, lanes);
+#else
+  return hn::MaskedLoad(hn::FirstN(d, count), d, from);
+#endif
+}
+
+template <class D, class T>
+HWY_INLINE void store_first(D d, hn::Vec<D> vector, T* to, size_t count) {
+#if HWY_MEM_OPS_MIGHT_FAULT
+  T lanes[kWidth<D>];
+  hn::StoreU(vector, d, lanes);
+  for (size_t i = 0; i < count; ++i) to[i] = lanes[i];
+#else
+  hn::BlendedStore(vector, hn::FirstN(d, count), d, to);
+#endif
+}
+
+// A Givens rotation: (x, y) ← (c x + s y, c y − s x).
+template <class V>
+HWY_INLINE void rotate_pair(V c, V s, V& x, V& y) {
+  const V given = x;
+  x = hn::MulAdd(c, given, s * y);
+  y = hn::MulSub(c, y, s * given);
 }
 
 template <class D>

@@ -19,6 +19,16 @@ std::vector<double> dense_columns(const Triplets& matrix) {
   return values;
 }
 
+// A file with every entry becomes a dense matrix, which needs no sorting.
+lsqkit::Matrix matrix_of(const Triplets& given) {
+  if (static_cast<double>(given.values.size()) < static_cast<double>(given.rows) * static_cast<double>(given.columns))
+    return lsqkit::Matrix::triplets(given.rows, given.columns, given.row_indices, given.column_indices, given.values);
+  std::vector<double> values(static_cast<size_t>(given.rows * given.columns));
+  for (size_t k = 0; k < given.values.size(); ++k)
+    values[given.row_indices[k] * given.columns + given.column_indices[k]] += given.values[k];
+  return lsqkit::Matrix::dense(given.rows, given.columns, values);
+}
+
 double distance(const std::vector<double>& a, const std::vector<double>& b) {
   long double squares = 0;  // which has the range for them
   for (size_t i = 0; i < a.size(); ++i) squares += static_cast<long double>(a[i] - b[i]) * (a[i] - b[i]);
@@ -69,8 +79,7 @@ struct LstsqCommand {
         right_path.empty() ? std::vector<double>(static_cast<size_t>(given.rows), 1) : dense_columns(right);
 
     const Stopwatch watch;
-    const auto a =
-        lsqkit::Matrix::triplets(given.rows, given.columns, given.row_indices, given.column_indices, given.values);
+    const lsqkit::Matrix a = matrix_of(given);
     const auto [factorization, x] = solve(a, given.symmetric, b, right.columns, options);
     const double seconds = watch.seconds();
 
@@ -87,23 +96,25 @@ struct LstsqCommand {
       warn(warning);
       quoted_warnings.push_back(json::text(warning));
     }
-    if (factorization.number("rank") < factorization.number("columns")) {
-      warn(fmt::format("the rank is {} of {} columns, so x is the shortest of many solutions",
-                       factorization.number("rank"), factorization.number("columns")));
+    const double rank = factorization.number("rank");
+    const bool has_rank = rank >= 0;  // CG finds none
+    if (has_rank && rank < factorization.number("columns")) {
+      warn(fmt::format("the rank is {} of {} columns, so x is the shortest of many solutions", rank,
+                       factorization.number("columns")));
     }
     if (!flags.json()) {
       fmt::print(
           output == "-" ? stderr : stdout,
           "plan           {} in {}, structure {}\nrank           {}\nresidual norm  {:.10g}\nseconds        {:.3g}\n",
           factorization.text("solver"), factorization.text("precision"), factorization.text("structure"),
-          factorization.number("rank"), residual, seconds);
+          has_rank ? fmt::format("{}", rank) : "unknown", residual, seconds);
       return;
     }
     std::vector<std::string> members{json::member("termination", json::text("converged")),
                                      json::member("plan", json::text("none+" + factorization.text("solver")))};
-    for (const char* name : {"solver", "structure", "ordering", "precision"})
+    for (const char* name : {"solver", "structure", "ordering", "precision", "dense"})
       members.push_back(json::member(name, json::text(factorization.text(name))));
-    for (const auto& [name, value] : {std::pair("rank", factorization.number("rank")),
+    for (const auto& [name, value] : {std::pair("rank", has_rank ? rank : std::nan("")),
                                       {"residual_norm", residual},
                                       {"initial_cost", initial * initial / 2},
                                       {"final_cost", residual * residual / 2},

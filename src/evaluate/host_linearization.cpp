@@ -10,7 +10,8 @@ template <class T>
 HostLinearization<T>::HostLinearization(LaneProblem<T>& problem)
     : problem_(problem),
       tangents_(problem.problem().variable_sets().size()),
-      stored_(problem.problem().factor_sets().size()) {
+      stored_(problem.problem().factor_sets().size()),
+      blocks_(stored_.size()) {
   reset_active_components();
 }
 
@@ -88,7 +89,15 @@ void HostLinearization<T>::store_jacobians() {
   constexpr EvaluationMode kMode = EvaluationMode::jacobians;
   bool any_stored = false;
   for (size_t set = 0; set < stored_.size(); ++set) {
-    if (problem_.factors(set).traits().cheap) {
+    std::optional<FactorBlocks<T>>& blocks = blocks_[set];
+    if (problem_.factors(set).has_blocks(at_)) {
+      if (!blocks) blocks.emplace();
+      blocks->shape(problem_.structure().layout(set));
+      any_stored = true;
+    } else {
+      blocks.reset();
+    }
+    if (blocks || problem_.factors(set).traits().cheap) {
       stored_[set] = {};
       continue;
     }
@@ -100,8 +109,12 @@ void HostLinearization<T>::store_jacobians() {
   }
   if (!any_stored) return;
   problem_.for_each_chunk([&](size_t /*index*/, const Chunk& chunk, size_t worker) {
-    if (stored_[chunk.set].empty()) return;
     const LaneFactors<T>& factors = problem_.factors(chunk.set);
+    if (std::optional<FactorBlocks<T>>& blocks = blocks_[chunk.set]) {
+      for (size_t slot = chunk.slots.first; slot < chunk.slots.first + chunk.slots.count; ++slot)
+        factors.evaluate_blocks(at_, slot, *blocks, problem_.workspace(worker));
+    }
+    if (stored_[chunk.set].empty()) return;
     T* out = &stored_[chunk.set][chunk.slots.first * factors.layout().lines_per_slot(kMode) * kLanes<T>];
     factors.evaluate(kMode, at_, chunk.slots, out, problem_.workspace(worker));
   });
@@ -113,7 +126,11 @@ const T* HostLinearization<T>::rows(size_t set, Range slots, T* space, size_t wo
   assert(at_.state != nullptr);
   const LaneFactors<T>& factors = problem_.factors(set);
   if (!stored_[set].empty()) return &stored_[set][slots.first * factors.layout().lines_per_slot(kMode) * kLanes<T>];
-  factors.evaluate(kMode, at_, slots, space, problem_.workspace(worker));
+  if (const FactorBlocks<T>* stored = blocks(set)) {
+    stored->write_lanes(slots, space);
+  } else {
+    factors.evaluate(kMode, at_, slots, space, problem_.workspace(worker));
+  }
   return space;
 }
 

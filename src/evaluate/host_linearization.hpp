@@ -31,6 +31,7 @@ class HostLinearization final : public LaneJacobian<T> {
   const State<T>& state() const { return *at_.state; }
 
   const T* rows(size_t set, Range slots, T* space, size_t worker) const override;
+  const FactorBlocks<T>* blocks(size_t set) const override { return blocks_[set] ? &*blocks_[set] : nullptr; }
   std::span<const DenseFactor<T>> dense_factors() const override { return dense_factors_; }
   void evaluate_probe(const Point& probe, ProbeResiduals<T>& out) const override;
 
@@ -58,7 +59,8 @@ class HostLinearization final : public LaneJacobian<T> {
   std::vector<Tangents<T>> tangents_;  // per variable set
   bool first_estimates_ = false;
   State<T> first_estimate_;
-  std::vector<Buffer<T>> stored_;  // per factor set; empty for cheap models
+  std::vector<Buffer<T>> stored_;                       // per factor set; empty for cheap models
+  std::vector<std::optional<FactorBlocks<T>>> blocks_;  // in its place, for large factors
   std::vector<LinearizedPrior<T>> priors_;
   std::vector<DenseFactor<T>> dense_factors_;
 };

@@ -1,6 +1,8 @@
 #include "evaluate/lane_factors.hpp"
 
 #include <algorithm>
+#include <array>
+#include <bit>
 #include <tuple>
 
 namespace lsq {
@@ -13,6 +15,18 @@ void copy_column(const SlotRows<T>& from, size_t from_column, const SlotRows<T>&
   for (size_t slot = 0; slot < to.slots; ++slot) {
     for (size_t row = 0; row < to.rows; ++row)
       std::copy_n(from.at(slot, row, from_column), kLanes<T>, to.at(slot, row, to_column));
+  }
+}
+
+// block ← scale × `from`, with zeros in the columns where `active` has them, unless that is null.
+template <class T>
+void finish_block(const T* from, T scale, const T* active, MatrixView<T> block) {
+  if (from != block.data || scale != 1) {
+    for (size_t i = 0; i < block.rows * block.columns; ++i) block.data[i] = scale * from[i];
+  }
+  for (size_t c = 0; c < block.columns && active != nullptr; ++c) {
+    if (active[c] != 0) continue;
+    for (size_t row = 0; row < block.rows; ++row) block(row, c) = 0;
   }
 }
 
@@ -212,15 +226,20 @@ void LaneFactors<T>::zero_inactive_columns(std::span<const Tangents<T>> tangents
 }
 
 template <class T>
+void LaneFactors<T>::run_kernel(EvaluationMode mode, const Batch<T>& batch) const {
+  try {
+    kernel_->evaluate(mode, batch);
+  } catch (const Error& error) {
+    fail(error.fault(), "factor set {}: {}", layout_.set(), error.what());
+  }
+}
+
+template <class T>
 void LaneFactors<T>::evaluate_batch(EvaluationMode mode, const EvaluationPoint<T>& at, Range slots, T* out,
                                     LaneWorkspace<T>& workspace) const {
   assert(slots.count <= traits().batch_slots && slots.first + slots.count <= layout_.slots());
   gather_inputs(mode, at, slots, workspace);
-  try {
-    kernel_->evaluate(mode, batch(slots, out, workspace));
-  } catch (const Error& error) {
-    fail(error.fault(), "factor set {}: {}", layout_.set(), error.what());
-  }
+  run_kernel(mode, batch(slots, out, workspace));
 
   const SlotRows<T> view = layout_.rows(mode, out, slots.count);
   const bool jacobians = mode == EvaluationMode::jacobians;
@@ -267,6 +286,55 @@ void LaneFactors<T>::evaluate(EvaluationMode mode, const EvaluationPoint<T>& at,
     }
   }
   if (jacobians && loss_scale_ != 0) loss_->reweigh(all, &on_[slots.first], loss_scale_, workspace.loss);
+}
+
+template <class T>
+bool LaneFactors<T>::has_blocks(const EvaluationPoint<T>& at) const {
+  return traits_.writes_blocks && !has_custom_retractions_ && repeats_.empty() && factors().weights().width() <= 1 &&
+         at.first_estimate == nullptr;
+}
+
+// The weights and the loss act on rows [1 | r] in lanes, which then tell the scale of each factor's rows.
+template <class T>
+void LaneFactors<T>::evaluate_blocks(const EvaluationPoint<T>& at, size_t slot, FactorBlocks<T>& out,
+                                     LaneWorkspace<T>& workspace) const {
+  const size_t first = slot * kLanes<T>;
+  if (first >= out.positions()) return;
+  const size_t rows = factors().signature().residual_size;
+  reserve(1, workspace);
+  gather_inputs(EvaluationMode::jacobians, at, {slot, 1}, workspace);
+  std::array<T*, kMaxArguments> blocks{};
+  for (size_t k = 0; k < inputs_.size(); ++k) blocks[k] = layout_.varied(k) ? out.derivatives(first, k).data : nullptr;
+  workspace.rows.ensure(rows * kLanes<T>);
+  Batch<T> call = batch({slot, 1}, workspace.rows.data(), workspace);
+  call.blocks = blocks.data();
+  run_kernel(EvaluationMode::jacobians, call);
+
+  workspace.residuals.assign(2 * rows * kLanes<T>, 1);
+  const SlotRows<T> pairs{workspace.residuals.data(), 1, rows, 2, 2 * rows};
+  copy_column(SlotRows<T>{workspace.rows.data(), 1, rows, 1, rows}, 0, pairs, 1);
+  whiten(pairs, slot);
+  lanes_.clear_inactive(pairs, &on_[slot]);
+  if (loss_scale_ != 0) loss_->reweigh(pairs, &on_[slot], loss_scale_, workspace.loss);
+
+  // The kernel has left out the lanes that are off, so from the last lane on, each block moves up to its position.
+  size_t written = std::popcount(on_[slot]);
+  for (size_t lane = std::min(kLanes<T>, out.positions() - first); lane-- > 0;) {
+    const bool is_on = (on_[slot] >> lane & 1) != 0;
+    if (is_on) --written;
+    for (size_t row = 0; row < rows; ++row) out.residuals(first + lane)[row] = pairs.at(0, row, 1)[lane];
+    for (size_t k = 0; k < inputs_.size(); ++k) {
+      if (!layout_.varied(k)) continue;
+      const MatrixView<T> block = out.derivatives(first + lane, k);
+      const Buffer<T>& active = at.tangents[inputs_[k].variable_set].active;
+      if (!is_on) {
+        block.fill(0);
+        continue;
+      }
+      const T* mask = active.empty() ? nullptr : &active[layout_.variables(k, slot)[lane] * block.columns];
+      finish_block(out.derivatives(first + written, k).data, pairs.at(0, 0, 0)[lane], mask, block);
+    }
+  }
 }
 
 template <class T>

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "evaluate/evaluator.hpp"
+#include "evaluate/factor_blocks.hpp"
 #include "evaluate/lane_layout.hpp"
 #include "evaluate/lane_loss.hpp"
 #include "evaluate/state.hpp"
@@ -75,6 +76,11 @@ class LaneFactors {
   void evaluate(EvaluationMode mode, const EvaluationPoint<T>& at, Range slots, T* out,
                 LaneWorkspace<T>& workspace) const;
 
+  // The same rows as plain matrices, where the factors are large and all that their rows need is to be scaled.
+  bool has_blocks(const EvaluationPoint<T>& at) const;
+  void evaluate_blocks(const EvaluationPoint<T>& at, size_t slot, FactorBlocks<T>& out,
+                       LaneWorkspace<T>& workspace) const;
+
   // `doubled_costs`, unless it is null, gets twice the cost of each lane. It has a line for every slot of the set.
   Cost cost(const EvaluationPoint<T>& at, Range slots, LaneWorkspace<T>& workspace, T* doubled_costs = nullptr) const;
 
@@ -106,6 +112,7 @@ class LaneFactors {
   void whiten(const SlotRows<T>& view, size_t first_slot) const;
   void zero_inactive_columns(std::span<const Tangents<T>> tangents, const SlotRows<T>& view, size_t first_slot,
                              T* scratch) const;
+  void run_kernel(EvaluationMode mode, const Batch<T>& batch) const;
   void evaluate_batch(EvaluationMode mode, const EvaluationPoint<T>& at, Range slots, T* out,
                       LaneWorkspace<T>& workspace) const;
   void evaluate_batch_at_first_estimate(const EvaluationPoint<T>& at, Range slots, T* out,

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "evaluate/dense_factor.hpp"
+#include "evaluate/factor_blocks.hpp"
 #include "evaluate/handles.hpp"
 
 namespace lsq {
@@ -24,6 +25,9 @@ class LaneJacobian : public Linearization {
   // The rows of some slots, as LaneLayout::rows() lays them out: stored ones, or else evaluated into `space`. Lanes
   // without a factor that is on have zeros. Different workers may call this at once.
   virtual const T* rows(size_t set, Range slots, T* space, size_t worker) const = 0;
+
+  // The same rows of a whole set as plain matrices, or null. Where there are any, they are far cheaper to read.
+  virtual const FactorBlocks<T>* blocks(size_t set) const = 0;
 
   virtual std::span<const DenseFactor<T>> dense_factors() const = 0;
 

@@ -5,6 +5,7 @@
 
 #include "base/error.hpp"
 #include "base/memory_limit.hpp"
+#include "linalg/dense/product_kernels.hpp"
 
 namespace lsq {
 namespace {
@@ -50,6 +51,31 @@ Layout layout_of(const Blocking& rows, const Blocking& columns, std::span<const 
   return layout;
 }
 
+size_t value_count(const Layout& layout) {
+  return layout.is_dense ? layout.pattern->nonzeros() : layout.offsets.size();
+}
+
+template <class T, class S>
+void require_finite(const S* numbers, size_t count, const char* name) {
+  require(numbers != nullptr || count == 0, "{} is NULL", name);
+  if (all_finite<T>(numbers, count)) return;
+  for (size_t i = 0; i < count; ++i) {
+    require(std::isfinite(static_cast<T>(numbers[i])), "entry {} of {} is {}, which is not finite in this precision", i,
+            name, numbers[i]);
+  }
+}
+
+// From a row-major array.
+template <class S, class T>
+void copy_dense(const S* values, BlockMatrix<T>& blocks) {
+  const BlockPattern& pattern = blocks.pattern();
+  const auto all = MatrixView<const S>::row_major(values, pattern.rows().dimension(), pattern.columns().dimension());
+  const ProductKernels<T> kernels = product_kernels<T>(blocks.isa());
+  for_each_block(blocks, [&](size_t row, size_t column, MatrixView<T> block) {
+    convert(kernels, all.block(row, column, block.rows, block.columns), block);
+  });
+}
+
 }  // namespace
 
 Layout Layout::dense(size_t rows, size_t columns) {
@@ -64,11 +90,7 @@ Layout Layout::dense(size_t rows, size_t columns) {
     for (uint32_t column = 0; column * kDenseBlock < columns; ++column) stored.items.push_back(column);
     stored.close();
   }
-  Layout layout{std::make_shared<BlockPattern>(Form::general, cut(rows), cut(columns), std::move(stored))};
-  layout.offsets.reserve(rows * columns);
-  for_each_entry(*layout.pattern,
-                 [&](size_t /*row*/, size_t /*column*/, size_t offset) { layout.offsets.push_back(offset); });
-  return layout;
+  return {std::make_shared<BlockPattern>(Form::general, cut(rows), cut(columns), std::move(stored)), {}, true};
 }
 
 Layout Layout::triplets(size_t rows, size_t columns, std::span<const int64_t> row_indices,
@@ -106,19 +128,15 @@ Layout Layout::compressed(const Blocking& rows, const Blocking& columns, bool by
 
 template <class T, class S>
 std::vector<T> finite_copy(const S* numbers, size_t count, const char* name) {
-  require(numbers != nullptr || count == 0, "{} is NULL", name);
-  std::vector<T> copy(numbers, numbers + count);
-  for (size_t i = 0; i < count; ++i) {
-    require(std::isfinite(copy[i]), "entry {} of {} is {}, which is not finite in this precision", i, name, numbers[i]);
-  }
-  return copy;
+  require_finite<T>(numbers, count, name);
+  return {numbers, numbers + count};
 }
 
 template <class S>
 Matrix::Matrix(Layout layout, const S* values)
-    : blocks_(BlockMatrix<S>(layout.pattern, supported_isas().front())), offsets_(std::move(layout.offsets)) {
-  assert(std::ranges::all_of(*offsets_, [&](size_t offset) { return offset < pattern().nonzeros(); }));
-  set_values(offsets_->size(), values);
+    : blocks_(BlockMatrix<S>(layout.pattern, supported_isas().front())), layout_(std::move(layout)) {
+  assert(std::ranges::all_of(layout_->offsets, [&](size_t offset) { return offset < pattern().nonzeros(); }));
+  set_values(value_count(*layout_), values);
 }
 
 const std::shared_ptr<const BlockPattern>& Matrix::shared_pattern() const {
@@ -127,13 +145,15 @@ const std::shared_ptr<const BlockPattern>& Matrix::shared_pattern() const {
 
 template <class S>
 void Matrix::set_values(size_t count, const S* values) {
-  require(offsets_.has_value(), "a product or a transpose has no array of values to replace");
-  require(count == offsets_->size(), "count is {}, but the matrix was made from {} values", count, offsets_->size());
+  require(layout_.has_value(), "a product or a transpose has no array of values to replace");
+  require(count == value_count(*layout_), "count is {}, but the matrix was made from {} values", count,
+          value_count(*layout_));
   std::visit(
       [&]<class T>(BlockMatrix<T>& blocks) {
-        const std::vector<T> copy = finite_copy<T>(values, count, "values");
+        require_finite<T>(values, count, "values");
+        if (layout_->is_dense) return copy_dense(values, blocks);
         blocks.set_zero();
-        for (size_t i = 0; i < count; ++i) blocks.values()[(*offsets_)[i]] += copy[i];
+        for (size_t i = 0; i < count; ++i) blocks.values()[layout_->offsets[i]] += static_cast<T>(values[i]);
       },
       blocks_);
 }

@@ -1,10 +1,13 @@
 // A caller's matrix: blocks in either precision, and the way from the caller's array of values into them.
 #pragma once
 
+#include <cmath>
+#include <limits>
 #include <span>
 #include <variant>
 
 #include "linalg/blocks/block_matrix.hpp"
+#include "linalg/dense/matrix_view.hpp"
 
 namespace lsq {
 
@@ -25,6 +28,21 @@ void for_each_entry(const BlockPattern& pattern, const Body& body) {
   }
 }
 
+// Calls body(first row, first column, block) for each stored block. The block is a view of its entries.
+template <class Blocks, class Body>
+void for_each_block(Blocks& matrix, const Body& body) {
+  const BlockPattern& pattern = matrix.pattern();
+  using View = MatrixView<std::remove_pointer_t<decltype(matrix.values())>>;
+  for (size_t row = 0; row < pattern.rows().count(); ++row) {
+    for (size_t index = pattern.blocks().starts[row]; index < pattern.blocks().starts[row + 1]; ++index) {
+      const size_t column = pattern.blocks().items[index];
+      body(pattern.rows().start(row), pattern.columns().start(column),
+           View::column_major(matrix.values() + pattern.offset(index), pattern.rows().size(row),
+                              pattern.columns().size(column)));
+    }
+  }
+}
+
 // Where the values of a caller's array go. Each function checks its indices.
 struct Layout {
   static Layout dense(size_t rows, size_t columns);
@@ -35,6 +53,7 @@ struct Layout {
 
   std::shared_ptr<const BlockPattern> pattern;
   std::vector<size_t> offsets;  // for each of the caller's values, where it is added among those of the pattern
+  bool is_dense = false;        // then the values are a row-major matrix, and there are no offsets
 };
 
 class Matrix {
@@ -71,8 +90,17 @@ class Matrix {
   Matrix in_double() const;
 
   Blocks blocks_;
-  std::optional<std::vector<size_t>> offsets_;  // of its Layout; a product or a transpose has none
+  std::optional<Layout> layout_;  // a product or a transpose has none
 };
+
+// Whether every number is finite in the precision T.
+template <class T, class S>
+bool all_finite(const S* numbers, size_t count) {
+  size_t faults = 0;  // a sum has no branch, and so runs in vectors
+  for (size_t i = 0; i < count; ++i)
+    faults += std::abs(static_cast<T>(numbers[i])) <= std::numeric_limits<T>::max() ? 0 : 1;
+  return faults == 0;
+}
 
 // Copies numbers into the precision T, and refuses one that is not finite there.
 template <class T, class S>

@@ -26,6 +26,24 @@ void add_column_sums(const LaneLayout<T>& layout, size_t slot, size_t argument, 
   }
 }
 
+// Calls body(the factor's first row within its chunk, its residuals, a block, that block's offset within a step).
+template <class T, class Body>
+void for_each_block(const LaneStructure<T>& structure, const Chunk& chunk, const FactorBlocks<T>& blocks,
+                    const Body& body) {
+  const LaneLayout<T>& layout = structure.layout(chunk.set);
+  const size_t first = chunk.slots.first * kLanes<T>;
+  const size_t end = std::min(first + chunk.slots.count * kLanes<T>, blocks.positions());
+  for (size_t position = first; position < end; ++position) {
+    for (size_t k = 0; k < layout.factors().arity(); ++k) {
+      if (!layout.varied(k)) continue;
+      const ConstView<T> block = blocks.derivatives(position, k);
+      const size_t offset = structure.problem().tangent_offsets()[layout.factors().variable_set(k)];
+      body((position - first) * block.rows, blocks.residuals(position), block,
+           offset + layout.variables(k, 0)[position] * block.columns);
+    }
+  }
+}
+
 }  // namespace
 
 template <class T>
@@ -51,6 +69,19 @@ const T* RowMultiplier<T>::multiply(const LaneStructure<T>& structure, const Chu
       for (size_t lane = 0; lane < kLine; ++lane) product_[line * kLine + lane] += sums[lane];
     }
   }
+  return product_.data();
+}
+
+template <class T>
+const T* RowMultiplier<T>::multiply(const LaneStructure<T>& structure, const Chunk& chunk,
+                                    const FactorBlocks<T>& blocks, const T* v) {
+  const VectorKernels<T> vectors = vector_kernels<T>(structure.isa());
+  product_.assign(chunk.slots.count * structure.layout(chunk.set).factors().signature().residual_size * kLanes<T>, 0);
+  for_each_block(
+      structure, chunk, blocks, [&](size_t first_row, const T* /*residuals*/, ConstView<T> block, size_t offset) {
+        for (size_t row = 0; row < block.rows; ++row)
+          product_[first_row + row] += static_cast<T>(vectors.dot(block.at(row, 0), v + offset, block.columns));
+      });
   return product_.data();
 }
 
@@ -84,6 +115,17 @@ void JacobianProducts<T>::sum_columns(const LaneJacobian<T>& jacobian) {
     });
   }
   for (const Chunk& chunk : structure_.chunks()) {
+    if (const FactorBlocks<T>* blocks = jacobian.blocks(chunk.set)) {
+      for_each_block(structure_, chunk, *blocks,
+                     [&](size_t /*first_row*/, const T* residuals, ConstView<T> block, size_t offset) {
+                       for (size_t row = 0; row < block.rows; ++row) {
+                         const T* entries = block.at(row, 0);
+                         for (size_t c = 0; c < block.columns; ++c)
+                           sums_[offset + c] += double{entries[c]} * (Squares ? entries[c] : residuals[row]);
+                       }
+                     });
+      continue;
+    }
     const LaneLayout<T>& layout = structure_.layout(chunk.set);
     const T* rows = read(jacobian, chunk, 0);
     for (size_t slot = chunk.slots.first; slot < chunk.slots.first + chunk.slots.count; ++slot) {
@@ -116,7 +158,10 @@ double JacobianProducts<T>::squared_norm_of_product(const LaneJacobian<T>& jacob
   sums_.assign(chunks.size(), 0);
   structure_.threads().run(chunks.size(), [&](size_t index, size_t worker) {
     const Chunk& chunk = chunks[index];
-    const T* product = workspaces_[worker].multiplier.multiply(structure_, chunk, read(jacobian, chunk, worker), v);
+    RowMultiplier<T>& multiplier = workspaces_[worker].multiplier;
+    const FactorBlocks<T>* blocks = jacobian.blocks(chunk.set);
+    const T* product = blocks != nullptr ? multiplier.multiply(structure_, chunk, *blocks, v)
+                                         : multiplier.multiply(structure_, chunk, read(jacobian, chunk, worker), v);
     const size_t rows = structure_.layout(chunk.set).factors().signature().residual_size;
     double sum = 0;
     for (size_t i = 0; i < chunk.slots.count * rows * kLanes<T>; ++i) sum += double{product[i]} * product[i];

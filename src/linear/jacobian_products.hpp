@@ -14,6 +14,9 @@ class RowMultiplier {
   // The result lasts until the next call.
   const T* multiply(const LaneStructure<T>& structure, const Chunk& chunk, const T* rows, const T* v);
 
+  // The same numbers from blocks, one factor after another.
+  const T* multiply(const LaneStructure<T>& structure, const Chunk& chunk, const FactorBlocks<T>& blocks, const T* v);
+
  private:
   Buffer<T> gathered_, product_;
 };

@@ -15,6 +15,7 @@ class LinearizationError final : public LaneJacobian<T> {
   void update(const LaneJacobian<T>& jacobian, const Point& probe, const T* v);
 
   const T* rows(size_t set, Range slots, T* space, size_t worker) const override;
+  const FactorBlocks<T>* blocks(size_t /*set*/) const override { return nullptr; }
   std::span<const DenseFactor<T>> dense_factors() const override { return dense_factors_; }
   void evaluate_probe(const Point& probe, ProbeResiduals<T>& out) const override {
     jacobian_->evaluate_probe(probe, out);

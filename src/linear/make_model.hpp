@@ -18,14 +18,15 @@ Packing lay_out_factors(const SymbolicAnalysis& analysis, size_t lanes, Threads&
 // The structure must have the orders that go with the packs, here and below. The problem must have unknowns.
 template <class T>
 std::unique_ptr<Assembler<T>> make_assembler(const LaneStructure<T>& structure, const SymbolicAnalysis& analysis,
-                                             Packs packs);
+                                             Packs packs, DenseBackend& dense);
 
 // With the wrappers that the analysis calls for.
 template <class T>
-std::unique_ptr<HostModel> make_model(const LaneStructure<T>& structure, const SymbolicAnalysis& analysis, Packs packs);
+std::unique_ptr<HostModel> make_model(const LaneStructure<T>& structure, const SymbolicAnalysis& analysis, Packs packs,
+                                      DenseBackend& dense);
 
 // A model in single precision for an evaluator in double, whose orders are for slots of single precision.
 std::unique_ptr<HostModel> make_mixed_model(const LaneStructure<double>& structure, const SymbolicAnalysis& analysis,
-                                            Packs packs);
+                                            Packs packs, DenseBackend& dense);
 
 }  // namespace lsq

@@ -16,6 +16,7 @@ class RoundedJacobian final : public LaneJacobian<float> {
   void update(const LaneJacobian<double>& precise);
 
   const float* rows(size_t set, Range slots, float* space, size_t worker) const override;
+  const FactorBlocks<float>* blocks(size_t /*set*/) const override { return nullptr; }
   std::span<const DenseFactor<float>> dense_factors() const override { return dense_factors_; }
   void evaluate_probe(const Point& probe, ProbeResiduals<float>& out) const override;
 

@@ -7,6 +7,7 @@
 #include <cmath>
 #include <limits>
 
+#include "base/buffer.hpp"
 #include "base/error.hpp"
 #include "model/finite_difference.hpp"
 
@@ -15,6 +16,15 @@ namespace {
 
 // Large batches spread the cost of a call, which is microseconds from an interpreted language.
 constexpr size_t kBatchLines = 8192;
+
+// The Jacobian of a factor that has both this many columns and this many entries is a matter for dense kernels.
+constexpr size_t kLargeColumns = 64;
+constexpr size_t kLargeEntries = size_t{1} << 15;
+
+bool is_large(const Signature& signature) {
+  return signature.row_length(EvaluationMode::jacobians) > kLargeColumns &&
+         signature.outputs(EvaluationMode::jacobians) >= kLargeEntries;
+}
 
 // Of a difference's step. These take it from √ε |x| to within a hundred roundings of x.
 constexpr int kMostRefinements = 4;
@@ -27,7 +37,7 @@ class Call {
       : signature_(signature),
         callback_(callback),
         batch_(batch),
-        row_length_(signature.row_length(mode)),
+        row_length_(batch.blocks != nullptr ? 1 : signature.row_length(mode)),
         unused_(reinterpret_cast<S*>(batch.scratch)) {
     for (size_t slot = 0; slot < batch.slots; ++slot) count_ += std::popcount(batch.active[slot]);
     for (size_t k = 0; k < signature.arguments.size(); ++k) {
@@ -39,7 +49,8 @@ class Call {
 
   // An upper bound on the scalars that a call takes per factor.
   static size_t scalars_per_factor(const Signature& signature) {
-    size_t scalars = signature.data.size() + signature.outputs(EvaluationMode::jacobians) + 3 * signature.residual_size;
+    size_t scalars = signature.data.size() + 4 * signature.residual_size;
+    if (!is_large(signature)) scalars += signature.outputs(EvaluationMode::jacobians);
     for (const Argument& argument : signature.arguments) scalars += 3 * argument.type.size() + 4;
     return scalars;
   }
@@ -54,13 +65,13 @@ class Call {
     const auto tangent = [&](size_t k) { return signature_.arguments[k].type.tangent_size(); };
     for (size_t k = 0; k < signature_.arguments.size(); ++k) {
       if (batch_.varied[k] == 0) continue;
-      jacobians[k] = take(signature_.residual_size * tangent(k));
-      std::fill(jacobians[k], unused_, S{0});
+      jacobians[k] = take_jacobian(k);
+      std::fill_n(jacobians[k], count_ * signature_.residual_size * tangent(k), S{0});
     }
     invoke(residuals_, jacobians.data());
     to_lanes(residuals_, row_length_ - 1, 1);
     for (size_t k = 0; k < signature_.arguments.size(); ++k) {
-      if (jacobians[k] != nullptr) to_lanes(jacobians[k], signature_.column_of(k), tangent(k));
+      if (jacobians[k] != nullptr) write_derivatives(jacobians[k], k, 0, tangent(k));
     }
   }
 
@@ -108,7 +119,7 @@ class Call {
       evaluate_ends(work, c);
       for (size_t i = 0; i < count_ * m; ++i) slopes[i] = (ahead[i] - behind[i]) / work.width[i / m];
       if (entry) refine(work, c, *entry);
-      to_lanes(slopes, signature_.column_of(argument) + c, 1);
+      write_derivatives(slopes, argument, c, 1);
     }
     variables_[argument] = work.centre;
   }
@@ -174,6 +185,27 @@ class Call {
     return array;
   }
 
+  // Where the callback writes the derivatives by an argument. Large ones go straight to their blocks if they can.
+  S* take_jacobian(size_t argument) {
+    const size_t per_factor = signature_.residual_size * signature_.arguments[argument].type.tangent_size();
+    if (!is_large(signature_)) return take(per_factor);
+    if constexpr (std::is_same_v<S, T>) {
+      if (batch_.blocks != nullptr) return batch_.blocks[argument];
+    }
+    return large_jacobians_.emplace_back(count_ * per_factor).data();
+  }
+
+  // Hands on the derivatives by `width` components of an argument, from `component` on.
+  void write_derivatives(const S* derivatives, size_t argument, size_t component, size_t width) const {
+    if (batch_.blocks == nullptr) return to_lanes(derivatives, signature_.column_of(argument) + component, width);
+    T* out = batch_.blocks[argument] + component;
+    if (static_cast<const void*>(out) == derivatives) return;
+    const size_t tangent = signature_.arguments[argument].type.tangent_size();
+    for (size_t row = 0; row < count_ * signature_.residual_size; ++row) {
+      for (size_t c = 0; c < width; ++c) out[row * tangent + c] = static_cast<T>(derivatives[row * width + c]);
+    }
+  }
+
   template <class Body>
   void for_each_factor(const Body& body) const {
     for (size_t slot = 0; slot < batch_.slots; ++slot) {
@@ -210,6 +242,7 @@ class Call {
   std::array<const S*, kMaxArguments> variables_{};
   const S* data_;
   S* residuals_;
+  std::vector<Buffer<S>> large_jacobians_;
 };
 
 template <class S, class T>
@@ -217,15 +250,17 @@ class CallbackKernel final : public ModelKernel<T> {
  public:
   CallbackKernel(const Signature& signature, const Callback<S>& callback) : signature_(signature), callback_(callback) {
     const size_t lines = ceil_div(Call<S, T>::scalars_per_factor(signature) * sizeof(S), sizeof(T));
-    this->traits_ = {.batch_slots = std::max<size_t>(1, kBatchLines / lines),
+    this->traits_ = {.batch_slots = is_large(signature) ? 1 : std::max<size_t>(1, kBatchLines / lines),
                      .scratch_lines = lines,
                      .cheap = false,
-                     .concurrent = callback.concurrent};
+                     .concurrent = callback.concurrent,
+                     .writes_blocks = is_large(signature)};
   }
 
   void evaluate(EvaluationMode mode, const Batch<T>& batch) const override {
     assert(batch.slots <= this->traits_.batch_slots);
-    std::fill_n(batch.out, batch.slots * signature_.outputs(mode) * kLanes<T>, T{0});
+    const size_t lines = signature_.outputs(batch.blocks != nullptr ? EvaluationMode::residuals : mode);
+    std::fill_n(batch.out, batch.slots * lines * kLanes<T>, T{0});
     Call<S, T> call(signature_, callback_, batch, mode);
     if (mode == EvaluationMode::residuals) {
       call.residuals();

@@ -39,13 +39,18 @@ struct Batch {
   T* scratch;  // KernelTraits::scratch_lines per slot
   const T* shared;
   const Bindings* bindings;
+
+  // Only for a kernel that writes blocks, and one slot. Then `out` takes the residuals alone, and each varied
+  // argument's derivatives go here, as a row-major matrix for one active factor after another.
+  T* const* blocks = nullptr;
 };
 
 struct KernelTraits {
   size_t batch_slots = 4;  // the most that one call takes
   size_t scratch_lines = 0;
-  bool cheap = true;       // evaluating again costs less than storing the Jacobian and reading it back
-  bool concurrent = true;  // may run on several threads at once
+  bool cheap = true;           // evaluating again costs less than storing the Jacobian and reading it back
+  bool concurrent = true;      // may run on several threads at once
+  bool writes_blocks = false;  // its factors are large, and it can write Batch::blocks
 };
 
 template <class T>

@@ -16,7 +16,8 @@ double Warning::number_field(std::string_view name) const {
 
 const char* Warning::text_field(std::string_view name) const {
   constexpr std::array kKindNames = {"undetermined_variables", "clamped_information", "unused_option",
-                                     "not_stationary",         "degenerate_factors",  "trace_mismatch"};
+                                     "not_stationary",         "degenerate_factors",  "trace_mismatch",
+                                     "ill_conditioned",        "doubtful_gauge"};
   if (name == "kind") return kKindNames[static_cast<size_t>(kind)];
   if (name == "text") return text.c_str();
   if (name == "option") return option.c_str();

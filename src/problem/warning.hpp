@@ -18,7 +18,9 @@ struct Warning {
     unused_option,
     not_stationary,
     degenerate_factors,
-    trace_mismatch
+    trace_mismatch,
+    ill_conditioned,
+    doubtful_gauge
   };
 
   // Why a variable is undetermined.

@@ -45,6 +45,7 @@ class Backend {
   // For the report.
   virtual bool stores_jacobians() const = 0;
   virtual std::string describe_kernels() const = 0;
+  virtual const DenseBackend* dense() const = 0;  // null on a device
 
   // The first may fail and changes nothing. The second copies that point into the problem.
   virtual void end_solve(Point& best, Report& report) = 0;

@@ -72,6 +72,7 @@ Platform platform_of(const Options& options) {
   if (platform.device == DeviceKind::cpu) {
     platform.target = options.target();
     platform.threads = static_cast<size_t>(options.threads);
+    platform.dense = options.dense;
   } else {
     platform.device_index = static_cast<size_t>(options.device_index);
   }

@@ -34,6 +34,7 @@ class DeviceBackend final : public Backend {
   std::vector<size_t> find_zeros(const Vector& vector) override { return indices_of_zeros(workspace_->read(vector)); }
   void write(std::span<const double> numbers, Vector& vector) override { workspace_->write(numbers, vector); }
   bool stores_jacobians() const override { return true; }
+  const DenseBackend* dense() const override { return nullptr; }
   std::string describe_kernels() const override { return name_; }
 
   void end_solve(Point& best, Report& report) override {

@@ -23,7 +23,8 @@ class HostBackend final : public Backend {
         analysis_(analysis),
         platform_(platform),
         thread_limit_(thread_limit(analysis, platform)),
-        threads_(thread_limit_) {
+        threads_(thread_limit_),
+        dense_(platform.dense, platform.target.isa, threads_) {
     Packing packing = lay_out_factors(analysis, kLanes<S>, threads_);
     evaluator_ = std::make_unique<HostEvaluator<T>>(problem, std::move(packing.orders), platform.target, threads_);
     parts_ = std::make_unique<HostParts<T>>(evaluator_->lanes(), analysis.parts());
@@ -31,9 +32,9 @@ class HostBackend final : public Backend {
     if (analysis.traits().unknowns == 0) return;
     const LaneStructure<T>& structure = evaluator_->lanes().structure();
     if constexpr (std::is_same_v<T, S>) {
-      model_ = make_model(structure, analysis, std::move(packing.packs));
+      model_ = make_model(structure, analysis, std::move(packing.packs), dense_);
     } else {
-      model_ = make_mixed_model(structure, analysis, std::move(packing.packs));
+      model_ = make_mixed_model(structure, analysis, std::move(packing.packs), dense_);
     }
   }
 
@@ -49,6 +50,7 @@ class HostBackend final : public Backend {
 
   void begin_solve(const SolverConfig& config, Report& report) override {
     report.threads = threads_.count();
+    report.dense = dense_.used();
     separates_parts_ = config.minimizer.separates_parts;
     parts_->begin_solve();
     evaluator_->lanes().keep_factor_costs(separates_parts_ || config.minimizer.inner_iterations > 0);
@@ -71,12 +73,14 @@ class HostBackend final : public Backend {
     return find_degenerate_factors(evaluator_->lanes(), unwrap<const State<T>>(point));
   }
   bool stores_jacobians() const override { return evaluator_->lanes().stores_jacobians(); }
+  const DenseBackend* dense() const override { return &dense_; }
   std::string describe_kernels() const override { return model_ ? model_->describe_kernels() : ""; }
 
   void end_solve(Point& best, Report& report) override {
     if (distributed_) distributed_->unify_replicas(best);
     best_ = &unwrap<State<T>>(best);
     if (model_) report.linear = model_->config();
+    report.dense = dense_.used();
   }
 
   void store_values() noexcept override {
@@ -90,6 +94,7 @@ class HostBackend final : public Backend {
   Platform platform_;
   size_t thread_limit_;
   Threads threads_;
+  DenseBackend dense_;
   std::unique_ptr<HostEvaluator<T>> evaluator_;
   std::unique_ptr<DistributedEvaluator<T>> distributed_;
   std::unique_ptr<HostParts<T>> parts_;

@@ -6,19 +6,15 @@
 namespace lsq {
 
 // What a QR offers beyond a solve. include/lsqkit/factorization.h describes it.
-class LeastSquaresSystem : public LinearSystem {
+class LeastSquaresSystem : public SystemSolver {
  public:
-  // It is analyzed, and not yet factored.
-  static std::unique_ptr<LinearSystem> make(const Matrix& matrix, const Options& options, std::string_view structure,
-                                            bool single);
+  static std::unique_ptr<LeastSquaresSystem> make(std::string_view structure, std::optional<Ordering> ordering,
+                                                  bool single, DenseBackend& dense);
 
-  virtual std::vector<double> apply_q(bool transpose, size_t count, std::span<const double> x) const = 0;
-  virtual Matrix r() const = 0;
-  virtual std::vector<uint32_t> row_permutation() const = 0;
-  virtual std::vector<uint32_t> column_permutation() const = 0;
-
- protected:
-  using LinearSystem::LinearSystem;
+  virtual std::vector<double> apply_q(bool transpose, size_t count, std::vector<double> x) = 0;
+  virtual Matrix r() = 0;
+  virtual std::vector<uint32_t> row_permutation() = 0;
+  virtual std::vector<uint32_t> column_permutation() = 0;
 };
 
 }  // namespace lsq

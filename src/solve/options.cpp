@@ -54,6 +54,9 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
      "The form of a Cholesky factor: full, block by block, or in dense panels. A QR can be dense too."},
     {"ordering", choice_of<&Options::ordering>(), "auto", "auto|amd|metis|natural",
      "The order of a sparse factorization; auto is amd, or metis where that pays."},
+    {"dense", choice_of<&Options::dense>(), "auto", "auto|builtin|lapack",
+     "The back end for dense products and factorizations: the library's own kernels, or OpenBLAS and LAPACKE. auto "
+     "takes the faster one for each piece of work."},
     {"preconditioner", choice_of<&Options::preconditioner>(), "auto", "auto|block-jacobi|diagonal",
      "The preconditioner for conjugate gradients. auto means block-jacobi."},
     {"cg_tolerance", Number{&Options::cg_tolerance, 0, 1, false}, "0.1", "0 to 1",

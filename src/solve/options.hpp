@@ -25,6 +25,7 @@ struct Options {
   std::optional<SystemForm> system;
   std::optional<FactorForm> factorization;
   std::optional<Ordering> ordering;
+  std::optional<DenseKind> dense;
   std::optional<Preconditioner> preconditioner;
   std::optional<Method> method;
   std::optional<Precision> precision;

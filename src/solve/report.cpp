@@ -102,6 +102,7 @@ constexpr std::array kTexts = std::to_array<Field<Report, const char*>>({
     {"system", choice_at<&LinearConfig::system>},
     {"factorization", choice_at<&LinearConfig::factorization>},
     {"ordering", choice_at<&LinearConfig::ordering>},
+    {"dense", [](const Report& report) { return word_of(report.dense); }},
     {"preconditioner", choice_at<&LinearConfig::preconditioner>},
     {"method", [](const Report& report) { return word_of(report.method); }},
     {"initialization", [](const Report& report) { return word_of(report.initialization); }},

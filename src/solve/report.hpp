@@ -32,7 +32,8 @@ struct Report {
   std::vector<std::vector<uint32_t>> parts_of_variables;
 
   Platform platform;
-  LinearConfig linear;  // the one that took the last step
+  LinearConfig linear;             // the one that took the last step
+  std::optional<DenseKind> dense;  // lapack if any work went there; empty on a device
   Method method = Method::levenberg_marquardt;
   Initialization initialization = Initialization::given;
   std::string plan, plan_reason, explanation, kernels;
@@ -48,6 +49,7 @@ struct Report {
   void restart() {
     termination = Termination::running;
     initialization = Initialization::given;
+    dense.reset();
     message.clear();
     history.clear();
     warnings.clear();

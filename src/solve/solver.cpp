@@ -74,6 +74,7 @@ void Solver::describe(Report& report) const {
 void Solver::add_unused_options(const Options& options, Report& report) const {
   ProblemFeatures features = features_of(problem_, report.unknowns, backend_->stores_jacobians());
   if (report.initialization != Initialization::chordal) features.why_no_chordal_start = why_no_chordal_start(problem_);
+  features.dense = backend_->dense();
   warn_of_unused_options(options, configure(options, *analysis_), features, report.warnings);
 }
 

@@ -27,6 +27,11 @@ class UnusedOptions {
   std::vector<Warning>& warnings_;
 };
 
+void check_dense(const Options& options, const DenseBackend& dense, UnusedOptions& unused) {
+  if (options.dense != DenseKind::lapack || dense.used() == DenseKind::lapack) return;
+  unused.add("dense", dense.refusal().empty() ? "there is no dense product or factorization" : dense.refusal());
+}
+
 // These hold for steps and for a caller's linear system alike.
 void check_linear_solver(const Options& options, const LinearConfig& config, UnusedOptions& unused) {
   const std::string why = fmt::format("the solver is {}", name_of(config.solver));
@@ -78,8 +83,9 @@ void warn_of_unused_options(const Options& options, const SolverConfig& config, 
   check_minimizer(options, config, features, unused);
   if (config.platform.device == DeviceKind::cpu) {
     unused.add("device_index", "the solve runs on the CPU");
+    check_dense(options, *features.dense, unused);
   } else {
-    unused.add_all({"cpu", "evaluator", "threads"}, "the solve runs on a device");
+    unused.add_all({"cpu", "evaluator", "threads", "dense"}, "the solve runs on a device");
   }
   if (options.initialization == Initialization::chordal && !features.why_no_chordal_start.empty())
     unused.add("initialization", features.why_no_chordal_start);
@@ -87,7 +93,8 @@ void warn_of_unused_options(const Options& options, const SolverConfig& config, 
   unused.add("prior", "it applies to marginalization, and not to a solve");
 }
 
-std::vector<Warning> unused_options_of_system(const Options& options, const LinearConfig& config) {
+std::vector<Warning> unused_options_of_system(const Options& options, const LinearConfig& config,
+                                              const DenseBackend& dense) {
   std::vector<Warning> warnings;
   UnusedOptions unused(options, warnings);
   unused.add("cg_tolerance", "a linear system is solved to cg_residual");
@@ -102,6 +109,7 @@ std::vector<Warning> unused_options_of_system(const Options& options, const Line
   if (options.inner_iterations > 0) unused.add("inner_iterations", kWhy);
   if (options.graduate != 0) unused.add("graduate", kWhy);
   check_linear_solver(options, config, unused);
+  check_dense(options, dense, unused);
   return warnings;
 }
 

@@ -18,6 +18,7 @@ struct ProblemFeatures {
   bool has_formulas;
   bool stores_jacobians;
   std::string_view why_no_chordal_start;  // empty if the solve took one
+  const DenseBackend* dense = nullptr;    // null on a device
 };
 
 // Of all ranks' parts. Collective.
@@ -27,6 +28,7 @@ void warn_of_unused_options(const Options& options, const SolverConfig& config, 
                             std::vector<Warning>& warnings);
 
 // For a caller's linear system, which `config` solves.
-std::vector<Warning> unused_options_of_system(const Options& options, const LinearConfig& config);
+std::vector<Warning> unused_options_of_system(const Options& options, const LinearConfig& config,
+                                              const DenseBackend& dense);
 
 }  // namespace lsq

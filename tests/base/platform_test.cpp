@@ -10,7 +10,7 @@ namespace {
 // A header of standard C++, of a stated dependency or of lsqkit. The three of standard C are in generated source.
 bool is_portable_header(const std::string& name) {
   static const std::regex portable(
-      R"([a-z_]+|(lsqkit|fmt|hwy|Eigen|CLI|CL)/.+|(amd|metis|zlib|bzlib|mpi|math|stddef|stdint)\.h)");
+      R"([a-z_]+|(lsqkit|fmt|hwy|Eigen|CLI|CL)/.+|(amd|metis|cblas|lapacke|zlib|bzlib|mpi|math|stddef|stdint)\.h)");
   return name != "csignal" && std::regex_match(name, portable);
 }
 

@@ -20,17 +20,6 @@ lsqkit::Report solve_undetermined() {
   return problem.solve();
 }
 
-class SystemWithUnusedOption : public LinearSystem {
- public:
-  explicit SystemWithUnusedOption(const Matrix& matrix) : LinearSystem(matrix) {
-    warnings_.push_back(unused_option("cg_tolerance", "0.01", "the solver is cholesky"));
-  }
-  std::vector<double> solve(size_t /*count*/, std::span<const double> b) override { return {b.begin(), b.end()}; }
-
- private:
-  void factor(const Matrix& /*matrix*/) override {}
-};
-
 }  // namespace
 
 TEST_CASE("a warning lists every undetermined variable, with its cause") {
@@ -91,17 +80,18 @@ TEST_CASE("a factorization gives out its warnings") {
   const lsqkit::Matrix matrix = lsqkit::Matrix::dense(1, 1, {1.0});
   CHECK(lsqkit::Factorization(matrix).warnings().empty());
 
-  const lsq_factorization warned{std::make_unique<SystemWithUnusedOption>(matrix.handle()->matrix)};
+  const lsqkit::Factorization factorization(matrix, {{"cg_residual", 0.01}});
+  const lsq_factorization* warned = factorization.handle();
   const auto field = [&](const char* name) {
-    return std::string(get<const char*>(lsq_factorization_get_warning_text, &warned, 0, name));
+    return std::string(get<const char*>(lsq_factorization_get_warning_text, warned, 0, name));
   };
-  CHECK(get<double>(lsq_factorization_get_number, &warned, "warning_count") == 1);
+  CHECK(get<double>(lsq_factorization_get_number, warned, "warning_count") == 1);
   CHECK(field("kind") == "unused_option");
-  CHECK(field("option") == "cg_tolerance");
-  CHECK(field("text") == "option cg_tolerance=0.01 has no effect: the solver is cholesky");
-  CHECK(field("text") == get<const char*>(lsq_factorization_get_warning, &warned, 0));
+  CHECK(field("option") == "cg_residual");
+  CHECK(field("text") == "option cg_residual=0.01 has no effect: the solver is cholesky");
+  CHECK(field("text") == get<const char*>(lsq_factorization_get_warning, warned, 0));
   const char* word = nullptr;
-  CHECK_THAT(refusal(lsq_factorization_get_warning(&warned, 1, &word)), has("there are 1 warnings"));
+  CHECK_THAT(refusal(lsq_factorization_get_warning(warned, 1, &word)), has("there are 1 warnings"));
 }
 
 }  // namespace lsq::testing

@@ -23,6 +23,9 @@ void populate_pages(void* memory, size_t bytes) noexcept;
 // Gives the pages of an aligned range back. It stays usable, and its contents are lost.
 void discard_pages(void* memory, size_t bytes) noexcept;
 
+// Whether the system would grant a mapping of this size now.
+bool can_map(size_t bytes) noexcept;
+
 // In bytes: the machine's memory, or less in a container or under a limit on address space.
 double usable_memory() noexcept;
 

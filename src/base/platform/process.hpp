@@ -31,6 +31,12 @@ ProgramResult run_program(std::vector<std::string> words, const std::string& log
 void* open_library(const char* path) noexcept;
 void close_library(void* library) noexcept;
 
+// A C library of its own, whose environment is `variables`: "NAME=value" texts up to a null, which must outlive it. The
+// libraries that are opened beside it are private copies, and share no state with those that the process has or will
+// load. Both give a handle, or null.
+void* open_private_runtime(const char** variables) noexcept;
+void* open_library_beside(void* runtime, const char* path) noexcept;
+
 // Null if there is none.
 void* find_symbol(void* library, const char* name) noexcept;
 
@@ -39,5 +45,9 @@ const char* last_library_error() noexcept;
 
 // The name under which open_library() finds the loader of OpenCL drivers.
 const char* opencl_library_name() noexcept;
+
+// Likewise for OpenBLAS and LAPACKE.
+const char* openblas_library_name() noexcept;
+const char* lapacke_library_name() noexcept;
 
 }  // namespace lsq::platform

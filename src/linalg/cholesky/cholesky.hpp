@@ -7,6 +7,8 @@
 
 #include "base/threads.hpp"
 #include "linalg/blocks/block_matrix.hpp"
+#include "linalg/dense/dense_backend.hpp"
+#include "linalg/dense/matrix_view.hpp"
 #include "linalg/ordering/elimination_tree.hpp"
 
 namespace lsq {
@@ -25,6 +27,11 @@ class Cholesky {
  public:
   static std::unique_ptr<Cholesky> make(const BlockPattern& pattern, const EliminationTree& tree, Factorization kind,
                                         Isa isa);
+
+  // The same, but a supernodal factor that is all but full goes to the dense back end, where that is faster or was
+  // asked for. The back end must outlive the result.
+  static std::unique_ptr<Cholesky> make(const BlockPattern& pattern, const EliminationTree& tree, Factorization kind,
+                                        DenseBackend& backend, bool many_right_sides = false);
   virtual ~Cholesky() = default;
 
   // Factors A + diag(damping), for an A of the analyzed pattern. False unless that is positive definite.
@@ -32,6 +39,9 @@ class Cholesky {
 
   // Replaces b by the solution. `scratch` grows as needed.
   void solve(T* b, Buffer<T>& scratch) const;
+
+  // The same for each column of a column-major B.
+  virtual void solve_columns(MatrixView<T> b, Threads& threads);
 
   virtual bool has_fixed_size() const = 0;
 
@@ -42,9 +52,11 @@ class Cholesky {
   // supernode has columns.
   virtual void solve_permuted(T* b, T* scratch) const = 0;
 
+  std::vector<uint32_t> scalar_permutation_;  // the row of A for each row of the factor
+
  private:
   size_t widest_;
-  std::vector<uint32_t> scalar_permutation_;  // the row of A for each row of the factor
+  double nonzeros_;  // in L
 };
 
 }  // namespace lsq

@@ -12,8 +12,8 @@ namespace lsq {
 template <class T>
 class DampedQr {
  public:
-  DampedQr(size_t rows, size_t columns, Isa isa)
-      : plain_(rows, columns, isa), stacked_(2 * columns, columns, isa), stacked_b_(2 * columns) {}
+  DampedQr(size_t rows, size_t columns, DenseBackend& backend)
+      : plain_(rows, columns, backend), stacked_(2 * columns, columns, backend), stacked_b_(2 * columns) {}
 
   // Takes another shape of A, in the memory that it has.
   void reshape(size_t rows, size_t columns) {

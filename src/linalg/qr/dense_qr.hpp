@@ -4,8 +4,7 @@
 
 #include <cstddef>
 
-#include "base/buffer.hpp"
-#include "linalg/vector_kernels.hpp"
+#include "linalg/dense/householder.hpp"
 
 namespace lsq {
 
@@ -13,7 +12,7 @@ template <class T>
 class DenseQr {
  public:
   // A wide matrix gets rows of zeros.
-  DenseQr(size_t rows, size_t columns, Isa isa);
+  DenseQr(size_t rows, size_t columns, DenseBackend& backend);
 
   // Takes another shape, in the memory that it has. The entries are unspecified afterwards.
   void reshape(size_t rows, size_t columns);
@@ -35,16 +34,19 @@ class DenseQr {
   void back_substitute(T* x) const;
 
  private:
-  bool factor_in_panels();
-  void make_reflector(size_t column);
+  struct Blocked {
+    Blocked(DenseBackend& backend, double flops) : algebra(backend, DenseWork::factorization, flops), qr(algebra) {}
+    DenseAlgebra<T> algebra;
+    HouseholderQr<T> qr;
+  };
+
   void reflect(size_t column, T* b) const;
 
   size_t rows_ = 0, columns_ = 0;
-  Isa isa_;
+  DenseBackend& backend_;
   VectorKernels<T> vectors_;
   Buffer<T> entries_, tau_;
-  Buffer<T> front_, panel_, scales_;
-  Buffer<uint32_t> stairs_;
+  std::unique_ptr<Blocked> blocked_;  // unless the columns are few
 };
 
 }  // namespace lsq

@@ -39,9 +39,10 @@ struct Reflectors {
   T* taus;  // a line, followed by a line of V per row
 };
 
-// Factors the panel at `column`. The rows that it finishes are valid from their leftmost column on.
+// Factors the panel at `column`, and reflects the columns up to `end`, which is whole lines. The rows that it finishes
+// are valid from their leftmost column on.
 template <class T>
-using PanelQr = void (*)(const Front<T>& front, size_t column, const Reflectors<T>& out);
+using PanelQr = void (*)(const Front<T>& front, size_t column, size_t end, const Reflectors<T>& out);
 
 template <class T>
 PanelQr<T> panel_qr(Isa isa);

@@ -41,13 +41,13 @@ class PanelFactorization {
     }
   }
 
-  HWY_INLINE void update_trailing_columns() {
+  HWY_INLINE void update_trailing_columns(size_t end) {
     size_t column = column_ + kLine;
-    if (column == front_.pitch) return;  // else this panel is a full one
+    if (column == end) return;  // else this panel is a full one
     form_triangle();
-    for (; column + 3 * kStep <= front_.pitch; column += 3 * kStep) update<3>(top_ + column);
-    if (column + 2 * kStep == front_.pitch) update<2>(top_ + column);
-    if (column + kStep == front_.pitch) update<1>(top_ + column);
+    for (; column + 3 * kStep <= end; column += 3 * kStep) update<3>(top_ + column);
+    if (column + 2 * kStep == end) update<2>(top_ + column);
+    if (column + kStep == end) update<1>(top_ + column);
   }
 
  private:
@@ -246,13 +246,14 @@ class PanelFactorization {
 };
 
 template <class T>
-void factor_panel_qr(const Front<T>& front, size_t column, const Reflectors<T>& out) {
+void factor_panel_qr(const Front<T>& front, size_t column, size_t end, const Reflectors<T>& out) {
   assert(starts_line(front.rows) && starts_line(out.taus));
   assert(front.pitch % kLanes<T> == 0 && front.columns <= front.pitch);
   assert(column % kLanes<T> == 0 && column < front.columns);
+  assert(end % kLanes<T> == 0 && column < end && end <= front.pitch);
   assert(out.first_row <= front.stairs[column]);
   assert(front.stairs[std::min(column + kLanes<T>, front.columns) - 1] <= out.end_row);
-  PanelFactorization<T>(front, column, out).update_trailing_columns();
+  PanelFactorization<T>(front, column, out).update_trailing_columns(end);
 }
 
 }  // namespace lsq::HWY_NAMESPACE

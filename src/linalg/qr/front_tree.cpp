@@ -1,6 +1,5 @@
 #include "linalg/qr/front_tree.hpp"
 
-#include <bit>
 #include <cassert>
 
 #include "base/lanes.hpp"
@@ -9,14 +8,14 @@
 namespace lsq {
 namespace {
 
-// A *bundle* is a front without pivots. It is closed once it has this many rows per column, and would get wider or
-// leave the cache.
-constexpr size_t kRowsPerColumn = 4;
-constexpr size_t kBundleScalars = 1 << 15;
-constexpr size_t kMostBundleRows = 256;
+// A *bundle* is a front without pivots, which turns its rows into as many as it has columns. That pays once they are
+// this many times more, and would otherwise be reflected in a wider front.
+constexpr size_t kLeastRowsPerColumn = 2;
 
-// A bundle turns its rows into as many as it has columns, which pays if that removes over a third of them.
-bool bundle_pays(size_t rows, size_t columns) { return 2 * rows > 3 * columns; }
+// A bundle is closed once it has this many rows per column, and would leave the cache.
+constexpr size_t kRowsPerColumn = 4;
+constexpr size_t kBundleScalars = 3 << 14;
+constexpr size_t kMostBundleRows = 768;
 
 // An estimate for the schedule. The overhead of panels and of padded rows counts as further columns.
 float front_cost(size_t rows, size_t columns) {
@@ -33,13 +32,23 @@ float front_cost(size_t rows, size_t columns) {
 //     [ x x     ]  →   [ x   x x ]
 //     [ x   x x ]
 //
-// The narrow rows are then reflected over their own columns alone, and not over the whole front.
+// The narrow rows are then reflected over their own columns alone, and not over the whole front. To find rows that
+// belong together, the inputs are sorted into *classes* by their rarest node, and each class again in the same way. The
+// classes are merged from the commonest node on, so that the bundles widen as late as they can. In a bundle adjustment
+// that groups the points by the cameras that they share.
 class TreeBuilder {
  public:
-  TreeBuilder(FrontTree& fronts, const EliminationTree& tree) : fronts_(fronts), tree_(tree), marks_(tree.count(), 0) {
-    group_nodes_ = fronts.groups.blocks;
-    for (uint32_t& item : group_nodes_.items) item = tree.inverse_permutation[item];
-    for (size_t group = 0; group < group_nodes_.count(); ++group) std::ranges::sort(group_nodes_[group]);
+  TreeBuilder(FrontTree& fronts, const EliminationTree& tree)
+      : fronts_(fronts), tree_(tree), marks_(tree.count(), 0), node_rows_(tree.count()) {
+    std::vector<uint32_t> nodes;
+    group_nodes_.items.reserve(fronts.groups.blocks.items.size());
+    for (size_t group = 0; group < fronts.groups.count(); ++group) {
+      nodes.clear();
+      for (const uint32_t block : fronts.groups.blocks[group]) nodes.push_back(tree.inverse_permutation[block]);
+      std::ranges::sort(nodes);
+      std::ranges::unique_copy(nodes, std::back_inserter(group_nodes_.items));
+      group_nodes_.close();
+    }
   }
 
   void build(const BlockPattern& pattern) {
@@ -63,8 +72,9 @@ class TreeBuilder {
         if (input.is_front) input.index = front_of[input.index];
       }
       const size_t width = width_of(symbolic.rows[s]);
-      while (height_of(own) > kRowsPerColumn * width + kLanes<float>) {
-        if (!bundle(own)) break;
+      if (is_tall(height_of(own), width)) {
+        own.resize(merge_classes(own, 0));
+        own.resize(bundle(own, width));
       }
       front_of[s] = add_front(symbolic.rows[s], first_nodes[s + 1] - first_nodes[s], own);
     }
@@ -113,7 +123,8 @@ class TreeBuilder {
     const size_t columns = width_of(nodes);
     const size_t rows = height_of(inputs);
     const auto flops = front_cost(rows, columns);
-    fronts_.sizes.push_back({static_cast<uint32_t>(pivots), static_cast<uint32_t>(columns), kNone, flops});
+    fronts_.sizes.push_back({static_cast<uint32_t>(pivots), static_cast<uint32_t>(columns), kNone, flops,
+                             static_cast<uint32_t>(std::min<size_t>(rows, kNone))});
     fronts_.flops += flops;
     const size_t triangle_rows = std::min(rows, columns);
     const size_t contribution_rows = triangle_rows > pivots ? triangle_rows - pivots : 0;
@@ -128,65 +139,139 @@ class TreeBuilder {
     return front;
   }
 
-  // Replaces runs of inputs with similar columns by bundles. Returns whether that left fewer rows.
-  bool bundle(std::vector<FrontTree::Input>& inputs) {
-    // Narrow rows come first, so that they need not share a front with wide ones.
-    const auto before = [&](FrontTree::Input one, FrontTree::Input other) {
-      const std::span<const uint32_t> a = nodes_of(one);
-      const std::span<const uint32_t> b = nodes_of(other);
-      const auto breadth = [](std::span<const uint32_t> nodes) { return std::bit_width(nodes.size() - 1); };
-      if (breadth(a) != breadth(b)) return breadth(a) < breadth(b);
-      return std::ranges::lexicographical_compare(a, b);
-    };
-    if (!std::ranges::is_sorted(inputs, before)) std::ranges::stable_sort(inputs, before);
-    std::vector<FrontTree::Input> kept;
-    std::vector<uint32_t> nodes;
-    std::span<const FrontTree::Input> remaining = inputs;
-    while (!remaining.empty()) {
-      const std::span<const FrontTree::Input> run = remaining.first(take_run(remaining, nodes));
-      if (run.size() == inputs.size()) return false;
-      if (bundle_pays(height_of(run), width_of(nodes))) {
-        std::ranges::sort(nodes);
-        kept.push_back({add_front(nodes, 0, run), true});
-      } else {
-        kept.insert(kept.end(), run.begin(), run.end());
+  static bool is_tall(size_t rows, size_t columns) { return rows > kLeastRowsPerColumn * columns + kLanes<float>; }
+
+  // Leaves the nodes of some inputs in `nodes_`, and in `node_rows_` how many rows have each.
+  void find_nodes(std::span<const FrontTree::Input> inputs) {
+    ++mark_;
+    nodes_.clear();
+    for (const FrontTree::Input input : inputs) {
+      const size_t height = height_of(input);
+      for (const uint32_t node : nodes_of(input)) {
+        if (marks_[node] != mark_) {
+          marks_[node] = mark_;
+          nodes_.push_back(node);
+          node_rows_[node] = 0;
+        }
+        node_rows_[node] += height;
       }
-      remaining = remaining.subspan(run.size());
     }
-    const bool shrunk = height_of(kept) < height_of(inputs);
-    inputs = std::move(kept);
-    return shrunk;
   }
 
-  // How many inputs from the first on go together, and their nodes.
-  size_t take_run(std::span<const FrontTree::Input> inputs, std::vector<uint32_t>& nodes) {
+  struct Class {
+    size_t count;  // of inputs
+    size_t width;  // of their nodes together with those of all classes before
+  };
+
+  // Sorts the inputs by class, from the commonest node to the rarest.
+  std::vector<Class> sort_into_classes(std::span<FrontTree::Input> inputs) {
+    const size_t height = height_of(inputs);
+    find_nodes(inputs);
+    std::ranges::sort(nodes_, {}, [&](uint32_t node) { return std::pair(height - node_rows_[node], node); });
+    size_t rank = 0;  // those that all rows have share the first
+    for (const uint32_t node : nodes_) {
+      if (node_rows_[node] < height) ++rank;
+      node_rows_[node] = rank;
+    }
+    const auto by_class = Lists<FrontTree::Input, std::vector>::gather(rank + 1, [&](const auto& put) {
+      for (const FrontTree::Input input : inputs) {
+        size_t rarest = 0;
+        for (const uint32_t node : nodes_of(input)) rarest = std::max(rarest, node_rows_[node]);
+        put(rarest, input);
+      }
+    });
+    std::ranges::copy(by_class.items, inputs.begin());
+
+    std::vector<Class> classes;
+    size_t width = 0;
     ++mark_;
-    nodes.clear();
-    size_t rows = 0;
-    size_t columns = 0;
-    for (size_t count = 0; count < inputs.size(); ++count) {
-      const std::span<const uint32_t> own = nodes_of(inputs[count]);
-      if (rows > kRowsPerColumn * columns) {
-        const bool widens = std::ranges::any_of(own, [&](uint32_t node) { return marks_[node] != mark_; });
-        if (widens || rows >= kMostBundleRows || rows * columns >= kBundleScalars) return count;
-      }
-      for (const uint32_t node : own) {
-        if (marks_[node] == mark_) continue;
-        marks_[node] = mark_;
-        nodes.push_back(node);
-        columns += tree_.blocks.size(node);
-      }
-      rows += height_of(inputs[count]);
+    for (size_t i = 0; i <= rank; ++i) {
+      for (const FrontTree::Input input : by_class[i]) width += mark_new_nodes(input);
+      if (by_class.length(i) > 0) classes.push_back({by_class.length(i), width});
+    }
+    return classes;
+  }
+
+  // Returns the width of those that had no mark.
+  size_t mark_new_nodes(FrontTree::Input input) {
+    size_t width = 0;
+    for (const uint32_t node : nodes_of(input)) {
+      if (marks_[node] != mark_) width += tree_.blocks.size(node);
+      marks_[node] = mark_;
+    }
+    return width;
+  }
+
+  // Bundles whatever is narrower than all the inputs together. What is left replaces the first of them, and its number
+  // is returned.
+  size_t merge_classes(std::span<FrontTree::Input> inputs, size_t depth) {
+    constexpr size_t kDeepest = 24;  // which bounds the work on long, nested rows
+    const auto could_be_bundled = [&, height = height_of(inputs)](FrontTree::Input input) {
+      return is_tall(height, width_of(nodes_of(input)));
+    };
+    if (inputs.size() == 1 || depth == kDeepest || std::ranges::none_of(inputs, could_be_bundled)) return inputs.size();
+    const std::vector<Class> classes = sort_into_classes(inputs);
+    if (classes.size() == 1) return inputs.size();
+
+    size_t merged = 0;
+    size_t first = 0;
+    for (const Class& next : classes) {
+      merged = bundle(inputs.first(merged), next.width);
+      std::span<FrontTree::Input> own = inputs.subspan(first, next.count);
+      own = own.first(merge_classes(own, depth + 1));
+      if (merged > 0) own = own.first(bundle(own, next.width));
+      if (merged < first) std::ranges::copy(own, &inputs[merged]);
+      merged += own.size();
+      first += next.count;
+    }
+    return merged;
+  }
+
+  // Prepares inputs for a front of `next_width` columns, in the manner of merge_classes(). While they are too many for
+  // the cache, runs of them become bundles. If they are narrower than that front, they end as one.
+  size_t bundle(std::span<FrontTree::Input> inputs, size_t next_width) {
+    while (!inputs.empty()) {
+      size_t width = 0;
+      ++mark_;
+      for (const FrontTree::Input input : inputs) width += mark_new_nodes(input);
+      const size_t height = height_of(inputs);
+      if (!is_tall(height, width)) break;
+      const size_t most_rows = std::max(kRowsPerColumn * width, std::min(kMostBundleRows, kBundleScalars / width));
+      const size_t runs = (height + most_rows / 2) / most_rows;
+      if (runs <= 1 && width >= next_width) break;
+      const size_t count = bundle_runs(inputs, ceil_div(height, std::max<size_t>(runs, 1)));
+      inputs = inputs.first(count);
     }
     return inputs.size();
+  }
+
+  // Each run has at least this many rows, but for the last.
+  size_t bundle_runs(std::span<FrontTree::Input> inputs, size_t least_rows) {
+    size_t count = 0;
+    size_t first = 0;
+    size_t rows = 0;
+    for (size_t i = 0; i < inputs.size(); ++i) {
+      rows += height_of(inputs[i]);
+      if (rows < least_rows && i + 1 < inputs.size()) continue;
+      const std::span<const FrontTree::Input> run = inputs.subspan(first, i + 1 - first);
+      find_nodes(run);
+      std::ranges::sort(nodes_);
+      inputs[count] = {add_front(nodes_, 0, run), true};
+      ++count;
+      first = i + 1;
+      rows = 0;
+    }
+    return count;
   }
 
   FrontTree& fronts_;
   const EliminationTree& tree_;
   Lists<> group_nodes_;
   std::vector<Contribution> contributions_;
-  std::vector<size_t> marks_;  // per node; mark_ if the present run has it
+  std::vector<size_t> marks_;  // per node; mark_ if it has been met since that last changed
   size_t mark_ = 0;
+  std::vector<uint32_t> nodes_;
+  std::vector<size_t> node_rows_;
 };
 
 }  // namespace

@@ -23,9 +23,23 @@ struct RowGroups {
   Lists<> blocks;                     // per group, in any order; they may repeat
   std::vector<size_t> first_rows{0};  // per group, then the end
 
+  // A group's first rows may have fewer blocks. Each *step* is some rows with entries in the blocks up to `end` alone,
+  // which counts in the group's list. The rows after the last step have all blocks.
+  struct Step {
+    uint32_t rows, end;
+  };
+  Lists<Step> steps;  // per group, or none at all
+
   size_t count() const { return blocks.count(); }
   size_t height(size_t group) const { return first_rows[group + 1] - first_rows[group]; }
+
+  // Of the group that is open, with the blocks that it has so far.
+  void add_step(size_t rows) {
+    steps.items.push_back(
+        {static_cast<uint32_t>(rows), static_cast<uint32_t>(blocks.items.size() - blocks.starts.back())});
+  }
   void close(size_t height) {
+    steps.close();
     blocks.close();
     first_rows.push_back(first_rows.back() + height);
   }
@@ -43,6 +57,7 @@ struct FrontTree {
     uint32_t pivots, columns;  // in scalars; the pivots come first
     uint32_t parent;
     float flops;
+    uint32_t rows;  // at full rank, and without damping
   };
 
   size_t count() const { return sizes.size(); }

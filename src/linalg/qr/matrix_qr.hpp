@@ -1,11 +1,16 @@
-// P A P′ = Q R for a matrix of scalars in compressed rows, with a row and a column permutation. Q is square and
-// implicit, and R has as many rows as the rank.
+// P A P′ = Q R for a caller's matrix, with a row and a column permutation. Q is square and implicit, and R has as many
+// rows as the rank.
 //
 // Columns are scaled to a norm near 1, by powers of two, so that the rank does not depend on their units.
 #pragma once
 
-#include "linalg/qr/declared_structure.hpp"
-#include "linalg/qr/sparse_qr.hpp"
+#include <cmath>
+#include <limits>
+#include <string>
+
+#include "base/lists.hpp"
+#include "linalg/dense/matrix_view.hpp"
+#include "linalg/ordering/ordering.hpp"
 
 namespace lsq {
 
@@ -19,50 +24,50 @@ struct CompressedRows {
 template <class T>
 class MatrixQr {
  public:
-  MatrixQr(const Lists<>& indices, size_t columns, const Structure& structure, std::optional<Ordering> ordering,
-           Isa isa);
+  struct Facts {
+    std::string structure;
+    Ordering ordering = Ordering::natural;
+    double flops = 0, nonzeros = 0;
+    size_t rank = 0;
 
-  // The matrix must have the indices that were analyzed. Its values are overwritten.
-  void factor(CompressedRows<T>& matrix, Threads& threads);
+    // An estimate for the scaled columns that the rank counts. It is zero where pivoting has vouched for them.
+    double condition = 0;
+  };
 
-  const std::string& structure() const { return structure_; }
-  Ordering ordering() const { return ordering_; }
-  const FrontTree& tree() const { return qr_->tree(); }
-  size_t rank() const { return pivots_.size(); }
-  const std::vector<uint32_t>& row_permutation() const { return row_permutation_; }
-  std::vector<uint32_t> column_permutation() const;  // those that depend on others come last
-  CompressedRows<T> r() const;
+  virtual ~MatrixQr() = default;
 
-  // b ← Q b or Qᵀ b.
-  void apply_q(bool transpose, T* b) const;
+  const Facts& facts() const { return facts_; }
 
-  // The shortest x that minimizes ‖A x − b‖. Destroys b.
-  void solve(T* b, T* x, Threads& threads);
+  virtual std::vector<uint32_t> row_permutation() = 0;
+  virtual std::vector<uint32_t> column_permutation() = 0;  // those that depend on others come last
+  virtual CompressedRows<T> r() = 0;
 
- private:
-  void analyze(const Lists<>& indices, bool reorder, std::optional<Ordering> ordering);
-  void factor_scaled(const CompressedRows<T>& matrix, Threads& threads);
-  void pivot(CompressedRows<T> matrix, Threads& threads);
-  void solve_transposed(const T* c, T* x) const;
+  // B ← Q B or Qᵀ B. The matrices here and below are column-major.
+  virtual void apply_q(bool transpose, MatrixView<T> b) = 0;
 
-  // The column of A for one in the tree's order.
-  uint32_t column_of_a(size_t column) const {
-    return pivoting_.empty() ? tree().scalar_permutation[column] : pivoting_[tree().scalar_permutation[column]];
-  }
+  // For each column b, the shortest x that minimizes ‖A x − b‖. Destroys B.
+  virtual void solve(MatrixView<T> b, MatrixView<T> x) = 0;
 
-  size_t columns_;
-  Isa isa_;
-  std::string structure_;
-  Ordering ordering_ = Ordering::natural;
-  std::optional<SparseQr<T>> qr_;
-  std::vector<uint32_t> pivoting_;  // the columns of A as they were factored, if that took pivoting
-  std::vector<double> scales_;      // per column of A
-  std::vector<uint32_t> pivots_;    // the leftmost column of each row of R, in the tree's order
-  std::vector<uint32_t> row_permutation_;
-  Blocking blocking_;
-  double least_pivot_ = 1;
-  bool keeps_all_ = false;          // where the rank is known to be full
-  std::unique_ptr<MatrixQr> of_r_;  // of Rᵀ, once a solve at lost rank has needed it
+ protected:
+  Facts facts_;
 };
+
+// What may be left of a unit column that depends on others. SPQR's tolerance is 20 ε (m + n), and the cap keeps that
+// small for a large matrix in single precision.
+template <class T>
+double rank_tolerance(size_t rows, size_t columns) {
+  constexpr double kEpsilon = std::numeric_limits<T>::epsilon();
+  return std::min(20 * kEpsilon * static_cast<double>(rows + columns), std::pow(kEpsilon, 0.7));
+}
+
+// A column whose squares leave the range of double is measured again, multiplied or divided by this.
+inline constexpr double kNormRescue = 0x1p600;
+
+// The power of two near the norm of a column, from its squared norm after it was multiplied by `rescue`.
+inline double column_scale(double square, double rescue) {
+  constexpr int kLargestExponent = 1022;  // so that a scale and its inverse are both normal
+  const int exponent = square == 0 ? 0 : std::ilogb(square) / 2 - std::ilogb(rescue);
+  return std::ldexp(1.0, std::clamp(exponent, -kLargestExponent, kLargestExponent));
+}
 
 }  // namespace lsq

@@ -3,8 +3,9 @@
 #pragma once
 
 #include "base/arena.hpp"
+#include "linalg/dense/dense_algebra.hpp"
 #include "linalg/ordering/tree_schedule.hpp"
-#include "linalg/qr/front.hpp"
+#include "linalg/qr/block_reflector.hpp"
 #include "linalg/qr/front_tree.hpp"
 #include "linalg/vector_kernels.hpp"
 
@@ -13,8 +14,8 @@ namespace lsq {
 // Where a group's rows go within a front, which is zero there.
 template <class T>
 struct RowTarget {
-  T* rows;
-  size_t pitch;
+  T* const* rows;                 // each starts a cache line
+  size_t pitch;                   // their length, in whole lines
   const uint32_t* first_columns;  // for each block of A in the front, its first column there
   size_t right_side;              // the column of b
   Buffer<T>& scratch;
@@ -25,6 +26,10 @@ class RowSource {
  public:
   virtual ~RowSource() = default;
   virtual void write(size_t group, const RowTarget<T>& target) const = 0;
+
+  // The memory that write() will read for a group, for prefetching. Fronts take the groups in no order that the CPU
+  // could foresee.
+  virtual std::span<const T> entries_of(size_t group) const = 0;
 };
 
 // What is kept of Q: Qᵀ b for a right side that comes with the rows, or all its reflectors.
@@ -33,13 +38,13 @@ enum class Keep { right_side, reflectors };
 template <class T>
 class SparseQr {
  public:
-  SparseQr(std::shared_ptr<const FrontTree> tree, Keep keep, Isa isa);
+  SparseQr(std::shared_ptr<const FrontTree> tree, Keep keep, DenseBackend& backend);
 
   const FrontTree& tree() const { return *tree_; }
 
   // Factors A, or [A; diag(damping)], which needs Keep::right_side. A column that has a norm of at most
   // `negligible` left by those before it gets no row in R.
-  void factor(const RowSource<T>& source, const T* damping, T negligible, Threads& threads);
+  void factor(const RowSource<T>& source, const T* damping, T negligible);
 
   // Calls body(front, leftmost, entries) for each row of R, in order. Its entries are those of the front's columns from
   // `leftmost` on, followed by that of Qᵀ b.
@@ -55,8 +60,13 @@ class SparseQr {
   }
   size_t first_column(size_t front) const { return tree_->blocks.start(tree_->nodes[front][0]); }
 
-  // x ← R⁻¹ x, where each row's right side is at its leftmost column. Columns without a row get zero.
-  void back_substitute(T* x) const;
+  // x ← R⁻¹ x, where each row's right side is at its leftmost column. Columns without a row keep their entries, as
+  // given unknowns. It may be limited to the rows of some fronts.
+  void back_substitute(T* x) const { back_substitute(x, 0, results_.size()); }
+  void back_substitute(T* x, size_t first_front, size_t end_front) const;
+
+  // x ← R⁻ᵀ x, without the columns that have no row. They get zero.
+  void forward_substitute(T* x) const;
 
   // With Keep::right_side: the x that minimizes ‖A x − b‖, in the order of A's columns.
   void solve(T* x) const;
@@ -78,8 +88,10 @@ class SparseQr {
     std::span<const Reflectors<T>> panels;
   };
   struct Workspace {
-    Buffer<uint32_t> first_columns, column_map, stairs, leftmost;
+    Buffer<uint32_t> first_columns, column_map, run_ends, stairs, leftmost;
     Buffer<T> rows, panel, scratch;
+    Buffer<T*> group_rows;
+    BlockReflector<T> block;
     Arena<T> entries, lines;
     Arena<uint32_t> indices;
     Arena<Reflectors<T>> panels;
@@ -87,13 +99,16 @@ class SparseQr {
   class Assembly;
 
   size_t width_of(size_t front) const { return tree_->sizes[front].columns + (keep_ == Keep::right_side ? 1 : 0); }
-  void triangulate(const Front<T>& front, Result& result, Workspace& workspace) const;
+  void gather(size_t front, const T* x, T* own) const;
+  void triangulate(const Front<T>& front, Result& result, size_t worker);
   void pack(size_t index, const Front<T>& front, Workspace& workspace);
 
   std::shared_ptr<const FrontTree> tree_;
   Keep keep_;
+  Threads& threads_;
   PanelQr<T> factor_panel_;
   VectorKernels<T> vectors_;
+  std::optional<DenseAlgebra<T>> algebra_;  // if any front is large
   TreeSchedule schedule_;
   size_t widest_ = 0;
   std::vector<Result> results_;

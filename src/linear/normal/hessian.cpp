@@ -13,12 +13,13 @@ constexpr size_t kChunksPerThread = 24;       // so that threads seldom wait for
 }  // namespace
 
 template <class T>
-Hessian<T>::Hessian(const LaneStructure<T>& structure, const SymbolicSystem& symbolic)
+Hessian<T>::Hessian(const LaneStructure<T>& structure, const SymbolicSystem& symbolic, DenseBackend& dense)
     : structure_(structure),
       columns_(symbolic.elimination.columns),
       pattern_(*symbolic.pattern),
       lanes_(lane_kernels<T>(structure.isa())),
       pairs_(symbolic.elimination.roles.size()),
+      wide_(structure, symbolic.elimination, dense),
       products_(structure) {
   assert(symbolic.elimination.sets.empty() && pattern_.form() == Form::symmetric);
   for (size_t set = 0; set < pairs_.size(); ++set) {
@@ -64,12 +65,19 @@ void Hessian<T>::find_targets(size_t set, Pair& pair) const {
 
 template <class T>
 void Hessian<T>::arrange() {
+  for (size_t set = 0; set < pairs_.size(); ++set) {
+    for (Pair& pair : pairs_[set]) find_targets(set, pair);
+  }
+}
+
+// Of the sets that go factor by factor.
+template <class T>
+void Hessian<T>::cut_into_chunks(const LaneJacobian<T>& jacobian) {
   chunks_.clear();
   chunk_size_ = 0;
   for (size_t set = 0; set < pairs_.size(); ++set) {
-    for (Pair& pair : pairs_[set]) find_targets(set, pair);
     const size_t slots = structure_.layout(set).slots();
-    if (pairs_[set].empty() || slots == 0) continue;
+    if (pairs_[set].empty() || slots == 0 || wide_.takes(jacobian, set)) continue;
     const size_t pitch = pairs_[set][0].shape.record_pitch;
     const size_t step = std::min(ceil_div(kLinesPerRecordChunk, pitch), slots);
     for (size_t first = 0; first < slots; first += step)
@@ -106,6 +114,7 @@ void Hessian<T>::sum(const Chunk& chunk, const T* records, size_t band, NormalSy
 template <class T>
 void Hessian<T>::assemble(const LaneJacobian<T>& jacobian, const LaneDamping<T>& /*damping*/, NormalSystem<T>& system) {
   Threads& threads = structure_.threads();
+  cut_into_chunks(jacobian);
   system.matrix.set_zero();
   system.gradient.fill(0);
   for (size_t first = 0; first < chunks_.size(); first += wave_) {
@@ -116,6 +125,9 @@ void Hessian<T>::assemble(const LaneJacobian<T>& jacobian, const LaneDamping<T>&
     threads.run(threads.count(), [&](size_t band, size_t /*worker*/) {
       for (size_t i = 0; i < count; ++i) sum(chunks_[first + i], &records_[i * chunk_size_], band, system);
     });
+  }
+  for (size_t set = 0; set < pairs_.size(); ++set) {
+    if (wide_.takes(jacobian, set)) wide_.add(jacobian, set, system);
   }
   const Blocking& blocks = columns_.blocks();
   for (size_t block = 0; block < blocks.count(); ++block) {

@@ -8,6 +8,7 @@
 #include "linear/jacobian_products.hpp"
 #include "linear/normal/assembler.hpp"
 #include "linear/normal/hessian_kernels.hpp"
+#include "linear/normal/wide_factors.hpp"
 
 namespace lsq {
 
@@ -15,7 +16,7 @@ template <class T>
 class Hessian final : public Assembler<T> {
  public:
   // The factors must be in their natural order.
-  Hessian(const LaneStructure<T>& structure, const SymbolicSystem& symbolic);
+  Hessian(const LaneStructure<T>& structure, const SymbolicSystem& symbolic, DenseBackend& dense);
 
   void follow_members(Packs& /*packs*/) override { arrange(); }
   bool depends_on_damping() const override { return false; }
@@ -42,6 +43,7 @@ class Hessian final : public Assembler<T> {
   Pair make_pair(size_t set, size_t first, size_t second) const;
   void find_targets(size_t set, Pair& pair) const;
   void arrange();
+  void cut_into_chunks(const LaneJacobian<T>& jacobian);
   void evaluate(const LaneJacobian<T>& jacobian, const Chunk& chunk, T* records, size_t worker);
   void sum(const Chunk& chunk, const T* records, size_t band, NormalSystem<T>& system) const;
 
@@ -54,6 +56,7 @@ class Hessian final : public Assembler<T> {
   size_t chunk_size_ = 0;      // in numbers, of the largest
   size_t wave_ = 1;            // in chunks
   Buffer<T> lines_, records_;  // a chunk per worker; a wave of chunks
+  WideFactors<T> wide_;
   JacobianProducts<T> products_;
   Buffer<T> full_gradient_;
 };

@@ -8,7 +8,8 @@ namespace lsq {
 
 template <class T>
 NormalEquations<T>::NormalEquations(const LaneStructure<T>& structure, const SymbolicSystem& symbolic,
-                                    const LinearConfig& config, std::unique_ptr<Assembler<T>> assembler)
+                                    const LinearConfig& config, std::unique_ptr<Assembler<T>> assembler,
+                                    DenseBackend& dense)
     : LaneModel<T>(structure, config),
       symbolic_(symbolic),
       columns_(symbolic.elimination.columns),
@@ -21,7 +22,7 @@ NormalEquations<T>::NormalEquations(const LaneStructure<T>& structure, const Sym
     // A dense matrix is one supernode.
     const bool simplicial = config.factorization == FactorForm::simplicial;
     cholesky_ = Cholesky<T>::make(*symbolic.pattern, symbolic.tree,
-                                  simplicial ? Factorization::simplicial : Factorization::supernodal, structure.isa());
+                                  simplicial ? Factorization::simplicial : Factorization::supernodal, dense);
   } else {
     preconditioner_.emplace(columns_.blocks(), config.preconditioner == Preconditioner::block_jacobi, structure.isa());
     cg_.emplace(columns_.size(), structure.isa());

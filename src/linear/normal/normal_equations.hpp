@@ -16,7 +16,7 @@ template <class T>
 class NormalEquations final : public LaneModel<T> {
  public:
   NormalEquations(const LaneStructure<T>& structure, const SymbolicSystem& symbolic, const LinearConfig& config,
-                  std::unique_ptr<Assembler<T>> assembler);
+                  std::unique_ptr<Assembler<T>> assembler, DenseBackend& dense);
 
   void column_norms(Vector& norms) override;
   std::optional<ModelCostChange> solve(const Damping& damping, Vector& step) override;

@@ -17,8 +17,9 @@ void add_line(const T* __restrict line, T* __restrict out) {
 }  // namespace
 
 template <class T>
-DenseQrSystem<T>::DenseQrSystem(const LaneStructure<T>& structure, const Columns& columns, const LinearConfig& config)
-    : LaneModel<T>(structure, config), columns_(columns), qr_(0, 0, structure.isa()) {
+DenseQrSystem<T>::DenseQrSystem(const LaneStructure<T>& structure, const Columns& columns, const LinearConfig& config,
+                                DenseBackend& dense)
+    : LaneModel<T>(structure, config), columns_(columns), qr_(0, 0, dense) {
   arrange();
 }
 

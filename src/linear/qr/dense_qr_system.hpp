@@ -14,7 +14,8 @@ template <class T>
 class DenseQrSystem final : public LaneModel<T> {
  public:
   // The factors must be in their natural order.
-  DenseQrSystem(const LaneStructure<T>& structure, const Columns& columns, const LinearConfig& config);
+  DenseQrSystem(const LaneStructure<T>& structure, const Columns& columns, const LinearConfig& config,
+                DenseBackend& dense);
 
   void column_norms(Vector& norms) override;
   double squared_norm_of_product(const Vector& v) override;

@@ -1,5 +1,7 @@
 #include "linear/qr/reduced_rows.hpp"
 
+#include <cstring>
+
 #include "base/memory_limit.hpp"
 
 namespace lsq {
@@ -8,23 +10,25 @@ template <class T>
 ReducedRows<T>::ReducedRows(const LaneStructure<T>& structure, const Elimination& elimination, const Packs& packs)
     : structure_(structure),
       columns_(elimination.columns),
-      vectors_(vector_kernels<T>(structure.isa())),
-      jtj_diagonal_(columns_.size()) {
+      kernels_(record_kernels<T>(structure.isa())),
+      products_(product_kernels<T>(structure.isa())),
+      jtj_diagonal_(columns_.size()),
+      lines_(structure.threads().count()) {
   const Problem& problem = structure.problem();
   for (size_t set = 0; set < problem.factor_sets().size(); ++set) {
     const LaneLayout<T>& lanes = structure.layout(set);
     const Roles& roles = elimination.roles[set];
     const size_t eliminated = roles.eliminated ? lanes.type_of(*roles.eliminated).tangent_size() : 0;
-    SetLayout layout{lanes.factors().signature().residual_size, eliminated, 2 * eliminated + 1};
+    RecordLayout layout{lanes.factors().signature().residual_size, eliminated, 2 * eliminated + 1};
     for (const size_t k : roles.kept) {
       layout.kept.push_back({k, lanes.column_of(k), lanes.type_of(k).tangent_size()});
       layout.length += layout.kept.back().size;
     }
     sets_.push_back(std::move(layout));
   }
-  // A shared pack is one tall factor, from which V and Q have been multiplied out.
+  // A shared pack is one tall factor, to which the rotations have been applied.
   for (size_t set = 0; set < problem.factor_sets().size(); ++set) {
-    SetLayout shared = sets_[set];
+    RecordLayout shared = sets_[set];
     shared.rows *= kLanes<T>;
     shared.length -= 2 * shared.eliminated_size;
     shared.eliminated_size = 0;
@@ -34,10 +38,12 @@ ReducedRows<T>::ReducedRows(const LaneStructure<T>& structure, const Elimination
     first_groups_.push_back(groups_.count());
     if (is_shared(packs.segments_of(pack))) {
       add_shared_group(packs.segments_of(pack)[0]);
-      continue;
+    } else {
+      add_pack(packs.segments_of(pack));
     }
-    for (size_t lane = 0; lane < kLanes<T>; ++lane) add_group(packs.segments_of(pack), lane);
   }
+  first_groups_.push_back(groups_.count());
+  for (size_t partition = 0; partition < packs.partitions(); ++partition) squares_.emplace_back(columns_.size());
   for (const Prior& prior : problem.priors()) {
     for (const Member variable : prior.variables) {
       if (columns_.of(variable) != kNone) groups_.blocks.items.push_back(columns_.of(variable));
@@ -46,30 +52,48 @@ ReducedRows<T>::ReducedRows(const LaneStructure<T>& structure, const Elimination
   }
   require_memory(static_cast<double>(record_starts_.back()) * sizeof(T), "the Jacobian");
   records_ = Buffer<T>(record_starts_.back());
+  std::fill_n(records_.data(), kLanes<T>, T{0});
 }
 
 template <class T>
-void ReducedRows<T>::add_group(std::span<const Segment> segments, size_t lane) {
-  size_t height = 0;
-  size_t record_size = 0;
-  for (const auto [set, first_slot, slots] : segments) {
-    const LaneLayout<T>& lanes = structure_.layout(set);
-    for (size_t slot = first_slot; slot < first_slot + slots; ++slot) {
-      if (lanes.factor(slot, lane) == kNone) break;
-      factors_.items.push_back(set);
-      for (const auto& kept : sets_[set].kept) {
-        const uint32_t block =
-            columns_.of_set(lanes.factors().variable_set(kept.argument))[lanes.variables(kept.argument, slot)[lane]];
-        factors_.items.push_back(block);
-        if (block != kNone) groups_.blocks.items.push_back(block);
-      }
-      height += sets_[set].rows;
-      record_size += sets_[set].rows * sets_[set].length;
-    }
+void ReducedRows<T>::add_factor(uint32_t layout, size_t offset, const Segment& segment, size_t slot, size_t lane) {
+  const LaneLayout<T>& lanes = structure_.layout(segment.factor_set);
+  if (offset >= kNone) fail(Fault::memory, "the rows of one eliminated variable are too many for a QR");
+  factors_.items.push_back(layout);
+  factors_.items.push_back(static_cast<uint32_t>(offset));
+  for (const RecordLayout::Kept& kept : sets_[layout].kept) {
+    const uint32_t block =
+        columns_.of_set(lanes.factors().variable_set(kept.argument))[lanes.variables(kept.argument, slot)[lane]];
+    factors_.items.push_back(block);
+    if (block != kNone) groups_.blocks.items.push_back(block);
   }
-  factors_.close();
-  groups_.close(height);
-  record_starts_.push_back(record_starts_.back() + record_size);
+  groups_.add_step(sets_[layout].rows);
+}
+
+// A group per lane, with its factors in the order of the rotations. Each has room for the records of all slots, so that
+// one transposition stores the pack.
+template <class T>
+void ReducedRows<T>::add_pack(std::span<const Segment> segments) {
+  size_t length = 0;
+  for (const Segment& segment : segments)
+    length += segment.slots * sets_[segment.factor_set].rows * sets_[segment.factor_set].length;
+  for (size_t lane = 0; lane < kLanes<T>; ++lane) {
+    size_t height = 0;
+    size_t offset = length;
+    for (size_t i = segments.size(); i-- > 0;) {
+      const Segment& segment = segments[i];
+      const RecordLayout& layout = sets_[segment.factor_set];
+      for (size_t slot = segment.first_slot + segment.slots; slot-- > segment.first_slot;) {
+        offset -= layout.rows * layout.length;
+        if (structure_.layout(segment.factor_set).factor(slot, lane) == kNone) continue;
+        add_factor(segment.factor_set, offset, segment, slot, lane);
+        height += layout.rows;
+      }
+    }
+    factors_.close();
+    groups_.close(height);
+    record_starts_.push_back(record_starts_.back() + length);
+  }
 }
 
 template <class T>
@@ -85,17 +109,18 @@ bool ReducedRows<T>::is_shared(std::span<const Segment> segments) const {
 // Idle lanes give rows of zeros. One more row holds the squared norms of F's columns.
 template <class T>
 void ReducedRows<T>::add_shared_group(const Segment& segment) {
-  const size_t first = factors_.items.size();
-  add_group({&segment, 1}, 0);
-  factors_.items[first] += static_cast<uint32_t>(first_shared_layout());
-  const SetLayout& layout = sets_[factors_.items[first]];
-  groups_.first_rows.back() = groups_.first_rows.end()[-2] + layout.rows;
-  record_starts_.back() = record_starts_.end()[-2] + (layout.rows + 1) * layout.length;
+  const auto index = static_cast<uint32_t>(first_shared_layout() + segment.factor_set);
+  const RecordLayout& layout = sets_[index];
+  add_factor(index, 0, segment, segment.first_slot, 0);
+  factors_.close();
+  groups_.close(layout.rows);
+  record_starts_.push_back(record_starts_.back() + (layout.rows + 1) * layout.length);
 }
 
-// Writes the rows [−r | F] of (I + V Qᵀ) [F | r] for all lanes, where the eliminated variable has this one factor.
+// Writes the rotated rows [−r | F] of all lanes, where the eliminated variable has this one factor.
 template <class T>
-void ReducedRows<T>::store_shared(size_t group, const SetLayout& layout, const PackSlot<T>& slot) {
+void ReducedRows<T>::store_shared(size_t group, const RecordLayout& layout, const PackSlot<T>& slot,
+                                  Buffer<T>& triangle) {
   constexpr size_t kLine = kLanes<T>;
   const size_t size = layout.eliminated_size;
   const size_t length = layout.length - 2 * size;
@@ -108,16 +133,22 @@ void ReducedRows<T>::store_shared(size_t group, const SetLayout& layout, const P
       ++out;
       const auto f = [&](size_t row) { return slot.jacobian + (row * slot.row_length + column) * kLine; };
       T squares[kLine] = {};
+      triangle.assign(size * kLine, 0);  // this column of the rows of R
       for (size_t row = 0; row < layout.rows; ++row) {
         T entries[kLine];
         std::copy_n(f(row), kLine, entries);
         for (size_t lane = 0; lane < kLine; ++lane) squares[lane] += entries[lane] * entries[lane];
-        for (size_t other = 0; other < layout.rows; ++other) {
-          for (size_t i = 0; i < size; ++i) {
-            const T* v = slot.reflected + row * pitch + i * kLine;
-            const T* q = slot.derived + other * pitch + i * kLine;
-            for (size_t lane = 0; lane < kLine; ++lane) entries[lane] += v[lane] * q[lane] * f(other)[lane];
+        for (size_t i = 0; i < size; ++i) {
+          const T* c = slot.reflected + row * pitch + i * kLine;
+          const T* s = slot.derived + row * pitch + i * kLine;
+          T above[kLine];
+          std::copy_n(&triangle[i * kLine], kLine, above);
+          for (size_t lane = 0; lane < kLine; ++lane) {
+            const T given = above[lane];
+            above[lane] = c[lane] * given + s[lane] * entries[lane];
+            entries[lane] = c[lane] * entries[lane] - s[lane] * given;
           }
+          std::copy_n(above, kLine, &triangle[i * kLine]);
         }
         for (size_t lane = 0; lane < kLine; ++lane) out[(row * kLine + lane) * length] = entries[lane];
       }
@@ -126,61 +157,52 @@ void ReducedRows<T>::store_shared(size_t group, const SetLayout& layout, const P
   }
 }
 
+// Puts the lines of the pack in the order of a record, and transposes them.
 template <class T>
 void ReducedRows<T>::store(size_t group, std::span<const Segment> segments, std::span<const PackSlot<T>> slots,
-                           size_t lane) {
-  T* out = records_.data() + record_starts_[group];
-  const auto copy = [&](const T* lines, size_t count) {
-    for (size_t i = 0; i < count; ++i) *out++ = lines[i * kLanes<T> + lane];
+                           Buffer<T>& lines) {
+  constexpr size_t kLine = kLanes<T>;
+  const size_t length = record_starts_[group + 1] - record_starts_[group];
+  lines.ensure(length * kLine);
+  T* out = lines.data();
+  const auto append = [&](const T* from, size_t count) {
+    for (size_t i = 0; i < count; ++i, out += kLine) std::memcpy(out, from + i * kLine, kLineBytes);
   };
   for (const Segment& segment : segments) {
-    const SetLayout& layout = sets_[segment.factor_set];
+    const RecordLayout& layout = sets_[segment.factor_set];
     const size_t size = layout.eliminated_size;
-    for (size_t s = 0; s < segment.slots; ++s) {
-      if (structure_.layout(segment.factor_set).factor(segment.first_slot + s, lane) == kNone) break;
+    for (const PackSlot<T>& slot : slots.first(segment.slots)) {
       for (size_t row = 0; row < layout.rows; ++row) {
-        const T* reflected = slots[s].reflected + row * (size + 1) * kLanes<T>;
-        copy(reflected, size);
-        copy(slots[s].derived + row * (size + 1) * kLanes<T>, size);
-        *out++ = -reflected[size * kLanes<T> + lane];
+        const T* reflected = slot.reflected + row * (size + 1) * kLine;
+        append(reflected, size);
+        append(slot.derived + row * (size + 1) * kLine, size);
+        T negated[kLine];
+        for (size_t lane = 0; lane < kLine; ++lane) negated[lane] = -reflected[size * kLine + lane];
+        append(negated, 1);
         for (const auto& kept : layout.kept)
-          copy(slots[s].jacobian + (row * slots[s].row_length + kept.column) * kLanes<T>, kept.size);
+          append(slot.jacobian + (row * slot.row_length + kept.column) * kLine, kept.size);
       }
     }
     slots = slots.subspan(segment.slots);
   }
-}
-
-template <class T>
-template <class Body>
-void ReducedRows<T>::for_each_row(size_t group, const Body& body) const {
-  const T* record = records_.data() + record_starts_[group];
-  size_t row = 0;
-  for (std::span<const uint32_t> remaining = factors_[group]; !remaining.empty();) {
-    const SetLayout& layout = sets_[remaining[0]];
-    for (size_t i = 0; i < layout.rows; ++i, record += layout.length) body(row++, layout, record, remaining.data() + 1);
-    remaining = remaining.subspan(1 + layout.kept.size());
-  }
-}
-
-template <class T>
-template <class Body>
-void ReducedRows<T>::SetLayout::for_each_block(const T* record, const uint32_t* blocks, const Body& body) const {
-  const T* f = record + 2 * eliminated_size + 1;
-  for (const Kept& one : kept) {
-    if (*blocks != kNone) body(*blocks, f, one.size);
-    ++blocks;
-    f += one.size;
-  }
+  products_.copy(ConstView<T>::column_major(lines.data(), kLine, length),
+                 MatrixView<T>::row_major(&records_[record_starts_[group]], kLine, length));
 }
 
 template <class T>
 void ReducedRows<T>::update(SchurEliminator<T>& eliminator, const LaneJacobian<T>& jacobian,
                             const LaneDamping<T>& damping) {
-  eliminator.project(jacobian, damping, [&](size_t pack, std::span<const PackSlot<T>> slots) {
-    const std::span<const Segment> segments = eliminator.packs().segments_of(pack);
-    if (is_shared(segments)) return store_shared(first_groups_[pack], sets_[segments[0].factor_set], slots[0]);
-    for (size_t lane = 0; lane < kLanes<T>; ++lane) store(first_groups_[pack] + lane, segments, slots, lane);
+  for (Buffer<T>& squares : squares_) squares.fill(0);
+  eliminator.rotate(jacobian, damping, [&](const typename SchurEliminator<T>::RotatedPack& pack) {
+    const std::span<const Segment> segments = eliminator.packs().segments_of(pack.index);
+    const size_t first = first_groups_[pack.index];
+    if (is_shared(segments)) {
+      store_shared(first, sets_[segments[0].factor_set], pack.slots[0], lines_[pack.worker]);
+    } else {
+      store(first, segments, pack.slots, lines_[pack.worker]);
+    }
+    for (size_t group = first; group < first_groups_[pack.index + 1]; ++group)
+      add_squares(group, squares_[pack.partition].data());
   });
   dense_factors_ = jacobian.dense_factors();
   sum_jtj_diagonal();
@@ -198,29 +220,37 @@ void ReducedRows<T>::sum_jtj_diagonal() {
         diagonal_of(block)[c] += factor.hessian->row(argument.column + c)[argument.column + c];
     }
   }
-  for (size_t group = 0; group < factors_.count(); ++group) {
-    const std::span<const uint32_t> factor = std::as_const(factors_)[group];
-    if (!factor.empty() && factor[0] >= first_shared_layout()) {
-      const SetLayout& layout = sets_[factor[0]];
-      const T* last_row = &records_[record_starts_[group + 1] - layout.length];
-      layout.for_each_block(last_row, factor.data() + 1, [&](uint32_t block, const T* squares, size_t size) {
-        for (size_t c = 0; c < size; ++c) diagonal_of(block)[c] += squares[c];
-      });
-      continue;
-    }
-    for_each_row(group, [&](size_t /*row*/, const SetLayout& layout, const T* record, const uint32_t* blocks) {
-      layout.for_each_block(record, blocks, [&](uint32_t block, const T* f, size_t size) {
-        T* diagonal = diagonal_of(block);
-        for (size_t c = 0; c < size; ++c) diagonal[c] += f[c] * f[c];
-      });
-    });
+  for (const Buffer<T>& squares : squares_) {
+    for (size_t column = 0; column < squares.size(); ++column) jtj_diagonal_[column] += squares[column];
   }
+}
+
+template <class T>
+void ReducedRows<T>::add_squares(size_t group, T* sums) const {
+  const RecordGroup<T> records = records_of(group);
+  if (records.factors.empty() || records.factors[0] < first_shared_layout())
+    return kernels_.add_squares(records, columns_.blocks(), sums);
+  const RecordLayout& layout = sets_[records.factors[0]];
+  const T* squares = records.records + layout.rows * layout.length + 1;
+  for (size_t i = 0; i < layout.kept.size(); ++i) {
+    const uint32_t block = records.factors[kWordsBeforeBlocks + i];
+    for (size_t c = 0; c < layout.kept[i].size && block != kNone; ++c)
+      sums[columns_.blocks().start(block) + c] += squares[c];
+    squares += layout.kept[i].size;
+  }
+}
+
+template <class T>
+std::span<const T> ReducedRows<T>::entries_of(size_t group) const {
+  if (group >= factors_.count()) return {};
+  __builtin_prefetch(factors_[group].data());
+  return {&records_[record_starts_[group]], record_starts_[group + 1] - record_starts_[group]};
 }
 
 template <class T>
 void ReducedRows<T>::write_dense(const DenseFactor<T>& factor, const RowTarget<T>& target) const {
   for (size_t row = 0; row < factor.rows; ++row) {
-    T* out = target.rows + row * target.pitch;
+    T* out = target.rows[row];
     out[target.right_side] = -factor.residuals[row];
     for (const DenseArgument& argument : factor.arguments) {
       const uint32_t block = columns_.of(argument.variable);
@@ -231,30 +261,10 @@ void ReducedRows<T>::write_dense(const DenseFactor<T>& factor, const RowTarget<T
   }
 }
 
-// One sweep writes F and sums Qᵀ F, and a second one adds V Qᵀ F.
 template <class T>
 void ReducedRows<T>::write(size_t group, const RowTarget<T>& target) const {
   if (group >= factors_.count()) return write_dense(dense_factors_[group - factors_.count()], target);
-  const size_t size = sets_[factors_[group][0]].eliminated_size;
-  const size_t pitch = target.pitch;
-  target.scratch.ensure(size * pitch);
-  T* along = target.scratch.data();  // Qᵀ F
-  std::fill_n(along, size * pitch, T{0});
-  for_each_row(group, [&](size_t row, const SetLayout& layout, const T* record, const uint32_t* blocks) {
-    T* out = target.rows + row * pitch;
-    out[target.right_side] = record[2 * size];
-    layout.for_each_block(record, blocks, [&](uint32_t block, const T* f, size_t columns) {
-      const size_t first = target.first_columns[block];
-      for (size_t c = 0; c < columns; ++c) out[first + c] += f[c];
-      for (size_t i = 0; i < size; ++i) {
-        for (size_t c = 0; c < columns; ++c) along[i * pitch + first + c] += record[size + i] * f[c];
-      }
-    });
-  });
-  if (size == 0) return;
-  for_each_row(group, [&](size_t row, const SetLayout& /*layout*/, const T* record, const uint32_t* /*blocks*/) {
-    vectors_.add_rows(record, along, size, pitch, target.rows + row * pitch);
-  });
+  kernels_.write_rows(records_of(group), target);
 }
 
 template class ReducedRows<float>;

@@ -6,13 +6,12 @@ namespace lsq {
 
 template <class T>
 SparseQrSystem<T>::SparseQrSystem(const LaneStructure<T>& structure, const SymbolicSystem& symbolic,
-                                  const LinearConfig& config, Packs packs)
+                                  const LinearConfig& config, Packs packs, DenseBackend& dense)
     : LaneModel<T>(structure, config),
       columns_(symbolic.elimination.columns),
       eliminator_(structure, symbolic, config, std::move(packs)),
       rows_(structure, symbolic.elimination, eliminator_.packs()),
-      qr_(std::make_shared<FrontTree>(rows_.take_groups(), *symbolic.pattern, symbolic.tree), Keep::right_side,
-          structure.isa()),
+      qr_(std::make_shared<FrontTree>(rows_.take_groups(), *symbolic.pattern, symbolic.tree), Keep::right_side, dense),
       damping_rows_(columns_.size()),
       solution_(columns_.size()),
       error_(structure) {
@@ -20,7 +19,7 @@ SparseQrSystem<T>::SparseQrSystem(const LaneStructure<T>& structure, const Symbo
   assert(!eliminates());
   triangle_.emplace(qr_);
   second_qr_.emplace(std::make_shared<FrontTree>(triangle_->groups(), *symbolic.pattern, symbolic.tree),
-                     Keep::right_side, structure.isa());
+                     Keep::right_side, dense);
 }
 
 // Without elimination the rows do not depend on the damping, and are formed once per linearization.
@@ -31,7 +30,7 @@ void SparseQrSystem<T>::prepare() {
   rows_.update(eliminator_, this->jacobian(), damping_);
   this->timings().system += watch.lap();
   if (triangle_) {
-    qr_.factor(rows_, nullptr, 0, this->structure().threads());
+    qr_.factor(rows_, nullptr, 0);
     triangle_->update();
     this->timings().factorization += watch.lap();
   }
@@ -42,7 +41,7 @@ template <class T>
 ModelCostChange SparseQrSystem<T>::factor_and_solve(SparseQr<T>& qr, const RowSource<T>& rows,
                                                     const LaneJacobian<T>& jacobian, T* step) {
   Stopwatch watch;
-  qr.factor(rows, damping_rows_.data(), 0, this->structure().threads());
+  qr.factor(rows, damping_rows_.data(), 0);
   qr.solve(solution_.data());
   for (size_t i = 0; i < solution_.size(); ++i) {
     if (rows_.jtj_diagonal()[i] == 0) solution_[i] = 0;  // exactly, so that a constant component keeps its bits

@@ -14,7 +14,7 @@ class SparseQrSystem final : public LaneModel<T> {
  public:
   // The lanes must have the orders that go with `packs`.
   SparseQrSystem(const LaneStructure<T>& structure, const SymbolicSystem& symbolic, const LinearConfig& config,
-                 Packs packs);
+                 Packs packs, DenseBackend& dense);
 
   std::optional<ModelCostChange> solve(const Damping& damping, Vector& step) override;
   bool solve_correction(const Point& probe, const Vector& v, Vector& correction) override;

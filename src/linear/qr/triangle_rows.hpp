@@ -41,7 +41,7 @@ class TriangleRows final : public RowSource<T> {
     for (size_t i = 0; i < tree_.blocks.size(own); ++i) {
       const T* entry = rows_[tree_.blocks.start(own) + i];
       if (entry == nullptr) continue;
-      T* out = target.rows + i * target.pitch;
+      T* out = target.rows[i];
       for (const uint32_t node : nodes_[group]) {
         for (size_t c = node == own ? i : 0; c < tree_.blocks.size(node); ++c) {
           out[target.first_columns[tree_.permutation[node]] + c] = *entry;
@@ -51,6 +51,8 @@ class TriangleRows final : public RowSource<T> {
       out[target.right_side] = *entry;
     }
   }
+
+  std::span<const T> entries_of(size_t /*group*/) const override { return {}; }  // they come in order
 
  private:
   const SparseQr<T>& qr_;

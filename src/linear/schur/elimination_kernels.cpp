@@ -132,6 +132,42 @@ class LaneSystem {
     for (size_t j = 0, n = size(); j < n; ++j) reflect_column(slots, count, lane, j, damping);
   }
 
+  // Starts the triangle R = Lᵀ of the rotations as √λ D, and its right side as zero. A column of zeros gets 1.
+  HWY_INLINE void start_rotations(const PackSlot<T>* slots, size_t count, size_t lane, const LaneDamping<T>& damping) {
+    for (size_t i = 0; i < size(); ++i) gradient()[i] = hn::Zero(d);  // for now, the squared norms of E's columns
+    for (const PackSlot<T>* slot = slots; slot != slots + count; ++slot) {
+      for (size_t k = 0; k < slot->rows; ++k) {
+        load_row(slot->jacobian + (k * slot->row_length + slot->eliminated_column) * kLanes<T> + lane);
+        for (size_t i = 0; i < size(); ++i) gradient()[i] = hn::MulAdd(row()[i], row()[i], gradient()[i]);
+      }
+    }
+    const V least = hn::Set(d, std::numeric_limits<T>::min());
+    LSQ_UNROLL
+    for (size_t i = 0, n = size(); i < n; ++i) {
+      const V square = damping_of(damping, gradient()[i], i, lane);
+      lower(i, i) = hn::IfThenElse(square + gradient()[i] > least, hn::Sqrt(hn::Max(square, least)), hn::Set(d, 1));
+      for (size_t j = 0; j < i; ++j) lower(i, j) = hn::Zero(d);
+      gradient()[i] = hn::Zero(d);
+    }
+  }
+
+  // Rotates [row() | residual] into the triangle. Rotation j turns (R[j, ·], row) into (c R + s row, c row − s R).
+  HWY_INLINE void rotate_row(V residual, T* cosines, T* sines) {
+    LSQ_UNROLL
+    for (size_t j = 0, n = size(); j < n; ++j) {
+      const V norm = hn::Sqrt(hn::MulAdd(lower(j, j), lower(j, j), row()[j] * row()[j]));
+      const V inverse = hn::Set(d, 1) / norm;
+      const V c = lower(j, j) * inverse;
+      const V s = row()[j] * inverse;
+      lower(j, j) = norm;
+      for (size_t i = j + 1; i < size(); ++i) rotate_pair(c, s, lower(i, j), row()[i]);
+      rotate_pair(c, s, gradient()[j], residual);
+      hn::Store(c, d, cosines + j * kLanes<T>);
+      hn::Store(s, d, sines + j * kLanes<T>);
+    }
+    hn::Store(residual, d, cosines + size() * kLanes<T>);
+  }
+
   // row() ← −row() T, which turns a row of V into one of Q.
   HWY_INLINE void to_basis() {
     LSQ_UNROLL
@@ -301,6 +337,24 @@ void substitute(const PackSlot<T>* slots, size_t count, size_t size, const LaneD
   }
 }
 
+template <class T, size_t Size>
+void rotate(const PackSlot<T>* slots, size_t count, size_t size, const LaneDamping<T>& damping, T* scratch) {
+  constexpr Wide<T> d;
+  for (size_t lane = 0; lane < kLanes<T>; lane += kWidth<Wide<T>>) {
+    LaneSystem<T, Size> system(size, scratch);
+    system.start_rotations(slots, count, lane, damping);
+    for (size_t s = count; s-- > 0;) {
+      const PackSlot<T> slot = slots[s];
+      for (size_t k = 0; k < slot.rows; ++k) {
+        const size_t line = k * (system.size() + 1) * kLanes<T> + lane;
+        system.load_row(slot.jacobian + (k * slot.row_length + slot.eliminated_column) * kLanes<T> + lane);
+        system.rotate_row(hn::Load(d, system.right_side(slot, k, false) + lane), slot.reflected + line,
+                          slot.derived + line);
+      }
+    }
+  }
+}
+
 template <class T>
 void apply(const PackEntry<T>& view, size_t eliminated_size, const T* kept_steps) {
   constexpr Wide<T> d;
@@ -321,10 +375,17 @@ void apply(const PackEntry<T>& view, size_t eliminated_size, const T* kept_steps
 
 template <class T, bool Nullspace, size_t... Sizes>
 EliminationKernels<T> look_up_elimination([[maybe_unused]] size_t size) {
-  EliminationKernels<T> found{project<T, kDynamic, Nullspace>, substitute<T, kDynamic, Nullspace>, apply<T>, false};
+  EliminationKernels<T> found{project<T, kDynamic, Nullspace>, substitute<T, kDynamic, Nullspace>, rotate<T, kDynamic>,
+                              apply<T>, false};
   if constexpr (kFixedSizes) {
     const auto try_size = [&]<size_t Size>() {
-      if (size == Size) found = {project<T, Size, Nullspace>, substitute<T, Size, Nullspace>, apply<T>, true};
+      if (size == Size)
+        found = {project<T, Size, Nullspace>,
+                 substitute<T, Size, Nullspace>,
+                 rotate < T,
+                 Nullspace ? Size : kDynamic >,
+                 apply<T>,
+                 true};
     };
     (try_size.template operator()<Sizes>(), ...);
   }

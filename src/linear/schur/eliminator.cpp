@@ -272,17 +272,17 @@ void SchurEliminator<T>::reduce(const Pass& pass, const std::function<void(std::
 }
 
 template <class T>
-void SchurEliminator<T>::project(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping,
-                                 const std::function<void(size_t, std::span<const PackSlot<T>>)>& body) {
+void SchurEliminator<T>::rotate(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping,
+                                const std::function<void(const RotatedPack&)>& body) {
   structure_.threads().run(packs_.partitions(), [&](size_t partition, size_t worker) {
     Workspace& workspace = workspaces_[worker];
     const Eliminated& eliminated = eliminated_[partition];
     for (size_t pack = packs_.first_pack[partition]; pack < packs_.first_pack[partition + 1]; ++pack) {
       loader_.load(jacobian, packs_.segments_of(pack), eliminated.size, worker, workspace.pack);
       const std::span<const PackSlot<T>> slots = workspace.pack.slots;
-      eliminated.kernels.project(slots.data(), slots.size(), eliminated.size,
-                                 damping_of(pack, eliminated, damping, workspace), false, workspace.scratch.data());
-      body(pack, slots);
+      eliminated.kernels.rotate(slots.data(), slots.size(), eliminated.size,
+                                damping_of(pack, eliminated, damping, workspace), workspace.scratch.data());
+      body({pack, partition, worker, slots});
     }
   });
 }

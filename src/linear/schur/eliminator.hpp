@@ -48,9 +48,15 @@ class SchurEliminator final : public Eliminator {
   // The dense factors are left to the caller.
   void reduce(const Pass& pass, const std::function<void(std::span<const Share>)>& take);
 
-  // For QR: eliminates, and hands each pack's slots to body(pack, slots), on any thread.
-  void project(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping,
-               const std::function<void(size_t, std::span<const PackSlot<T>>)>& body);
+  struct RotatedPack {
+    size_t index, partition, worker;
+    std::span<const PackSlot<T>> slots;
+  };
+
+  // For QR: eliminates by rotations, and hands each pack to `body`. Those of one partition come in order, on one
+  // thread.
+  void rotate(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping,
+              const std::function<void(const RotatedPack&)>& body);
 
   // Completes `step`, which holds x, with y. The cost change includes the dense factors.
   ModelCostChange back_substitute(const LaneJacobian<T>& jacobian, const LaneDamping<T>& damping, T* step);

@@ -12,6 +12,14 @@
 // *Nullspace* elimination never forms EᵀE. It gets L and Q from Householder reflections I − Y T Yᵀ of [√λ D; E], with
 // Y = [I; V] and Q = −V T. They turn the variable's rows into (I + V Qᵀ) [F | r], which no longer depend on it, and
 // whose normal equations are those above.
+//
+// For a QR of those rows it matters that each has all columns of F. Givens rotations leave fewer. They merge one row of
+// E after another into the triangle √λ D, from the last slot to the first, so a row gains only the columns of the rows
+// before it:
+//
+//     [ E₁  F₁          ]      [ x  x  x ]
+//     [ E₂      F₂      ]  →   [    x  x ]
+//     [ E₃          F₃  ]      [       x ]
 #pragma once
 
 #include <cstddef>
@@ -54,6 +62,10 @@ struct EliminationKernels {
   // rᵀJδ and ‖Jδ‖² to the two lines of `cost_change`.
   void (*substitute)(const PackSlot<T>* slots, size_t count, size_t size, const LaneDamping<T>& damping, T* scratch,
                      T* steps, T* cost_change);
+
+  // Eliminates by Givens rotations, one per row and column of E. Writes each row's cosines and its rotated residual to
+  // `reflected`, and its sines to `derived`.
+  void (*rotate)(const PackSlot<T>* slots, size_t count, size_t size, const LaneDamping<T>& damping, T* scratch);
 
   // Adds F x to the last line of each derived row. `kept_steps` has the entry's x.
   void (*apply)(const PackEntry<T>& entry, size_t eliminated_size, const T* kept_steps);

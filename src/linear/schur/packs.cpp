@@ -74,6 +74,20 @@ class Incidence {
     return signature;
   }
 
+  // Sorts them again, by when that neighbour is eliminated.
+  void sort_by_node(size_t variable, const SymbolicSystem& system) {
+    for (std::span<uint32_t> remaining = factors_of(variable); !remaining.empty();) {
+      const size_t set = set_of(remaining[0]);
+      const std::span<uint32_t> factors = take_set(remaining, set);
+      if (roles_[set].kept.empty()) continue;
+      std::ranges::sort(factors, {}, [&](uint32_t factor) {
+        const uint32_t block =
+            system.elimination.columns.of(sets_[set].member(factor - first_factor_[set], roles_[set].kept[0]));
+        return std::pair(block == kNone ? kNone : system.tree.inverse_permutation[block], factor);
+      });
+    }
+  }
+
   // Equal for variables with as many factors of each set.
   uint32_t mix_of_sets(size_t variable) {
     uint32_t hash = 0;
@@ -128,6 +142,7 @@ class Packer {
   Packer(const Problem& problem, const SymbolicSystem& system, size_t lanes, Threads& threads, PackScratch& scratch,
          Packing& out)
       : problem_(problem),
+        system_(system),
         lanes_(lanes),
         threads_(threads),
         scratch_(scratch),
@@ -201,7 +216,10 @@ class Packer {
     Buffer<uint32_t>& signatures = scratch_.signatures;
     signatures.resize(incidence.variables());
     threads_.run_ranges(signatures.size(), kTaskVariables, [&](size_t first, size_t end, size_t /*worker*/) {
-      for (size_t v = first; v < end; ++v) signatures[v] = incidence.sort_and_sign(v, neighbour_bits_);
+      for (size_t v = first; v < end; ++v) {
+        signatures[v] = incidence.sort_and_sign(v, neighbour_bits_);
+        if (system_.is_for_qr) incidence.sort_by_node(v, system_);
+      }
     });
     size_t count = 0;
     for (uint32_t variable = 0; variable < signatures.size(); ++variable) {
@@ -285,6 +303,7 @@ class Packer {
   }
 
   const Problem& problem_;
+  const SymbolicSystem& system_;
   size_t lanes_;
   Threads& threads_;
   PackScratch& scratch_;

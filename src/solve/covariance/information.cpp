@@ -76,7 +76,8 @@ Information::Information(const Problem& problem, const Options& options, Threads
   // Far above the rounding of a column that depends on others, and far below kNullEigenvalue.
   constexpr double kTinyDamping = 1e-20;
   NormalSystem<double> normal(system_, target.isa);
-  make_assembler(lanes.structure(), analysis, std::move(packing.packs))
+  DenseBackend dense(options.dense, target.isa, threads);
+  make_assembler(lanes.structure(), analysis, std::move(packing.packs), dense)
       ->assemble(linearization, {kTinyDamping}, normal);
   reduced_ = std::move(normal.matrix);
 }

@@ -51,6 +51,13 @@ void populate_pages([[maybe_unused]] void* memory, [[maybe_unused]] size_t bytes
 
 void discard_pages(void* memory, size_t bytes) noexcept { madvise(memory, bytes, MADV_DONTNEED); }
 
+bool can_map(size_t bytes) noexcept {
+  void* memory = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (memory == MAP_FAILED) return false;
+  munmap(memory, bytes);
+  return true;
+}
+
 double usable_memory() noexcept {
   double least = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(page_bytes());
   rlimit address_space{};

@@ -9,6 +9,11 @@
 #include <cerrno>
 #include <cstdlib>
 
+#ifdef __GLIBC__
+#include <gnu/lib-names.h>
+#include <malloc.h>
+#endif
+
 namespace lsq::platform {
 
 std::string environment(const char* name) {
@@ -47,10 +52,47 @@ void* open_library(const char* path) noexcept { return dlopen(path, RTLD_NOW | R
 
 void close_library(void* library) noexcept { dlclose(library); }
 
+#ifdef __GLIBC__
+
+// A namespace of the dynamic linker.
+void* open_private_runtime(const char** variables) noexcept {
+  void* runtime = dlmopen(LM_ID_NEWLM, LIBC_SO, RTLD_NOW | RTLD_LOCAL);
+  if (runtime == nullptr) return nullptr;
+  *static_cast<const char***>(dlsym(runtime, "environ")) = variables;
+
+  // Its allocator never learns that a thread has ended, so all threads get one arena. That takes its first megabyte
+  // now, for the small requests of libraries that do not check them.
+  constexpr int kLargestFromArena = 1 << 20;
+  const auto set_option = reinterpret_cast<decltype(&mallopt)>(dlsym(runtime, "mallopt"));
+  const auto allocate = reinterpret_cast<decltype(&malloc)>(dlsym(runtime, "malloc"));
+  set_option(M_ARENA_MAX, 1);
+  set_option(M_MMAP_THRESHOLD, kLargestFromArena);
+  if (allocate(1) != nullptr) return runtime;
+  dlclose(runtime);
+  return nullptr;
+}
+
+void* open_library_beside(void* runtime, const char* path) noexcept {
+  Lmid_t name_space = 0;
+  if (dlinfo(runtime, RTLD_DI_LMID, &name_space) != 0) return nullptr;
+  return dlmopen(name_space, path, RTLD_NOW | RTLD_LOCAL);
+}
+
+#else  // other C libraries have no namespaces
+
+void* open_private_runtime(const char** /*variables*/) noexcept { return nullptr; }
+void* open_library_beside(void* /*runtime*/, const char* /*path*/) noexcept { return nullptr; }
+
+#endif
+
 void* find_symbol(void* library, const char* name) noexcept { return dlsym(library, name); }
 
 const char* last_library_error() noexcept { return dlerror(); }
 
 const char* opencl_library_name() noexcept { return "libOpenCL.so.1"; }
+
+const char* openblas_library_name() noexcept { return "libopenblas.so.0"; }
+
+const char* lapacke_library_name() noexcept { return "liblapacke.so.3"; }
 
 }  // namespace lsq::platform
