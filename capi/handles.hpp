@@ -69,6 +69,11 @@ inline Problem& edit(lsq_problem* handle) {
   return handle->problem;
 }
 
+inline const Warning& warning_at(const std::vector<Warning>& warnings, int64_t index) {
+  require(index >= 0 && index < std::ssize(warnings), "index is {}, but there are {} warnings", index, warnings.size());
+  return warnings[static_cast<size_t>(index)];
+}
+
 // The live variables that a call names. They last until the next such call.
 inline std::span<const Member> named_members(lsq_problem* handle, int64_t count, const lsq_variables* sets,
                                              const int32_t* indices) {

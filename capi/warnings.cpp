@@ -6,11 +6,6 @@ using namespace lsq::capi;
 
 namespace {
 
-const Warning& warning_at(const std::vector<Warning>& warnings, int64_t index) {
-  require(index >= 0 && index < std::ssize(warnings), "index is {}, but there are {} warnings", index, warnings.size());
-  return warnings[static_cast<size_t>(index)];
-}
-
 const Warning& warning_of(const lsq_report* report, int64_t index) {
   return warning_at(given(report, "report")->report->warnings, index);
 }

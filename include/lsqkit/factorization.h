@@ -1,11 +1,12 @@
 /* Linear systems: analyze once, then factor and solve many times.
  *
  * These options apply (docs/options.md): solver, factorization, ordering, preconditioner, cg_residual,
- * max_cg_iterations, precision, cpu and threads. A precision of "auto" is that of the matrix.
+ * max_cg_iterations, precision, dense, cpu and threads. A precision of "auto" is that of the matrix.
  *
  * The solvers "cholesky" and "cg" take a symmetric positive definite matrix, given whole or as either triangle. One
- * that is not positive definite gives LSQ_ERROR_NUMERIC. The solver "qr" takes any matrix. "auto" is "cholesky" for a
- * matrix that is symmetric as it is given, and else "qr". */
+ * that is not positive definite gives LSQ_ERROR_NUMERIC, and so does one that Cholesky finds singular to rounding. The
+ * solver "qr" takes any matrix. "auto" tries "cholesky" on a matrix that is symmetric as it is given, also in each
+ * refactorization. It goes on to "qr" if that fails, and takes "qr" for any other matrix. */
 #ifndef LSQKIT_FACTORIZATION_H
 #define LSQKIT_FACTORIZATION_H
 
@@ -49,21 +50,22 @@ LSQ_API lsq_status lsq_factorization_copy_r(const lsq_factorization* factorizati
 LSQ_API lsq_status lsq_factorization_get_permutations(const lsq_factorization* factorization, int64_t* rows,
                                                       int64_t* columns);
 
-/* rows, columns, rank
+/* rows, columns
+ * rank                     -1 for CG, which finds none
  * flops, factor_entries    of a factorization; 0 for CG
  * cg_iterations            in the last solve, over all its vectors
  * warning_count */
 LSQ_API lsq_status lsq_factorization_get_number(const lsq_factorization* factorization, const char* name,
                                                 double* number);
 
-/* What the options "solver", "factorization", "ordering", "preconditioner" and "precision" came to, or "none"; and the
- * "structure" of a QR. The text lasts until the handle is refactored or freed. */
+/* What the options "solver", "factorization", "ordering", "preconditioner", "precision" and "dense" came to, or "none";
+ * and the "structure" of a QR. The text lasts until the handle is refactored or freed. */
 LSQ_API lsq_status lsq_factorization_get_text(const lsq_factorization* factorization, const char* name,
                                               const char** text);
 
 /* A warning in a sentence, for `index` from 0 to "warning_count" - 1, and its "kind", "text" or "option" as in
- * report.h. A factorization warns of options that were set and have no effect. The texts last until the handle is
- * refactored or freed. */
+ * report.h. A factorization warns of options that were set and have no effect ("unused_option"), and where rounding may
+ * change a solution by a percent ("ill_conditioned"). The texts last until the handle is refactored or freed. */
 LSQ_API lsq_status lsq_factorization_get_warning(const lsq_factorization* factorization, int64_t index,
                                                  const char** text);
 LSQ_API lsq_status lsq_factorization_get_warning_text(const lsq_factorization* factorization, int64_t index,

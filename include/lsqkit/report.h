@@ -48,7 +48,8 @@ LSQ_API lsq_status lsq_report_get_number(const lsq_report* report, const char* n
  *               name of the device
  *
  * And what these options came to, or "none" where one does not apply: eliminate, solver, system, factorization,
- * ordering, preconditioner, method, initialization, precision, device, cpu. */
+ * ordering, preconditioner, method, initialization, precision, device, cpu. And "dense": "lapack" if any dense work
+ * went there, else "builtin". */
 LSQ_API lsq_status lsq_report_get_text(const lsq_report* report, const char* name, const char** text);
 
 /* For `iteration` from 0 to "iterations". Iteration 0 is the start: the given values, or the chordal start if the text
@@ -89,9 +90,8 @@ LSQ_API lsq_status lsq_report_get_warning(const lsq_report* report, int64_t inde
  *          "not_stationary"           a solve has failed, and these variables are at fault
  *          "degenerate_factors"       the solve has made factors degenerate, and more than it has mended
  *          "trace_mismatch"           the formula of a factor set is not the function that it was traced from
- *          Later versions may add kinds.
- * text     the sentence
- * option   the name of an unused option, or "" */
+ *          "ill_conditioned"          steps in single precision could not resolve the problem; the cost may fall
+ * further Later versions may add kinds. text     the sentence option   the name of an unused option, or "" */
 LSQ_API lsq_status lsq_report_get_warning_text(const lsq_report* report, int64_t index, const char* name,
                                                const char** text);
 

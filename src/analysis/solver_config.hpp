@@ -27,6 +27,7 @@ enum class Scaling { marquardt, identity, peak };
 enum class Acceleration { none, geodesic, when_needed };  // no option names the last
 enum class LinearizationPoint { current, first };
 enum class Initialization { given, chordal };
+enum class GaugeChoice { none };
 
 // The words of the options and the report.
 std::string_view name_of(EliminationMethod method);

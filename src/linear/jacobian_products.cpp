@@ -47,6 +47,11 @@ void for_each_block(const LaneStructure<T>& structure, const Chunk& chunk, const
 }  // namespace
 
 template <class T>
+void add_column_squares(const LaneLayout<T>& layout, size_t slot, size_t argument, const T* rows, double* sums) {
+  add_column_sums<true>(layout, slot, argument, rows, sums);
+}
+
+template <class T>
 const T* RowMultiplier<T>::multiply(const LaneStructure<T>& structure, const Chunk& chunk, const T* rows, const T* v) {
   constexpr size_t kLine = kLanes<T>;
   const LaneLayout<T>& layout = structure.layout(chunk.set);
@@ -175,6 +180,7 @@ double JacobianProducts<T>::squared_norm_of_product(const LaneJacobian<T>& jacob
   return total;
 }
 
+template void add_column_squares(const LaneLayout<double>&, size_t, size_t, const double*, double*);
 template class RowMultiplier<float>;
 template class RowMultiplier<double>;
 template class DenseMultiplier<float>;

@@ -7,6 +7,11 @@
 
 namespace lsq {
 
+// For one slot and argument, whose [J | r] is in `rows`: adds the squares of the derivatives to the sums of their
+// variables' columns, which count within the argument's set.
+template <class T>
+void add_column_squares(const LaneLayout<T>& layout, size_t slot, size_t argument, const T* rows, double* sums);
+
 // J v for some slots, as a line per slot and row. `rows` has their [J | r].
 template <class T>
 class RowMultiplier {

@@ -1,5 +1,6 @@
-// Wraps a model that solves by Cholesky. Once that breaks down, a QR takes over for the rest of the solve. In double
-// precision it also does once the least damping that Cholesky can bear still holds a step back.
+// Wraps a model that solves by Cholesky. Once that breaks down, a QR takes over for the rest of the solve. It also does
+// once the least damping that Cholesky can bear still holds a step back, unless variables are eliminated: far points
+// are held back in any case.
 #pragma once
 
 #include <functional>
@@ -60,9 +61,9 @@ class QrFallback final : public HostModel {
  private:
   // The damping term −slope − curvature is then the larger part of the slope.
   bool is_out_of_digits(const Damping& damping, const ModelCostChange& change) const {
-    const bool is_double = epsilon() <= std::numeric_limits<double>::epsilon();
+    const bool eliminates = config().elimination != EliminationMethod::none;
     const bool is_least = damping.scale == Damping::Scale::column_norms && damping.lambda <= least_damping();
-    return is_double && is_least && -change.slope > 2 * change.curvature;
+    return !eliminates && is_least && -change.slope > 2 * change.curvature;
   }
 
   std::unique_ptr<HostModel> cholesky_, qr_;

@@ -116,6 +116,7 @@ void TrustRegionMinimizer::restart() {
 
 Minimum TrustRegionMinimizer::minimum() const {
   Minimum minimum{current_.point, current_.cost.value, last_step()};
+  minimum.is_held_back = is_held_back_;
   stopping_.describe(minimum);
   return minimum;
 }
@@ -233,6 +234,8 @@ StepQuality TrustRegionMinimizer::judge(size_t part) {
   const bool is_poor = !(quality.gain_ratio > kPoorGainRatio);
   has_seen_poor_step_ = has_seen_poor_step_ || is_poor;
   stopping_.step_tried(part, candidate_cost);
+  if (quality.accepted && stall == Stall::none && proposal.lambda <= metric_.least_damping())
+    is_held_back_ = proposal.held_back;
 
   // The next trust region.
   if (stall != Stall::none && test.blames_region(proposal, quality)) {

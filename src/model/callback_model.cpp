@@ -282,6 +282,12 @@ class CallbackModel final : public ModelOf<CallbackModel<S>> {
   CallbackModel(Signature signature, Callback<S> callback)
       : ModelOf<CallbackModel>(std::move(signature)), callback_(callback) {}
 
+  // Central differences keep two thirds of the digits at best.
+  double derivative_noise() const override {
+    if (std::is_same_v<S, float>) return callback_.analytic ? 1e-6 : 1e-4;
+    return callback_.analytic ? 0 : 1e-8;
+  }
+
   template <class T>
   std::unique_ptr<ModelKernel<T>> kernel_for(Target /*target*/) const {
     return std::make_unique<CallbackKernel<S, T>>(this->signature(), callback_);

@@ -79,6 +79,9 @@ class Model {
   // The text of a formula; empty for any other model.
   virtual std::string_view source() const { return {}; }
 
+  // A bound on the errors of its derivatives beyond rounding in double precision, as a share of their size.
+  virtual double derivative_noise() const { return 0; }
+
   template <class T>
   std::unique_ptr<ModelKernel<T>> kernel(Target target) const {
     return make_kernel(target, T{});

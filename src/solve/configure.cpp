@@ -97,11 +97,13 @@ PlanRequest request_for_solve(const Options& options) {
           .scalar_bytes = single ? sizeof(float) : sizeof(double)};
 }
 
-// Nullspace elimination inverts no block, and so takes those that are singular.
+// Nullspace elimination inverts no block, and so takes those that are singular. The sparse pattern and the
+// tree of a supernodal Cholesky serve a QR too.
 PlanRequest request_for_covariance(const Options& options) {
   const bool schur = options.eliminate == EliminationMethod::schur;
   return {.elimination = schur ? EliminationMethod::nullspace : options.eliminate,
           .solver = LinearSolver::cholesky,
+          .factorization = FactorForm::supernodal,
           .ordering = options.ordering,
           .preferred_elimination = EliminationMethod::nullspace};
 }

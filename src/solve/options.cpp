@@ -112,6 +112,9 @@ constexpr std::array kTable = std::to_array<OptionInfo>({
      "The form of the prior that marginalization leaves; auto is that of the present one, or else square-root."},
     {"linearization", choice_of<&Options::linearization>(), "auto", "auto|current|first",
      "Where derivatives by the prior's variables are taken; auto is current in a solve, and first for a covariance."},
+    {"gauge", choice_of<&Options::gauge>(), "auto", "auto|none",
+     "For a covariance. auto finds the directions in which the variables can move at no cost; none says that there are "
+     "none, and makes a lost rank an error."},
 });
 
 const OptionInfo& find(std::string_view name) {

@@ -33,6 +33,7 @@ struct Options {
   std::optional<Isa> cpu;
   std::optional<Prior::Form> prior;
   std::optional<LinearizationPoint> linearization;
+  std::optional<GaugeChoice> gauge;
   std::optional<Acceleration> acceleration;
   std::optional<Initialization> initialization;
 

@@ -69,6 +69,19 @@ void report_faults(const Problem& problem, Backend& backend, const Minimum& mini
   }
 }
 
+// Eliminated variables are left out, since a far point is held back in any precision, and at no cost.
+void report_held_back(const Minimum& minimum, Report& report) {
+  const bool is_single = report.platform.precision != Precision::f64;
+  if (!minimum.is_held_back || !is_single || report.termination != Termination::converged) return;
+  if (report.linear.elimination != EliminationMethod::none) return;
+  const char* remedy = report.linear.solver == LinearSolver::qr ? "precision=f64" : "solver=qr or precision=f64";
+  report.warnings.push_back(
+      {.kind = Warning::Kind::ill_conditioned,
+       .text = fmt::format("the problem is too ill-conditioned for steps by {} in single precision, so the cost may be "
+                           "above its minimum; {} can go further",
+                           name_of(report.linear.solver), remedy)});
+}
+
 // Each list takes an evaluation, so they are made only if the count has risen.
 void report_degenerate(const Problem& problem, Backend& backend, const Point& result, Report& report) {
   if (report.history.back().degenerate_factors <= report.history.front().degenerate_factors) return;

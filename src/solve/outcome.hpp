@@ -12,6 +12,9 @@ void report_parts(const SymbolicAnalysis& analysis, const Minimum& minimum, Repo
 // Names the variables that kept a failed solve from a stationary point, in its message and in a warning per set.
 void report_faults(const Problem& problem, Backend& backend, const Minimum& minimum, Report& report);
 
+// Warns where a solve has converged only as far as steps in single precision reach.
+void report_held_back(const Minimum& minimum, Report& report);
+
 // Warns of the factors that are degenerate at the result, and were not at the problem's values.
 void report_degenerate(const Problem& problem, Backend& backend, const Point& result, Report& report);
 

@@ -120,6 +120,7 @@ void Solver::run(const Options& options, const Stopwatch& clock, bool with_warni
     add_unused_options(options, report_);
   }
   backend_->end_solve(*minimum.point, report_);
+  if (with_warnings) report_held_back(minimum, report_);
   if (is_described_ && report_.linear.solver != config.linear.solver) {
     is_described_ = false;
     describe(report_);

@@ -15,7 +15,8 @@ class UnusedOptions {
   void add(std::string_view name, std::string_view why) {
     if (!options_.was_set(name) || std::ranges::count(warnings_, name, &Warning::option) > 0) return;
     const std::string value = options_.to_text(name);
-    if (value != "auto" && value != "none") warnings_.push_back(unused_option(name, value, why));
+    const bool switches_off = value == "none" && name != "gauge";
+    if (value != "auto" && !switches_off) warnings_.push_back(unused_option(name, value, why));
   }
 
   void add_all(std::initializer_list<std::string_view> names, std::string_view why) {
@@ -26,6 +27,15 @@ class UnusedOptions {
   const Options& options_;
   std::vector<Warning>& warnings_;
 };
+
+// For work that takes no steps.
+void check_options_of_minimizer(const Options& options, std::string_view why, UnusedOptions& unused) {
+  unused.add_all({"method", "device_index", "max_iterations", "time_limit", "target_cost", "cost_tolerance",
+                  "step_tolerance", "initial_damping", "scaling", "acceleration", "prior", "initialization"},
+                 why);
+  if (options.inner_iterations > 0) unused.add("inner_iterations", why);
+  if (options.graduate != 0) unused.add("graduate", why);
+}
 
 void check_dense(const Options& options, const DenseBackend& dense, UnusedOptions& unused) {
   if (options.dense != DenseKind::lapack || dense.used() == DenseKind::lapack) return;
@@ -91,6 +101,24 @@ void warn_of_unused_options(const Options& options, const SolverConfig& config, 
     unused.add("initialization", features.why_no_chordal_start);
   if (!features.has_formulas) unused.add("evaluator", "no model is a formula");
   unused.add("prior", "it applies to marginalization, and not to a solve");
+  unused.add("gauge", "it applies to a covariance, and not to a solve");
+}
+
+void warn_of_unused_covariance_options(const Options& options, const LinearConfig& config, const DenseBackend& dense,
+                                       std::vector<Warning>& warnings) {
+  UnusedOptions unused(options, warnings);
+  if (options.solver == LinearSolver::cg) unused.add("solver", "a covariance needs a factorization");
+  if (options.solver != config.solver)
+    unused.add("solver", "the normal equations are not accurate enough, so QR has run");
+  if (options.precision != Precision::f64) unused.add("precision", "a covariance is computed in f64");
+  if (options.device != DeviceKind::cpu) unused.add("device", "a covariance is computed on the CPU");
+  if (config.elimination == EliminationMethod::none) unused.add("eliminate", "no set can be eliminated");
+  check_dense(options, dense, unused);
+
+  constexpr std::string_view kWhy = "it does not apply to a covariance";
+  unused.add_all({"system", "factorization", "preconditioner", "cg_tolerance", "cg_residual", "max_cg_iterations"},
+                 kWhy);
+  check_options_of_minimizer(options, kWhy, unused);
 }
 
 std::vector<Warning> unused_options_of_system(const Options& options, const LinearConfig& config,
@@ -102,12 +130,8 @@ std::vector<Warning> unused_options_of_system(const Options& options, const Line
   if (options.device != DeviceKind::cpu) unused.add("device", "a linear system is solved on the CPU");
 
   constexpr std::string_view kWhy = "it does not apply to a linear system";
-  unused.add_all({"eliminate", "system", "method", "device_index", "evaluator", "max_iterations", "time_limit",
-                  "target_cost", "cost_tolerance", "step_tolerance", "initial_damping", "scaling", "acceleration",
-                  "prior", "linearization", "initialization"},
-                 kWhy);
-  if (options.inner_iterations > 0) unused.add("inner_iterations", kWhy);
-  if (options.graduate != 0) unused.add("graduate", kWhy);
+  unused.add_all({"eliminate", "system", "evaluator", "linearization", "gauge"}, kWhy);
+  check_options_of_minimizer(options, kWhy, unused);
   check_linear_solver(options, config, unused);
   check_dense(options, dense, unused);
   return warnings;

@@ -27,6 +27,10 @@ ProblemFeatures features_of(const Problem& problem, size_t unknowns, bool stores
 void warn_of_unused_options(const Options& options, const SolverConfig& config, const ProblemFeatures& features,
                             std::vector<Warning>& warnings);
 
+// For a covariance, which `config` has factored.
+void warn_of_unused_covariance_options(const Options& options, const LinearConfig& config, const DenseBackend& dense,
+                                       std::vector<Warning>& warnings);
+
 // For a caller's linear system, which `config` solves.
 std::vector<Warning> unused_options_of_system(const Options& options, const LinearConfig& config,
                                               const DenseBackend& dense);

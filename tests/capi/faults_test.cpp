@@ -230,7 +230,7 @@ Vector solve_twice(const Survey& survey, const lsq_options* options, Caller& cal
   return state_of(problem.get());
 }
 
-Vector evaluate_all(const Survey& survey, Caller& call) {
+Vector evaluate_all(const Survey& survey, const lsq_options* options, Caller& call) {
   const auto problem = survey.assembled(call);
   int64_t rows = 0, columns = 0, entries = 0;
   call(lsq_problem_get_jacobian_size, problem.get(), &rows, &columns, &entries);
@@ -238,7 +238,7 @@ Vector evaluate_all(const Survey& survey, Caller& call) {
   std::vector<int64_t> starts(rows + 1), indices(entries);
   call.state = [&] { return results; };
   call(lsq_problem_evaluate_cost, problem.get(), &results[0]);
-  const auto covariance = call.make<lsq_covariance>(lsq_covariance_new, problem.get(), nullptr);
+  const auto covariance = call.make<lsq_covariance>(lsq_covariance_new, problem.get(), options);
   call(lsq_covariance_get_marginals, covariance.get(), Survey::kPoses, 0, 5, &results[1]);
   call(lsq_covariance_get_block, covariance.get(), Survey::kPoses, 0, Survey::kLandmarks, 2, &results[46]);
   call(lsq_problem_evaluate_gradient, problem.get(), columns, &results[52]);
@@ -291,7 +291,10 @@ TEST_CASE("each allocation may fail in a solve on several threads", "[long]") {
 
 TEST_CASE("each allocation may fail in an evaluation and a covariance") {
   const Survey survey(5);
-  try_each_allocation([&](Caller& call) { return evaluate_all(survey, call); });
+  for (const char* solver : {"qr", "cholesky"}) {
+    const auto options = make_options({{"solver", solver}});
+    try_each_allocation([&](Caller& call) { return evaluate_all(survey, options.get(), call); });
+  }
 }
 
 TEST_CASE("each allocation may fail in a window") {
@@ -316,6 +319,7 @@ TEST_CASE("each allocation may fail in products and factorizations") {
                                                         {{"factorization", "supernodal"}, {"precision", "f32"}},
                                                         {{"solver", "cg"}},
                                                         {{"solver", "qr"}},
+                                                        {{"solver", "qr"}, {"ordering", "amd"}},
                                                         {{"solver", "qr"}, {"factorization", "dense"}}}) {
     const auto options = make_options(settings);
     CAPTURE(settings.begin()->second);

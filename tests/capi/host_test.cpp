@@ -149,6 +149,8 @@ TEST_CASE("the host's signal handlers, signal mask and BLAS threads stay as they
   openblas_set_num_threads(3);
   solved_street(kByMetis);
   CurvedProblem(1).problem().solve({{"solver", "qr"}, {"factorization", "dense"}});
+  const auto report = CurvedProblem(1).problem().solve({{"factorization", "dense"}, {"dense", "lapack"}});
+  CHECK(text(report.get(), "dense") == "lapack");
   CHECK(signals() == before);
   CHECK(openblas_get_num_threads() == 3);
   sigaction(SIGTERM, &previous, nullptr);

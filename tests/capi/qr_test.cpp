@@ -1,7 +1,7 @@
 // The QR kit through the C API: every structure against its defining equations and against LAPACK.
 #include <lapacke.h>
 
-#include "support/matrices.hpp"
+#include "support/information.hpp"
 
 namespace lsq::testing {
 namespace {
@@ -87,11 +87,37 @@ TEST_CASE("every structure factors to rounding, with empty rows and lost rank to
         for (const bool single : {false, true}) {
           const std::string& cpu = cpus[turn++ % cpus.size()];
           CAPTURE(structure, declared, damaged, single, cpu);
-          check_qr(a, declared, {{"precision", single ? "f32" : "f64"}, {"cpu", cpu}}, single ? 5e-6 : 1e-14);
+          Settings settings{{"precision", single ? "f32" : "f64"}, {"cpu", cpu}};
+          check_qr(a, declared, settings, single ? 5e-6 : 1e-14);
+          if (declared != "auto") continue;
+          settings["ordering"] = "amd";  // or a small matrix would be taken as dense
+          check_qr(a, declared, settings, single ? 5e-6 : 1e-14);
         }
       }
     }
   }
+}
+
+TEST_CASE("a dense QR of any shape and rank factors to rounding, with either back end") {
+  Random random(4);
+  for (const auto& [rows, columns, rank] :
+       {std::array{130, 104, 104}, {104, 130, 104}, {130, 120, 110}, {110, 125, 20}, {1, 7, 1}}) {
+    const Dense a = product(band(1, rows, rank, 0, random), band(1, rank, columns, 0, random));
+    for (const char* dense : {"builtin", "lapack"}) {
+      CAPTURE(rows, columns, rank, dense);
+      check_qr(a, "dense", {{"dense", dense}}, 1e-14);
+    }
+  }
+}
+
+// No pivot of its triangle is small, and yet the least singular value is below 1e-20.
+TEST_CASE("a sparse QR finds a lost rank that no pivot shows") {
+  constexpr int64_t kSize = 70;
+  Dense a = Dense::Zero(kSize + 3, kSize);
+  a.diagonal().setOnes();
+  a.diagonal(1).setConstant(-2);
+  check_qr(a, "banded", {}, 1e-14);
+  check_qr(a, "banded", {{"precision", "f32"}}, 5e-6);
 }
 
 TEST_CASE("the rank does not depend on the units of the columns") {

@@ -49,11 +49,31 @@ static void solve(void* library) {
   CALL(lsq_problem_free, problem);
 }
 
+/* On the private copy of OpenBLAS, which must start no thread, and go when the library does. */
+static void factor(void* library) {
+  const double entries[] = {4, 1, 1, 3};
+  lsq_matrix* matrix = NULL;
+  lsq_options* options = NULL;
+  lsq_factorization* factorization = NULL;
+  const char* dense = "";
+  expect(CALL(lsq_matrix_from_dense, 2, 2, entries, &matrix) == LSQ_OK && CALL(lsq_options_new, &options) == LSQ_OK &&
+             CALL(lsq_options_set_text, options, "dense", "lapack") == LSQ_OK &&
+             CALL(lsq_factorization_new, matrix, "dense", options, &factorization) == LSQ_OK &&
+             CALL(lsq_factorization_get_text, factorization, "dense", &dense) == LSQ_OK && dense[0] == 'l',
+         "a factorization by LAPACK");
+  expect(thread_count() == 1, "no thread of OpenBLAS");
+  expect(dlopen("libopenblas.so.0", RTLD_NOW | RTLD_NOLOAD) == NULL, "no OpenBLAS that the host can see");
+  CALL(lsq_factorization_free, factorization);
+  CALL(lsq_options_free, options);
+  CALL(lsq_matrix_free, matrix);
+}
+
 int main(int argc, char** argv) {
   expect(argc == 2, "the path of the library");
   for (int round = 0; round < 20; ++round) {
     void* library = dlopen(argv[1], RTLD_NOW | RTLD_LOCAL);
     expect(library != NULL, "a library");
+    factor(library);
     solve(library);
     dlclose(library);
     expect(dlopen(argv[1], RTLD_NOW | RTLD_NOLOAD) == NULL, "the library to be gone");

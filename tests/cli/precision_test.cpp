@@ -44,6 +44,19 @@ TEST_CASE("single precision reaches the costs of the pose graphs") {
   }
 }
 
+TEST_CASE("single precision reaches the cost of a long, thin graph, or says that it has not") {
+  if (!have_data()) return;
+  const Folder folder;
+  const std::string file = data_path("graphs/ais2klinik.g2o.gz");
+  for (const char* flags : {"--precision f32", "--precision f32 --initialization given", "--precision mixed"}) {
+    CAPTURE(flags);
+    CHECK(scored(folder, file, flags) < 1.0005 * 86.407790);
+  }
+  const std::string command = fmt::format("lsqkit solve '{}' --initialization given --solver cholesky ", file);
+  CHECK_THAT(folder.succeed(command + "--precision f32").err, has("too ill-conditioned") && has("solver=qr"));
+  CHECK_THAT(folder.succeed(command).err, !has("ill-conditioned"));
+}
+
 TEST_CASE("single precision solves a graph millions of metres from the origin") {
   const Folder folder;
   std::string text;

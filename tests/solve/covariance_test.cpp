@@ -75,7 +75,8 @@ TEST_CASE("all blocks of the covariance are those of the dense pseudo-inverse") 
     const Dense information = inner(jacobian, jacobian);
     const Dense expected = DensePseudoInverse(information, 1e-12 * information.norm()).inverse;
     for (const Settings& settings :
-         {Settings{}, Settings{{"eliminate", "none"}, {"ordering", seed % 2 == 0 ? "amd" : "natural"}}}) {
+         {Settings{}, Settings{{"eliminate", "none"}, {"ordering", seed % 2 == 0 ? "amd" : "natural"}},
+          Settings{{"solver", "cholesky"}, {"dense", seed % 2 == 0 ? "builtin" : "lapack"}}}) {
       CAPTURE(seed, settings);
       const auto covariance = covariance_of(linear.problem().get(), settings);
       CHECK(relative_distance(all_blocks(covariance.get(), unknowns_of(structure.variables), expected), expected) <
@@ -94,9 +95,12 @@ TEST_CASE("a free gauge and a point without parallax give what is determined, an
     const Dense jacobian = jacobian_of(problem);
     const Dense information = inner(jacobian, jacobian);
     const DensePseudoInverse expected(information, 1e-12 * information.norm());
-    for (const char* eliminate : {"auto", "none"}) {
-      CAPTURE(gauge_freedoms, eliminate);
-      const auto covariance = covariance_of(problem.get(), {{"eliminate", eliminate}});
+    for (const auto& [eliminate, solver] :
+         {std::pair("auto", "qr"), {"none", "qr"}, {"auto", "cholesky"}, {"none", "cholesky"}}) {
+      CAPTURE(gauge_freedoms, eliminate, solver);
+      const auto covariance = covariance_of(problem.get(), {{"eliminate", eliminate}, {"solver", solver}});
+      CHECK(get<const char*>(lsq_covariance_get_text, covariance.get(), "solver") == std::string(solver));
+      CHECK(get<double>(lsq_covariance_get_number, covariance.get(), "warning_count") == 0);
       CHECK(get<double>(lsq_covariance_get_number, covariance.get(), "gauge_freedoms") == gauge_freedoms);
       CHECK(relative_distance(all_blocks(covariance.get(), unknowns_of({{9, 3}, {3, kPoints}}), expected.inverse),
                               expected.inverse) < 1e-7);
@@ -130,6 +134,36 @@ TEST_CASE("the covariance of a long chain grows link by link, in any unit") {
     CHECK(relative_error(variances, expected) < 1e-8);
     CHECK(relative_error(get<double>(lsq_covariance_get_block, covariance.get(), 0, 2900, 0, 17), expected[17]) < 1e-8);
   }
+}
+
+TEST_CASE("the C++ layer gives joint covariances, chosen marginals, the condition and the warnings") {
+  lsqkit::Problem problem;
+  const lsqkit::Variables x = problem.add_variables("scalar", {0.0, 0.0, 0.0});
+  const auto link = lsqkit::Model::parse("variable a, b\nresidual b - a");
+  problem.add_factors(link, {x, x}, {0, 1, 1, 2});
+  CHECK_THROWS_WITH(problem.covariance({{"gauge", "none"}}), has("move the variables of set 0: 0, 1, 2"));
+  CHECK(problem.covariance().states(x) == std::vector<int32_t>(3, LSQ_COMPONENT_IN_GAUGE));
+  problem.add_factors(lsqkit::Model::parse("variable a\nresidual 1e-12 * a"), {x}, {0});
+  const lsqkit::Covariance weak = problem.covariance();
+  REQUIRE(weak.warning_details().size() == 1);
+  CHECK(weak.warning_details()[0].kind == "ill_conditioned");
+  CHECK(relative_error(weak.condition(), std::sqrt(8.0) * 1e12) < 0.1);
+  CHECK(weak.warnings()[0] == get<const char*>(lsq_covariance_get_warning, weak.handle(), 0));
+
+  problem.add_factors(lsqkit::Model::parse("variable a\nresidual a"), {x}, {0});
+  const lsqkit::Covariance covariance = problem.covariance({{"gauge", "none"}});
+  CHECK(covariance.warnings().empty());
+  CHECK(relative_error(covariance.joint({x[2], x[1]}), {3, 2, 2, 2}) < 1e-14);
+  CHECK(relative_error(covariance.marginals(x, {2, 0}), {3, 1}) < 1e-14);
+  const std::array<int32_t, 2> sets{0, 0}, indices{1, 3};
+  std::array<float, 4> out{};
+  check(lsq_covariance_get_joint_f32(covariance.handle(), 1, sets.data(), indices.data(), &out[0]));
+  check(lsq_covariance_get_chosen_marginals_f32(covariance.handle(), 0, 1, sets.data(), &out[1]));
+  CHECK_THAT(refusal(lsq_covariance_get_joint_f32(covariance.handle(), 2, sets.data(), indices.data(), out.data())),
+             has("no variable 3"));
+  CHECK_THAT(refusal(lsq_covariance_get_chosen_marginals_f32(covariance.handle(), 0, 2, indices.data(), out.data())),
+             has("no variable 3"));
+  CHECK(out == std::array<float, 4>{2, 1, 0, 0});
 }
 
 TEST_CASE("a covariance outlives its problem, and refuses what that did not have") {

@@ -216,6 +216,26 @@ TEST_CASE("linear systems have the same bits on any threads", "[threads]") {
   check_linear_system(150, 16, {{"solver", "cg"}, {"cg_residual", "0.2"}});
 }
 
+TEST_CASE("dense factorizations have the same bits on any threads, with either back end", "[threads]") {
+  // The right-hand sides make a tile for each thread.
+  constexpr int64_t kRows = 130, kColumns = 110;
+  const auto vectors = static_cast<int64_t>(384 * thread_counts().back());
+  Random random(5);
+  const auto matrix =
+      make<lsq_matrix>(lsq_matrix_from_dense, kRows, kColumns, normals(random, kRows * kColumns).data());
+  const Vector b = normals(random, vectors * kRows);
+  for (const char* dense : {"builtin", "lapack"}) {
+    check_on_any_threads({{"dense", dense}}, [&](const Settings& settings) {
+      const auto qr =
+          make<lsq_factorization>(lsq_factorization_new, matrix.get(), nullptr, make_options(settings).get());
+      CHECK(get<const char*>(lsq_factorization_get_text, qr.get(), "dense") == std::string(dense));
+      Vector x(vectors * kColumns);
+      check(lsq_factorization_solve(qr.get(), vectors, b.data(), x.data()));
+      return x;
+    });
+  }
+}
+
 TEST_CASE("a concurrent callback runs on as many threads as the report says", "[threads]") {
   struct Callers {
     std::mutex mutex;

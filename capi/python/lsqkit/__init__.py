@@ -1,6 +1,6 @@
 """Sparse non-linear least squares. docs/python.md is the manual."""
 
-from ._covariance import Covariance, State
+from ._covariance import Covariance, CovarianceWarning, State
 from ._fitting import curve_fit
 from ._library import ArgumentError, CallbackError, DeviceError, Error, NumericError, UnsupportedError, info
 from ._linear import Factorization, Matrix
@@ -16,6 +16,7 @@ __all__ = [
     "ArgumentError",
     "CallbackError",
     "Covariance",
+    "CovarianceWarning",
     "DeviceError",
     "Error",
     "Factorization",

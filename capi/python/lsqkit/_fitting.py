@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, numbers, shaped
 from ._differences import derivative
+from ._fit_covariance import fit_covariance
 from ._library import ArgumentError, Error, NumericError
 from ._members import Variables
 from ._model import Model
@@ -191,20 +192,6 @@ def _points_of(
     return x, y, deviations
 
 
-def _covariance(jacobian: Array, variance: float) -> Array:
-    """From the singular values of J with unit columns, so that the rank does not depend on the parameters' units."""
-    norms = np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
-    if np.isfinite(variance) and len(jacobian) >= len(norms) and 0 < norms.min() <= norms.max() < np.inf:
-        _, values, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
-        if values[-1] > _EPSILON * len(jacobian) * values[0]:
-            root = directions / values[:, None] / norms
-            return np.asarray(variance * root.T @ root)
-    from scipy.optimize import OptimizeWarning
-
-    warnings.warn("Covariance of the parameters could not be estimated", OptimizeWarning, stacklevel=3)
-    return np.full((len(norms), len(norms)), np.inf)
-
-
 def curve_fit(
     f: Callable[..., Any],
     xdata: Any,
@@ -260,6 +247,7 @@ def curve_fit(
             report = problem._solve(callback, settings, _DEFAULTS)
             if not _trace_holds(curve, problem, parameters.values[0]):
                 report = None
+    has_exact_derivatives = report is not None or curve.jacobian is not None
     if report is None:
         if traced is not None:
             warnings.warn(CALLED_BACK, RuntimeWarning, stacklevel=2)
@@ -275,7 +263,8 @@ def curve_fit(
         jacobian *= np.sqrt(problem.loss_weights())[:, None]
     freedom = len(curve.y) - len(start)
     variance = 1.0 if absolute_sigma else 2 * report.final_cost / freedom if freedom > 0 else np.inf
-    result = (parameters.values[0].copy(), _covariance(jacobian, variance))
+    covariance = fit_covariance(jacobian, variance, f, has_exact_derivatives)
+    result = (parameters.values[0].copy(), covariance)
     if not full_output:
         return result
     return (*result, {"nfev": report.iterations + 1, "fvec": problem.residuals(), "report": report}, report.message, 1)

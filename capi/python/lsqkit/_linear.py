@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Array, numbers
 from ._library import ArgumentError, Handle, Options
-from ._report import WarningDetail
+from ._report import Warned
 
 if TYPE_CHECKING:
     import scipy.sparse
@@ -84,39 +84,28 @@ def _matrix(matrix: Any) -> Matrix:
     return matrix if isinstance(matrix, Matrix) else Matrix(matrix)
 
 
-class Factorization(Handle):
-    """By Cholesky for a symmetric matrix and else by QR, unless the option `solver` or a `structure` is given."""
+class Factorization(Warned):
+    """By Cholesky for a symmetric positive definite matrix and else by QR, unless `solver` or a `structure` is given.
+
+    Where rounding may change a solution by a percent, it raises a RuntimeWarning.
+    """
+
+    _kind = "factorization"
 
     def __init__(self, matrix: Any, structure: str | None = None, **options: str | float) -> None:
         super().__init__("factorization", "factorization_new", _matrix(matrix), structure, Options(options))
-        self.shape = (self._count("rows"), self._count("columns"))
-
-    def _count(self, name: str) -> int:
-        return int(self._get(ctypes.c_double, "factorization_get_number", name))
+        self.shape = (int(self._number("rows")), int(self._number("columns")))
+        self._raise_doubts(RuntimeWarning)
 
     @property
     def rank(self) -> int:
-        return self._count("rank")
-
-    @property
-    def warnings(self) -> list[str]:
-        """Of options that were set and have no effect."""
-        return [warning.text for warning in self.warning_details]
-
-    @property
-    def warning_details(self) -> list[WarningDetail]:
-        def text(index: int, name: str) -> str:
-            return str(self._get(ctypes.c_char_p, "factorization_get_warning_text", index, name))
-
-        with self._lock:
-            return [
-                WarningDetail(text(index, "kind"), text(index, "text"), text(index, "option") or None)
-                for index in range(self._count("warning_count"))
-            ]
+        """-1 with CG, which finds none."""
+        return int(self._number("rank"))
 
     def refactor(self, matrix: Any) -> None:
         """One with the same entries as the first, and other values."""
         self._call("factorization_refactor", _matrix(matrix))
+        self._raise_doubts(RuntimeWarning)
 
     def solve(self, b: ArrayLike) -> Array:
         """For a vector, or for each column. QR gives the shortest x that minimizes |A x - b|."""

@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,6 +25,50 @@ class WarningDetail:
     members: list[int] = field(default_factory=list)
     residual_counts: list[int] = field(default_factory=list)
     components: list[int | None] = field(default_factory=list)
+
+
+class Warned(Handle):
+    """A factorization or a covariance: a handle with numbers, texts and warnings by name."""
+
+    _kind: str
+
+    def _number(self, name: str) -> float:
+        return float(self._get(ctypes.c_double, f"{self._kind}_get_number", name))
+
+    def _text(self, name: str) -> str:
+        return str(self._get(ctypes.c_char_p, f"{self._kind}_get_text", name))
+
+    def _raise_doubts(self, category: type[Warning]) -> None:
+        """As warnings of the caller's caller."""
+        for warning in self.warning_details:
+            if warning.kind != "unused_option":
+                warnings.warn(warning.text, category, stacklevel=3)
+
+    @property
+    def solver(self) -> str:
+        """What the option came to."""
+        return self._text("solver")
+
+    @property
+    def dense(self) -> str:
+        """The dense back end that ran: "lapack" if any work went there, and else "builtin"."""
+        return self._text("dense")
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of a result that is in doubt, and of options that were set and have no effect."""
+        return [warning.text for warning in self.warning_details]
+
+    @property
+    def warning_details(self) -> list[WarningDetail]:
+        def text(index: int, name: str) -> str:
+            return str(self._get(ctypes.c_char_p, f"{self._kind}_get_warning_text", index, name))
+
+        with self._lock:
+            return [
+                WarningDetail(text(index, "kind"), text(index, "text"), text(index, "option") or None)
+                for index in range(int(self._number("warning_count")))
+            ]
 
 
 @dataclass(frozen=True)

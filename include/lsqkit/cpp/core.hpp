@@ -181,6 +181,20 @@ Warning warning_texts(Function function, const Handle* handle, int64_t index) {
   return warning;
 }
 
+template <class Function, class Handle>
+std::vector<Warning> all_warning_texts(Function function, const Handle* handle, double count) {
+  std::vector<Warning> all(static_cast<size_t>(count));
+  for (size_t i = 0; i < all.size(); ++i) all[i] = warning_texts(function, handle, static_cast<int64_t>(i));
+  return all;
+}
+
+inline std::vector<std::string> texts_of(const std::vector<Warning>& warnings) {
+  std::vector<std::string> texts;
+  texts.reserve(warnings.size());
+  for (const Warning& warning : warnings) texts.push_back(warning.text);
+  return texts;
+}
+
 }  // namespace detail
 
 // How a part of a problem ended that shares no free variable with the rest.

@@ -81,7 +81,7 @@ class Matrix {
   int64_t rows_ = 0, columns_ = 0;
 };
 
-// By Cholesky for a symmetric matrix and else by QR, unless the option "solver" says otherwise.
+// By Cholesky for a symmetric positive definite matrix and else by QR, unless the option "solver" says otherwise.
 class Factorization {
  public:
   explicit Factorization(const Matrix& matrix, const Options& options = {})
@@ -102,7 +102,7 @@ class Factorization {
   }
 
   void refactor(const Matrix& matrix) { check(lsq_factorization_refactor(handle(), matrix.handle())); }
-  int64_t rank() const { return count("rank"); }
+  int64_t rank() const { return count("rank"); }  // -1 with CG
 
   std::vector<double> solve(const Rows<double>& b) {
     b.count(1, "b", count("rows"));
@@ -118,17 +118,9 @@ class Factorization {
     return x;
   }
 
-  std::vector<std::string> warnings() const {
-    std::vector<std::string> all;
-    for (const Warning& warning : warning_details()) all.push_back(warning.text);
-    return all;
-  }
-
+  std::vector<std::string> warnings() const { return detail::texts_of(warning_details()); }
   std::vector<Warning> warning_details() const {
-    std::vector<Warning> all(static_cast<size_t>(count("warning_count")));
-    for (size_t i = 0; i < all.size(); ++i)
-      all[i] = detail::warning_texts(lsq_factorization_get_warning_text, handle(), static_cast<int64_t>(i));
-    return all;
+    return detail::all_warning_texts(lsq_factorization_get_warning_text, handle(), number("warning_count"));
   }
 
  private:

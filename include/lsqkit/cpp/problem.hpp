@@ -28,6 +28,18 @@ class Variable {
     if (problem_ != problem) throw Error(LSQ_ERROR_ARGUMENT, "these variables belong to another problem");
   }
 
+  // The sets and the indices, as the C API takes them.
+  static std::array<std::vector<int32_t>, 2> columns_of(const std::vector<Variable>& variables,
+                                                        const lsq_problem* problem) {
+    std::array<std::vector<int32_t>, 2> columns;
+    for (const Variable& variable : variables) {
+      variable.require_of(problem);
+      columns[0].push_back(variable.set_);
+      columns[1].push_back(variable.index_);
+    }
+    return columns;
+  }
+
   const lsq_problem* problem_;
   lsq_variables set_;
   int32_t index_, tangent_size_;
@@ -181,6 +193,43 @@ class Covariance {
     check(lsq_covariance_get_marginals(handle(), set.id(), 0, set.count(), numbers.data()));
     return numbers;
   }
+  std::vector<double> marginals(const Variables& set, const std::vector<int32_t>& indices) const {
+    set[0].require_of(problem_);
+    std::vector<double> numbers(indices.size() * static_cast<size_t>(set.tangent_size() * set.tangent_size()));
+    check(lsq_covariance_get_chosen_marginals(handle(), set.id(), static_cast<int64_t>(indices.size()), indices.data(),
+                                              numbers.data()));
+    return numbers;
+  }
+
+  // Of several variables together, in the order given.
+  std::vector<double> joint(const std::vector<Variable>& variables) const {
+    const auto [sets, indices] = Variable::columns_of(variables, problem_);
+    size_t size = 0;
+    for (const Variable& variable : variables) size += static_cast<size_t>(variable.tangent_size_);
+    std::vector<double> numbers(size * size);
+    check(lsq_covariance_get_joint(handle(), static_cast<int64_t>(sets.size()), sets.data(), indices.data(),
+                                   numbers.data()));
+    return numbers;
+  }
+
+  // An LSQ_COMPONENT_ constant for each component of each variable.
+  std::vector<int32_t> states(const Variables& set) const {
+    set[0].require_of(problem_);
+    std::vector<int32_t> numbers(static_cast<size_t>(set.count() * set.tangent_size()));
+    check(lsq_covariance_get_states(handle(), set.id(), 0, set.count(), numbers.data()));
+    return numbers;
+  }
+
+  // The names are those of lsqkit/covariance.h.
+  double number(const char* name) const { return detail::get<double>(lsq_covariance_get_number, handle(), name); }
+  std::string text(const char* name) const { return detail::get<const char*>(lsq_covariance_get_text, handle(), name); }
+  double condition() const { return number("condition"); }
+
+  // Where there is none of the kinds "ill_conditioned" and "doubtful_gauge", each variance is right to a percent.
+  std::vector<Warning> warning_details() const {
+    return detail::all_warning_texts(lsq_covariance_get_warning_text, handle(), number("warning_count"));
+  }
+  std::vector<std::string> warnings() const { return detail::texts_of(warning_details()); }
 
  private:
   friend class Problem;
@@ -311,11 +360,11 @@ class Problem : public ProblemView {
   }
 
   void remove(const std::vector<Variable>& variables) {
-    const auto [sets, indices] = columns_of(variables);
+    const auto [sets, indices] = Variable::columns_of(variables, handle());
     check(lsq_problem_remove_variables(handle(), static_cast<int64_t>(sets.size()), sets.data(), indices.data()));
   }
   void marginalize(const std::vector<Variable>& variables, const Options& options = {}) {
-    const auto [sets, indices] = columns_of(variables);
+    const auto [sets, indices] = Variable::columns_of(variables, handle());
     finish(lsq_problem_marginalize(handle(), options.make_handle().get(), static_cast<int64_t>(sets.size()),
                                    sets.data(), indices.data()));
   }
@@ -374,16 +423,6 @@ class Problem : public ProblemView {
         return {};
     }
     return values;
-  }
-
-  std::array<std::vector<int32_t>, 2> columns_of(const std::vector<Variable>& variables) const {
-    std::array<std::vector<int32_t>, 2> columns;
-    for (const Variable& variable : variables) {
-      variable.require_of(handle());
-      columns[0].push_back(variable.set());
-      columns[1].push_back(variable.index());
-    }
-    return columns;
   }
 
   std::shared_ptr<lsq_problem> handle_;

@@ -167,11 +167,12 @@ void BuiltinRoutines<T>::factor_pivoted_qr(MatrixView<T> a, T negligible, std::s
   const size_t count = std::min(a.rows, a.columns);
   std::iota(order.begin(), order.end(), 0);
   std::fill_n(taus, count, T{0});
-  std::vector<double> squares(a.columns);
+  squares_.resize(a.columns);
+  const std::span<double> squares = squares_;
   for (size_t j = 0; j < a.columns; ++j) squares[j] = vectors_.dot(a.at(0, j), a.at(0, j), a.rows);
 
   for (size_t j = 0; j < count; ++j) {
-    const auto remaining = std::span(squares).subspan(j);
+    const auto remaining = squares.subspan(j);
     const size_t pivot = j + static_cast<size_t>(std::ranges::max_element(remaining) - remaining.begin());
     if (!(std::sqrt(squares[pivot]) > negligible)) return;
     if (pivot != j) std::swap_ranges(a.at(0, j), a.at(0, j) + a.rows, a.at(0, pivot));

@@ -1,6 +1,8 @@
 // The dense routines on the library's own kernels. All their work of third order ends in add_product().
 #pragma once
 
+#include <vector>
+
 #include "linalg/dense/product_kernels.hpp"
 #include "linalg/dense/routines.hpp"
 #include "linalg/vector_kernels.hpp"
@@ -25,6 +27,7 @@ class BuiltinRoutines final : public DenseRoutines<T> {
   ProductKernels<T> kernels_;
   VectorKernels<T> vectors_;
   Buffer<T> packed_a_, packed_b_, rows_;
+  std::vector<double> squares_;
 };
 
 }  // namespace lsq

@@ -71,7 +71,8 @@ class DenseMatrix {
   }
 
   MatrixView<T> reshape_to_zeros(size_t rows, size_t columns) {
-    reshape(rows, columns).fill(0);
+    reshape(rows, columns);
+    std::fill_n(entries_.data(), pitch_ * columns, T{0});
     return view();
   }
 

@@ -1,5 +1,7 @@
 #include "linalg/dense/product_kernels.hpp"
 
+#include <cmath>
+
 #include "base/dispatch.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -152,6 +154,46 @@ void add_dot_products(T alpha, const ConstView<T>& a, const ConstView<T>& b, con
   for (; column < c.columns; ++column) add_dot_band<T, 1>(alpha, a, b, c, column);
 }
 
+// a b − product, exactly.
+template <class T>
+HWY_INLINE hn::Vec<Wide<T>> product_error(T a, hn::Vec<Wide<T>> b, hn::Vec<Wide<T>> product) {
+  constexpr Wide<T> d;
+#if HWY_NATIVE_FMA
+  return hn::MulSub(hn::Set(d, a), b, product);
+#else
+  T factors[kWidth<Wide<T>>], errors[kWidth<Wide<T>>];
+  hn::StoreU(b, d, factors);
+  hn::StoreU(product, d, errors);
+  for (size_t lane = 0; lane < kWidth<Wide<T>>; ++lane) errors[lane] = std::fma(a, factors[lane], -errors[lane]);
+  return hn::LoadU(d, errors);
+#endif
+}
+
+// Each product is also the addend of a fused operation, so no compiler contracts it into the sum.
+template <class T>
+void add_compensated_product(const ConstView<T>& a, const ConstView<T>& b, const MatrixView<T>& c,
+                             const MatrixView<T>& errors) {
+  constexpr Wide<T> d;
+  assert(b.column_stride == 1 && c.column_stride == 1 && errors.column_stride == 1);
+  for (size_t column = 0; column < c.columns; column += kWidth<Wide<T>>) {
+    const size_t count = std::min(kWidth<Wide<T>>, c.columns - column);
+    for (size_t row = 0; row < c.rows; ++row) {
+      auto sum = load_first(d, c.at(row, column), count);
+      auto error = load_first(d, errors.at(row, column), count);
+      for (size_t k = 0; k < a.columns; ++k) {
+        const auto entries = load_first(d, b.at(k, column), count);
+        const auto product = hn::Set(d, a(row, k)) * entries;
+        const auto next = sum + product;
+        const auto added = next - sum;  // Knuth's two-sum
+        error = error + (((sum - (next - added)) + (product - added)) + product_error<T>(a(row, k), entries, product));
+        sum = next;
+      }
+      store_first(d, sum, c.at(row, column), count);
+      store_first(d, error, errors.at(row, column), count);
+    }
+  }
+}
+
 // From contiguous rows to contiguous columns, a line of each column at a time.
 template <class T>
 HWY_INLINE void copy_transposing(const ConstView<T>& from, const MatrixView<T>& to) {
@@ -201,7 +243,8 @@ void copy_matrix(const ConstView<T>& from, const MatrixView<T>& to) {
 
 template <class T>
 ProductKernels<T> make_product_kernels() {
-  return {add_product<T>, add_dot_products<T>, copy_matrix<T>, kProductRows, kProductVectors * kWidth<Wide<T>>};
+  return {add_product<T>, add_dot_products<T>, add_compensated_product<T>,
+          copy_matrix<T>, kProductRows,        kProductVectors * kWidth<Wide<T>>};
 }
 
 }  // namespace lsq::HWY_NAMESPACE

@@ -15,6 +15,11 @@ struct ProductKernels {
   // The same by dot products. The rows of A and the columns of B are contiguous.
   void (*add_dot_products)(T alpha, const ConstView<T>& a, const ConstView<T>& b, const MatrixView<T>& c);
 
+  // C + E += A B as in add_product, where E gathers the rounding errors of C. Their sum is then as accurate as in twice
+  // the precision (Ogita, Rump and Oishi).
+  void (*add_compensated_product)(const ConstView<T>& a, const ConstView<T>& b, const MatrixView<T>& c,
+                                  const MatrixView<T>& errors);
+
   // Between any two storage orders.
   void (*copy)(const ConstView<T>& from, const MatrixView<T>& to);
 

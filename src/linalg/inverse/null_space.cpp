@@ -1,108 +1,129 @@
 #include "linalg/inverse/null_space.hpp"
 
-#include <Eigen/Eigenvalues>
-#include <cassert>
-#include <random>
+#include <numeric>
 
-#include "base/error.hpp"
-#include "base/memory_limit.hpp"
-#include "linalg/qr/column_pivoting.hpp"
+#include "linalg/dense/reflector.hpp"
 
 namespace lsq {
 
-using Eigen::Index, Eigen::MatrixXd, Eigen::VectorXd;
+NullSpaceQr::NullSpaceQr(DenseBackend& backend) : backend_(backend), algebra_(backend, DenseWork::pivoting, 0) {}
 
-namespace {
-
-// The search for null vectors starts with room for the 7 gauge freedoms of a similarity, and one more that shows
-// whether those are all. It grows until some of its directions are not null.
-constexpr Index kFirstSearchWidth = 8;
-constexpr Index kSearchGrowth = 4;
-
-// Eigenvalues come in ascending order.
-using Eigensystem = Eigen::SelfAdjointEigenSolver<MatrixXd>;
-
-Index nullity_of(const Eigensystem& system) { return (system.eigenvalues().array() < kNullEigenvalue).count(); }
-
-// The null vectors among `count` of the weakest directions of the scaled matrix, for which `factor` is nearly right.
-// Subspace inverse iteration finds the directions, and a Rayleigh-Ritz step tells which are null.
-MatrixXd weakest_null_vectors(const Cholesky<double>& factor, const BlockMatrix<double>& matrix, const VectorXd& units,
-                              Index count) {
-  constexpr int kIterations = 3;
-  require_memory(3.0 * static_cast<double>(units.size()) * static_cast<double>(count) * sizeof(double),
-                 fmt::format("a basis of over {} free directions", count / kSearchGrowth));
-  std::mt19937 bits;
-  MatrixXd vectors(units.size(), count);
-  for (double& entry : vectors.reshaped()) entry = static_cast<double>(bits()) - 0x1p31;
-  Buffer<double> scratch;
-  for (int iteration = 0; iteration < kIterations; ++iteration) {
-    vectors.array().colwise() *= units.array();
-    for (Index c = 0; c < count; ++c) factor.solve(vectors.col(c).data(), scratch);
-    vectors.array().colwise() *= units.array();
-    orthonormalize(vectors);
+void NullSpaceQr::factor(const double* noise) {
+  constexpr double kLargeFlops = 1e7;  // from which on the back end is asked again
+  const MatrixView<double> a = matrix_.view();
+  noise_.assign(noise, noise + a.columns);
+  order_.resize(a.columns);
+  taus_.resize(std::min(a.rows, a.columns));
+  for (size_t j = 0; j < a.columns; ++j) {
+    order_[j] = static_cast<uint32_t>(j);
+    if (noise[j] > 0) algebra_.vectors().combine(0, a.at(0, j), 1 / noise[j], a.at(0, j), a.rows);
   }
-  const MatrixXd plain = vectors.array().colwise() / units.array();
-  MatrixXd products(plain.rows(), count);
-  for (Index c = 0; c < count; ++c) matrix.multiply(plain.col(c).data(), products.col(c).data());
-  const Eigensystem system(MatrixXd(plain.transpose() * products));
-  return vectors * system.eigenvectors().leftCols(nullity_of(system));
+  const double flops = HouseholderQr<double>::flops(a.rows, a.columns);
+  if (flops > kLargeFlops) {
+    DenseAlgebra<double>(backend_, DenseWork::pivoting, flops).routines().factor_pivoted_qr(a, 0, order_, taus_.data());
+  } else if (!a.empty()) {
+    algebra_.routines().factor_pivoted_qr(a, 0, order_, taus_.data());
+  }
+  rank_ = 0;
+  while (rank_ < taus_.size() && std::abs(a(rank_, rank_)) > 1) ++rank_;
 }
 
-}  // namespace
+double NullSpaceQr::least_pivot() const {
+  return rank_ == 0 ? std::numeric_limits<double>::infinity() : std::abs(matrix_.view()(rank_ - 1, rank_ - 1));
+}
 
-void orthonormalize(MatrixXd& columns) {
-  for (Index c = 0; c < columns.cols(); ++c) {
-    for (int pass = 0; pass < 2; ++pass) {
-      const VectorXd along = columns.leftCols(c).transpose() * columns.col(c);
-      columns.col(c) -= columns.leftCols(c) * along;
-      columns.col(c).stableNormalize();
+double NullSpaceQr::dropped_pivot() const {
+  const auto nonzero_columns =
+      static_cast<size_t>(std::ranges::count_if(noise_, [](double noise) { return noise > 0; }));
+  return rank_ < std::min(taus_.size(), nonzero_columns) ? std::abs(matrix_.view()(rank_, rank_)) : -1;
+}
+
+// With the leading triangle of this size.
+void NullSpaceQr::back_substitute(double* x, size_t size) const {
+  const ConstView<double> r = matrix_.view();
+  for (size_t j = size; j-- > 0;) {
+    x[j] /= r(j, j);
+    for (size_t i = 0; i < j; ++i) x[i] -= r(i, j) * x[j];
+  }
+}
+
+void NullSpaceQr::write_range(MatrixView<double> q, MatrixView<double> w) const {
+  const ConstView<double> a = matrix_.view();
+  assert(q.rows == a.rows && w.rows == a.columns && q.columns == rank_ && w.columns == rank_ && q.row_stride == 1);
+  q.fill(0);
+  w.fill(0);
+  for (size_t k = 0; k < rank_; ++k) {
+    q(k, k) = 1;
+    for (size_t j = k + 1; j-- > 0;) apply_reflector(algebra_.vectors(), a.at(j, j), taus_[j], a.rows - j, q.at(j, k));
+    solution_.assign(k + 1, 0);
+    solution_[k] = 1;
+    back_substitute(solution_.data(), k + 1);
+    for (size_t j = 0; j <= k; ++j) w(order_[j], k) = solution_[j] / noise_[order_[j]];
+  }
+}
+
+// Errors in A of a tenth of the noise turn a null vector by a tenth of one over the least pivot.
+Vectors NullSpaceQr::null_basis(Entries entries) const {
+  constexpr double kLeastShare = 1e-10;
+  constexpr double kCertainShare = 1e-3;
+  const double doubtful_share =
+      entries == Entries::all ? 0 : std::clamp(0.1 / least_pivot(), kLeastShare, kCertainShare);
+  const ConstView<double> r = matrix_.view();
+  std::vector<size_t> dependent;
+  for (size_t j = rank_; j < r.columns; ++j) {
+    if (noise_[order_[j]] > 0) dependent.push_back(j);
+  }
+  Vectors basis(r.columns, dependent.size());
+  for (size_t k = 0; k < dependent.size(); ++k) {
+    const uint32_t column = order_[dependent[k]];
+    solution_.assign(r.at(0, dependent[k]), r.at(0, dependent[k]) + rank_);
+    back_substitute(solution_.data(), rank_);
+    basis.view()(column, k) = 1 / noise_[column];
+    for (size_t j = 0; j < rank_; ++j) {
+      if (std::abs(solution_[j]) > doubtful_share) basis.view()(order_[j], k) = -solution_[j] / noise_[order_[j]];
     }
   }
+  return basis;
 }
 
-PseudoInverse::PseudoInverse(const Eigen::Ref<const MatrixXd>& matrix) {
-  const VectorXd scales =
-      matrix.diagonal().unaryExpr([](double square) { return square > 0 ? 1 / std::sqrt(square) : 1; });
-  const Eigensystem system(MatrixXd(scales.asDiagonal() * matrix * scales.asDiagonal()));
-  const Index nullity = nullity_of(system);
-  const Index rank = matrix.rows() - nullity;
-  scaled_null = system.eigenvectors().leftCols(nullity);
-  null = scales.asDiagonal() * scaled_null;
-  orthonormalize(null);
-  MatrixXd root = scales.asDiagonal() * system.eigenvectors().rightCols(rank) *
-                  system.eigenvalues().tail(rank).cwiseSqrt().cwiseInverse().asDiagonal();
-  root -= null * MatrixXd(null.transpose() * root);
-  inverse = root * root.transpose();
+// By Gram-Schmidt, twice. The product of the shares that are left of the columns bounds the least singular value.
+bool orthonormalize_independent(MatrixView<double> a, const double* noise, MatrixView<double> w) {
+  constexpr double kClearPivot = 1e3;  // in units of the noise
+  constexpr size_t kMostColumns = 16;
+  if (a.columns > kMostColumns) return false;
+  const auto dot = [&](const double* x, const double* y) { return std::inner_product(x, x + a.rows, y, 0.0); };
+  double volume = 1;
+  double most_noise = 0;
+  for (size_t j = 0; j < a.columns; ++j) {
+    double* x = a.at(0, j);
+    const double given_norm = std::sqrt(dot(x, x));
+    for (size_t i = 0; i < w.rows; ++i) w(i, j) = i == j ? 1 : 0;
+    for (size_t step = 0; step < 2 * j; ++step) {
+      const size_t k = step < j ? step : step - j;
+      const double* earlier = a.at(0, k);
+      const double along = dot(earlier, x);
+      for (size_t i = 0; i < a.rows; ++i) x[i] -= along * earlier[i];
+      for (size_t i = 0; i <= k; ++i) w(i, j) -= along * w(i, k);
+    }
+    const double norm = j == 0 ? given_norm : std::sqrt(dot(x, x));
+    volume *= norm / given_norm;
+    most_noise = std::max(most_noise, noise[j] / given_norm);
+    if (!(volume > kClearPivot * most_noise)) return false;
+    const double scale = 1 / norm;
+    for (size_t i = 0; i < a.rows; ++i) x[i] *= scale;
+    for (size_t i = 0; i <= j; ++i) w(i, j) *= scale;
+  }
+  return true;
 }
 
-std::vector<uint32_t> factor_with_pins(Cholesky<double>& factor, const BlockMatrix<double>& matrix,
-                                       const VectorXd& squares, Threads& threads) {
-  constexpr double kLargestDamping = 1e-5;  // relative to the diagonal; a need for more is not due to rounding
-  constexpr double kDampingGrowth = 10;
-  assert(static_cast<size_t>(squares.size()) == matrix.pattern().rows().dimension());
-  const auto factor_damped = [&](const VectorXd& damping) { return factor.factor(matrix, damping.data(), threads); };
-  double damping = 0;
-  while (!factor_damped(damping * squares)) {
-    damping = std::max(kDampingGrowth * damping, kNullEigenvalue);
-    if (damping > kLargestDamping) fail(Fault::numeric, "the information matrix is not positive semidefinite");
-  }
-
-  const VectorXd units = squares.cwiseSqrt();
-  MatrixXd null;
-  for (Index count = kFirstSearchWidth;; count *= kSearchGrowth) {
-    null = weakest_null_vectors(factor, matrix, units, std::min(count, units.size())).transpose();
-    if (null.rows() < count || count >= units.size()) break;
-  }
-  if (null.rows() == 0 && damping == 0) return {};
-
-  // Column pivoting picks the coordinates in which the null vectors are the most independent.
-  std::vector<uint32_t> pins =
-      pivoting_order({null.data(), null.data() + null.size()}, null.rows(), null.cols(), matrix.isa());
-  pins.resize(null.rows());
-  VectorXd pinned = VectorXd::Zero(squares.size());
-  for (const uint32_t pin : pins) pinned[pin] = squares[pin];
-  if (!factor_damped(pinned)) fail(Fault::numeric, "the information matrix is too ill-conditioned to be inverted");
-  return pins;
+std::vector<uint32_t> choose_pins(ConstView<double> basis, std::span<const double> weights, NullSpaceQr& qr) {
+  Vectors orthonormal(basis);
+  orthonormal.scale_rows(weights);
+  orthonormal.orthonormalize(qr.vectors());
+  const MatrixView<double> transposed = qr.reset(basis.columns, basis.rows);
+  for (size_t i = 0; i < basis.rows; ++i) std::copy_n(orthonormal.view().at(i, 0), basis.columns, transposed.at(0, i));
+  qr.factor(std::vector<double>(basis.rows, 1).data());
+  return {qr.order().begin(), qr.order().begin() + static_cast<ptrdiff_t>(basis.columns)};
 }
 
 }  // namespace lsq

@@ -1,39 +1,65 @@
-// Selected inversion: the entries of Σ = A⁻¹ in the pattern of A's Cholesky factor, which include all those of A
-// (Takahashi, Fagan and Chen, 1973). Cut what is left of L at a supernode, whose square is L₁ and other rows L₂:
+// Selected inversion: the entries of Σ = (RᵀR)⁻¹ in the pattern of R, which include all those of AᵀA. Cut what is left
+// of R at a supernode [R₁ R₂], and let M = R₁⁻¹R₂. Its front needs only the Σ₂₂ of its parent's front, so a supernode
+// is inverted when it is first asked for, after those on its path to the root. There are two forms.
 //
-//     Σ L = L⁻ᵀ          [ Σ₁₁  Σ₂₁ᵀ ] [ L₁  0 ]   [ L₁⁻ᵀ  · ]
-//                        [ Σ₂₁  Σ₂₂  ] [ L₂  · ] = [ 0     · ]
+// The *plain* one is Takahashi, Fagan and Chen's (1973):
 //
-// With M = L₂ L₁⁻¹, the first block column gives
+//     Σ₁₂ = −M Σ₂₂          Σ₁₁ = R₁⁻¹R₁⁻ᵀ − Σ₁₂ Mᵀ
 //
-//     Σ₂₁ = −Σ₂₂ M          Σ₁₁ = L₁⁻ᵀ L₁⁻¹ − Mᵀ Σ₂₁
+// Its sums cancel where a small variance lies beside huge ones, so its error grows with the square of the condition
+// number, like that of the normal equations. The *root* form keeps a C with C Cᵀ = Σ for each front instead:
 //
-// Only the rows that the supernode stores take part, since M is zero in the others. Fill-in makes those rows a clique
-// of L, so all of Σ₂₂ that is needed lies in later supernodes. The supernodes are therefore taken from the last.
+//     C = [ R₁⁻¹  −M C₂ ]          C₂ C₂ᵀ = Σ₂₂
+//         [ 0      C₂   ]
+//
+// C₂ is rows of the parent's C, narrowed by a QR. Then every variance is a sum of squares, and its error grows with the
+// condition number alone. That costs about as much as the QR that gave R.
 #pragma once
 
-#include <Eigen/Core>
-
-#include "linalg/cholesky/supernodal.hpp"
+#include "linalg/dense/builtin_routines.hpp"
+#include "linalg/dense/householder.hpp"
+#include "linalg/inverse/triangular_factor.hpp"
+#include "linalg/inverse/vectors.hpp"
 
 namespace lsq {
 
+// A few rows over the columns of R, with entries in some runs of columns. No run crosses the end of a node.
+struct SparseRows {
+  struct Run {
+    uint32_t first, count;
+  };
+  std::vector<Run> runs;  // they may repeat
+  Vectors entries;        // the runs side by side
+};
+
 class SelectedInverse {
  public:
-  // Both must outlive it.
-  SelectedInverse(const SupernodalCholesky<double>& factor, const EliminationTree& tree);
+  enum class Form { plain, root };
 
-  // Writes the block of Σ for two blocks of A. False if it is not among those selected.
-  bool read(size_t row, size_t column, Eigen::Ref<Eigen::MatrixXd> out) const;
+  // The factor and the algebra must outlive it.
+  SelectedInverse(const TriangularFactor& factor, Form form, DenseAlgebra<double>& algebra, Isa isa);
+
+  // out += A Σ Bᵀ. Returns false, and adds nothing, unless one front has all columns of both.
+  bool add_product(const SparseRows& a, const SparseRows& b, MatrixView<double> out);
 
  private:
-  Eigen::MatrixXd invert_supernode(const Supernode<double>& factor, std::span<const uint32_t> rows) const;
-  Eigen::MatrixXd gather(std::span<const uint32_t> rows) const;
+  size_t position(size_t supernode, uint32_t column) const;
+  void invert_path(uint32_t supernode);
+  Vectors invert_plain(size_t supernode);
+  Vectors invert_root(size_t supernode);
+  Vectors gather(std::span<const uint32_t> columns) const;
+  Vectors narrowed_root(size_t supernode);
+  Vectors solved_rows(size_t supernode);
+  ConstView<double> plain_block(SparseRows::Run row, SparseRows::Run column) const;
+  MatrixView<double> times_root(const SparseRows& rows, size_t supernode, DenseMatrix<double>& memory);
 
-  const Lists<>& rows_;
-  const EliminationTree& tree_;
-  std::vector<uint32_t> supernode_of_;    // per column of the factor
-  std::vector<Eigen::MatrixXd> entries_;  // per supernode, in its shape
+  const TriangularFactor& factor_;
+  Form form_;
+  DenseAlgebra<double>& algebra_;
+  BuiltinRoutines<double> small_;
+  std::vector<Vectors> inverses_;  // per supernode: [Σ₁₁ Σ₁₂] or C; empty until it is needed
+  double bytes_ = 0;
+  DenseMatrix<double> left_, right_;
 };
 
 }  // namespace lsq

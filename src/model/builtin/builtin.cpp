@@ -33,7 +33,7 @@ class BuiltinModel final : public ModelOf<BuiltinModel> {
   template <class T>
   std::unique_ptr<ModelKernel<T>> kernel_for(Target target) const {
     if (target.backend == FormulaBackend::interpreter)
-      return formula::make_interpreter<T>(formula::compile(source()), target.isa);
+      return formula::make_interpreter<T>(signature(), formula::assemble(formula::compile(source())), target.isa);
     const auto isa = static_cast<size_t>(target.isa);
     const auto functions = std::get<const formula::LaneFunction<T>*>(std::pair(model_.single[isa], model_.twice[isa]));
     return std::make_unique<formula::MachineKernel<T>>(signature(), functions, target.isa);

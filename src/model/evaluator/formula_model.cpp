@@ -11,14 +11,17 @@ namespace {
 class FormulaModel final : public ModelOf<FormulaModel> {
  public:
   FormulaModel(std::string_view source, formula::Compiled compiled)
-      : ModelOf(compiled.signature), source_(source), compiled_(std::move(compiled)) {}
+      : ModelOf(compiled.signature),
+        source_(source),
+        compiled_(std::move(compiled)),
+        codes_(formula::assemble(compiled_)) {}
 
   std::string_view source() const override { return source_; }
 
   template <class T>
   std::unique_ptr<ModelKernel<T>> kernel_for(Target target) const {
     using namespace formula;
-    if (target.backend != FormulaBackend::native) return make_interpreter<T>(compiled_, target.isa);
+    if (target.backend != FormulaBackend::native) return make_interpreter<T>(signature(), codes_, target.isa);
     constexpr const char* kSymbol = "lsq_programs";
     NativeCode code = load_native(lane_prelude() + lane_source(compiled_, target.isa, sizeof(T), kSymbol), kSymbol);
     return std::make_unique<MachineKernel<T>>(signature(), static_cast<const LaneFunction<T>*>(code.symbol), target.isa,
@@ -28,6 +31,7 @@ class FormulaModel final : public ModelOf<FormulaModel> {
  private:
   std::string source_;
   formula::Compiled compiled_;
+  formula::Bytecodes codes_;  // assembled once, since each covariance and each new plan makes kernels anew
 };
 
 }  // namespace

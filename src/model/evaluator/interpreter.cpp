@@ -93,18 +93,17 @@ namespace {
 template <class T>
 class Interpreter final : public ModelKernel<T> {
  public:
-  Interpreter(const Compiled& compiled, Isa isa)
-      : interpret_(LSQ_FOR_ISA(isa, interpret<T>)), math_(math_functions<T>(isa)) {
+  Interpreter(const Signature& signature, Bytecodes codes, Isa isa)
+      : interpret_(LSQ_FOR_ISA(isa, interpret<T>)), math_(math_functions<T>(isa)), codes_(std::move(codes)) {
     constexpr size_t kCachedLines = 384;  // three quarters of a first-level cache of 32 KiB
     KernelTraits& traits = this->traits_;
-    traits = traits_of(compiled.signature);
-    for (const Program& program : compiled.programs) {
-      const Bytecode& code = codes_.emplace_back(assemble(program, compiled.signature));
+    traits = traits_of(signature);
+    for (const Bytecode& code : *codes_) {
       Buffer<T>& constants = constants_.emplace_back(code.constants.size() * kLanes<T>);
       for (size_t i = 0; i < constants.size(); ++i) constants[i] = static_cast<T>(code.constants[i / kLanes<T>]);
       traits.scratch_lines = std::max(traits.scratch_lines, code.widths[kRegisters]);
     }
-    const std::vector<size_t>& widths = codes_[static_cast<size_t>(EvaluationMode::jacobians)].widths;
+    const std::vector<size_t>& widths = (*codes_)[static_cast<size_t>(EvaluationMode::jacobians)].widths;
     traits.batch_slots =
         std::max(traits.batch_slots, kCachedLines / std::accumulate(widths.begin(), widths.end(), size_t{0}));
   }
@@ -114,25 +113,31 @@ class Interpreter final : public ModelKernel<T> {
 
  private:
   void run(size_t program, const Batch<T>& batch) const {
-    assert(program < codes_.size());
-    interpret_(codes_[program], constants_[program].data(), math_, batch);
+    assert(program < codes_->size());
+    interpret_((*codes_)[program], constants_[program].data(), math_, batch);
   }
 
   void (*interpret_)(const Bytecode&, const T*, const MathFunction<T>*, const Batch<T>&);
   const MathFunction<T>* math_;
-  std::vector<Bytecode> codes_;
+  Bytecodes codes_;
   std::vector<Buffer<T>> constants_;  // a line for each
 };
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<ModelKernel<T>> make_interpreter(const Compiled& compiled, Isa isa) {
-  return std::make_unique<Interpreter<T>>(compiled, isa);
+Bytecodes assemble(const Compiled& compiled) {
+  auto codes = std::make_shared<std::vector<Bytecode>>();
+  for (const Program& program : compiled.programs) codes->push_back(assemble(program, compiled.signature));
+  return codes;
 }
 
-template std::unique_ptr<ModelKernel<float>> make_interpreter(const Compiled&, Isa);
-template std::unique_ptr<ModelKernel<double>> make_interpreter(const Compiled&, Isa);
+template <class T>
+std::unique_ptr<ModelKernel<T>> make_interpreter(const Signature& signature, Bytecodes codes, Isa isa) {
+  return std::make_unique<Interpreter<T>>(signature, std::move(codes), isa);
+}
+
+template std::unique_ptr<ModelKernel<float>> make_interpreter(const Signature&, Bytecodes, Isa);
+template std::unique_ptr<ModelKernel<double>> make_interpreter(const Signature&, Bytecodes, Isa);
 
 }  // namespace lsq::formula
 #endif

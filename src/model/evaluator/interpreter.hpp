@@ -2,12 +2,18 @@
 // it, and the registers of a batch stay in the first-level cache.
 #pragma once
 
+#include "model/evaluator/bytecode.hpp"
 #include "model/formula/compiler.hpp"
 #include "model/model.hpp"
 
 namespace lsq::formula {
 
+// One for each program of a formula. All its kernels share them.
+using Bytecodes = std::shared_ptr<const std::vector<Bytecode>>;
+
+Bytecodes assemble(const Compiled& compiled);
+
 template <class T>
-std::unique_ptr<ModelKernel<T>> make_interpreter(const Compiled& compiled, Isa isa);
+std::unique_ptr<ModelKernel<T>> make_interpreter(const Signature& signature, Bytecodes codes, Isa isa);
 
 }  // namespace lsq::formula

@@ -1,242 +1,213 @@
 #include "solve/covariance/covariance.hpp"
 
-#include <limits>
-
-#include "base/memory_limit.hpp"
-#include "linalg/inverse/null_space.hpp"
-#include "linalg/inverse/selected_inverse.hpp"
-#include "solve/covariance/information.hpp"
+#include "solve/unused_options.hpp"
 
 namespace lsq {
 namespace {
 
-using Eigen::Index, Eigen::MatrixXd, Eigen::VectorXd;
+const Problem& local_problem(const Problem& problem) {
+  if (problem.is_distributed()) fail(Fault::unsupported, "there is no covariance of a problem that is distributed");
+  return problem;
+}
 
-// A component takes part in a null vector if it has this much of its largest entry, each in its own unit.
-constexpr double kInvolved = 1e-6;
-
-class EliminatedCovariance final : public Covariance {
- public:
-  EliminatedCovariance(const Problem& problem, const Options& options)
-      : threads_(problem.residual_offsets().back() < kLeastThreadedResiduals ? 1
-                                                                             : static_cast<size_t>(options.threads)),
-        information_(problem, options, threads_) {
-    std::optional<BlockMatrix<double>> reduced = information_.take_reduced();
-    if (!reduced) return;
-    const VectorXd squares = fill_own_freedoms(*reduced);
-    require_memory(2 * information_.tree().nonzeros * sizeof(double), "the covariance");
-    factor_.emplace(reduced->pattern(), information_.tree(), reduced->isa());
-    const std::vector<uint32_t> pins = factor_with_pins(*factor_, *reduced, squares, threads_);
-    if (!pins.empty()) find_gauge(pins);
-  }
-
-  const Places& places(int64_t set) const override { return checked_set(set).places; }
-  size_t tangent_size(int64_t set) const override { return checked_set(set).size; }
-  size_t gauge_freedoms() const override { return static_cast<size_t>(gauge_.cols()); }
-
-  void write_block(Member row, Member column, double* out) override {
-    if (size_of(row) == 0 || size_of(column) == 0) return;
-    const Rows left = rows_of(row);
-    MatrixXd block = through_kept(left, row == column ? left : rows_of(column));
-    if (row == column && information_.kept_block(row) == kNone) block += left.own.inverse;
-    if (gauge_.cols() > 0) {
-      const MatrixXd null = part_of(gauge_, column).transpose();
-      block -= part_of(moved_gauge_, row) * null + part_of(gauge_, row) * part_of(moved_gauge_, column).transpose();
-    }
-    if (row == column) block = MatrixXd(block + block.transpose()) / 2;
-    for (Index i = 0; i < block.rows(); ++i) {
-      for (Index j = 0; j < block.cols(); ++j)
-        out[j] = information_.is_constant(row, i) || information_.is_constant(column, j) ? 0 : block(i, j);
-      if (row == column && is_undetermined(row, left.own, i)) out[i] = std::numeric_limits<double>::infinity();
-      out += block.cols();
+void symmetrize(MatrixView<double> block) {
+  for (size_t i = 0; i < block.rows; ++i) {
+    for (size_t j = 0; j < i; ++j) {
+      block(i, j) = (block(i, j) + block(j, i)) / 2;
+      block(j, i) = block(i, j);
     }
   }
-
-  void write_status(Member variable, Status* out) const override {
-    if (size_of(variable) == 0) return;
-    const PseudoInverse own(information_.own_block(variable));
-    for (Index c = 0; c < size_of(variable); ++c) {
-      const bool in_gauge = gauge_.cols() > 0 && in_gauge_[information_.first_component(variable) + c];
-      out[c] = is_undetermined(variable, own, c) ? Status::undetermined
-               : in_gauge                        ? Status::in_gauge
-                                                 : Status::determined;
-    }
-  }
-
- private:
-  // One variable's rows of A, side by side for the blocks in which they are not zero.
-  struct Rows {
-    PseudoInverse own;
-    std::vector<uint32_t> blocks;
-    MatrixXd entries;
-  };
-
-  const Information::Set& checked_set(int64_t set) const {
-    return information_.sets()[checked_id("variable", set, information_.sets().size())];
-  }
-  Index size_of(Member variable) const { return static_cast<Index>(information_.sets()[variable.set].size); }
-  Index start_of(uint32_t block) const { return static_cast<Index>(information_.blocks().start(block)); }
-  Index width_of(uint32_t block) const { return static_cast<Index>(information_.blocks().size(block)); }
-  Index kept_size() const { return static_cast<Index>(information_.blocks().dimension()); }
-
-  MatrixXd part_of(const MatrixXd& vectors, Member variable) const {
-    return vectors.middleRows(static_cast<Index>(information_.first_component(variable)), size_of(variable));
-  }
-
-  bool is_undetermined(Member variable, const PseudoInverse& own, Index component) const {
-    return own.scaled_null.cols() > 0 && !information_.is_constant(variable, component) &&
-           own.scaled_null.row(component).norm() > kInvolved;
-  }
-
-  template <class Body>
-  void for_each_variable(const Body& body) const {
-    for (uint32_t set = 0; set < information_.sets().size(); ++set) {
-      const Information::Set& given = information_.sets()[set];
-      if (given.size == 0) continue;
-      for (uint32_t index = 0; index < given.places.count(); ++index) body(Member{set, index});
-    }
-  }
-
-  // Gives S information in the directions that a kept variable has to itself. Returns the squared units of its columns.
-  VectorXd fill_own_freedoms(BlockMatrix<double>& reduced) const {
-    VectorXd squares(kept_size());
-    for_each_variable([&](Member variable) {
-      const uint32_t block = information_.kept_block(variable);
-      if (block == kNone) return;
-      auto own_squares = squares.segment(start_of(block), width_of(block));
-      own_squares = information_.own_block(variable).diagonal().unaryExpr([](double x) { return x > 0 ? x : 1; });
-      const MatrixXd free =
-          own_squares.cwiseSqrt().asDiagonal() * PseudoInverse(information_.own_block(variable)).scaled_null;
-      double* entries = reduced.diagonal_block(block);
-      Eigen::Map<MatrixXd>(entries, free.rows(), free.rows()) += free * free.transpose();
-    });
-    return squares;
-  }
-
-  Rows rows_of(Member variable) const {
-    Rows rows{PseudoInverse(information_.own_block(variable))};
-    const Index size = size_of(variable);
-    if (const uint32_t block = information_.kept_block(variable); block != kNone) {
-      rows.blocks = {block};
-      rows.entries = MatrixXd::Identity(size, size) - rows.own.null * rows.own.null.transpose();
-      return rows;
-    }
-    Index width = 0;
-    for (const auto coupling : information_.couplings(variable))
-      width += width_of(rows.blocks.emplace_back(coupling.block));
-    MatrixXd couplings(size, width);
-    width = 0;
-    for (const auto coupling : information_.couplings(variable)) {
-      couplings.middleCols(width, width_of(coupling.block)) = -information_.block_of(variable, coupling);
-      width += width_of(coupling.block);
-    }
-    rows.entries = rows.own.inverse * couplings;
-    return rows;
-  }
-
-  // A x for one variable, and sums += Aᵀ x.
-  MatrixXd times(const Rows& rows, const MatrixXd& x) const {
-    MatrixXd gathered(rows.entries.cols(), x.cols());
-    Index first = 0;
-    for (const uint32_t block : rows.blocks) {
-      gathered.middleRows(first, width_of(block)) = x.middleRows(start_of(block), width_of(block));
-      first += width_of(block);
-    }
-    return rows.entries * gathered;
-  }
-  void add_transposed(const Rows& rows, const MatrixXd& x, MatrixXd& sums) const {
-    const MatrixXd product = rows.entries.transpose() * x;
-    Index first = 0;
-    for (const uint32_t block : rows.blocks) {
-      sums.middleRows(start_of(block), width_of(block)) += product.middleRows(first, width_of(block));
-      first += width_of(block);
-    }
-  }
-
-  void solve(MatrixXd& vectors) {
-    if (!factor_) return;
-    for (Index c = 0; c < vectors.cols(); ++c) factor_->solve(vectors.col(c).data(), scratch_);
-  }
-
-  // Aₐ G Aᵦᵀ: from the selected inverse, which has all that a marginal needs, or else by solving.
-  MatrixXd through_kept(const Rows& left, const Rows& right) {
-    MatrixXd product = MatrixXd::Zero(left.entries.rows(), right.entries.rows());
-    if (!factor_ || left.blocks.empty() || right.blocks.empty()) return product;
-    if (!selected_) selected_.emplace(*factor_, information_.tree());
-    MatrixXd strip, moved(left.entries.cols(), right.entries.rows());
-    bool selected = true;
-    Index top = 0;
-    for (const uint32_t row : left.blocks) {
-      strip.resize(width_of(row), right.entries.cols());
-      Index first = 0;
-      for (const uint32_t column : right.blocks) {
-        selected = selected && selected_->read(row, column, strip.middleCols(first, width_of(column)));
-        first += width_of(column);
-      }
-      if (!selected) break;
-      moved.middleRows(top, strip.rows()) = strip * right.entries.transpose();
-      top += strip.rows();
-    }
-    if (selected) return left.entries * moved;
-    moved = MatrixXd::Zero(kept_size(), right.entries.rows());
-    add_transposed(right, MatrixXd::Identity(moved.cols(), moved.cols()), moved);
-    solve(moved);
-    return times(left, moved);
-  }
-
-  void find_gauge(const std::vector<uint32_t>& pins) {
-    const auto count = static_cast<Index>(pins.size());
-    const auto components = static_cast<Index>(information_.components());
-    require_memory(3.0 * static_cast<double>(components) * static_cast<double>(count) * sizeof(double),
-                   fmt::format("a basis of {} free directions", count));
-    MatrixXd kept = MatrixXd::Zero(kept_size(), count);
-    for (Index c = 0; c < count; ++c) kept(pins[c], c) = 1;
-    solve(kept);
-    const auto rows_in = [&](auto& vectors, Member variable) {
-      return vectors.middleRows(static_cast<Index>(information_.first_component(variable)), size_of(variable));
-    };
-    gauge_.resize(components, count);
-    VectorXd units(components);
-    for_each_variable([&](Member variable) {
-      rows_in(gauge_, variable) = times(rows_of(variable), kept);
-      rows_in(units, variable) = information_.own_block(variable).diagonal().cwiseAbs().cwiseSqrt();
-    });
-    in_gauge_.resize(information_.components());
-    for (Index c = 0; c < count; ++c) {
-      const VectorXd sizes = gauge_.col(c).cwiseAbs().cwiseProduct(units);
-      const double least = kInvolved * sizes.maxCoeff();
-      for (Index i = 0; i < components; ++i) in_gauge_[i] = in_gauge_[i] || sizes[i] > least;
-    }
-    orthonormalize(gauge_);
-
-    moved_gauge_ = MatrixXd::Zero(components, count);
-    kept.setZero();
-    for_each_variable([&](Member variable) { add_transposed(rows_of(variable), part_of(gauge_, variable), kept); });
-    solve(kept);
-    for_each_variable([&](Member variable) {
-      const Rows rows = rows_of(variable);
-      rows_in(moved_gauge_, variable) = times(rows, kept);
-      if (information_.kept_block(variable) == kNone)
-        rows_in(moved_gauge_, variable) += rows.own.inverse * part_of(gauge_, variable);
-    });
-    moved_gauge_ -= gauge_ * MatrixXd(gauge_.transpose() * moved_gauge_ / 2);
-  }
-
-  Threads threads_;
-  Information information_;
-  std::optional<SupernodalCholesky<double>> factor_;
-  std::optional<SelectedInverse> selected_;
-  Buffer<double> scratch_;
-  MatrixXd gauge_;        // N
-  MatrixXd moved_gauge_;  // M = G̃ N − ½ N Nᵀ G̃ N, so that Σ = G̃ − M Nᵀ − N Mᵀ
-  std::vector<bool> in_gauge_;
-};
+}
 
 }  // namespace
 
-std::unique_ptr<Covariance> Covariance::make(const Problem& problem, const Options& options) {
-  if (problem.is_distributed()) fail(Fault::unsupported, "there is no covariance of a problem that is distributed");
-  return std::make_unique<EliminatedCovariance>(problem, options);
+Covariance::Covariance(const Problem& problem, const Options& options)
+    : decomposition_(local_problem(problem), options),
+      algebra_(decomposition_.backend(), DenseWork::factorization, 0),
+      selected_(root().factor(),
+                decomposition_.config().solver == LinearSolver::qr ? SelectedInverse::Form::root
+                                                                   : SelectedInverse::Form::plain,
+                algebra_, decomposition_.backend().isa()),
+      error_(decomposition_.error()) {
+  if (options.gauge == GaugeChoice::none) require_full_rank(decomposition_);
+  warnings_ = find_doubts(decomposition_);
+  warn_of_unused_covariance_options(options, decomposition_.config(), decomposition_.backend(), warnings_);
+}
+
+// R⁻ᵀAᵀ for the couplings A of these variables, side by side.
+Vectors Covariance::solved_couplings(std::span<const uint32_t> variables) const {
+  size_t count = 0;
+  for (const uint32_t variable : variables) count += jacobian().components_of(variable).count;
+  require_memory(static_cast<double>(root().kept_size() * count) * sizeof(double), "a joint covariance");
+  Vectors solved(root().kept_size(), count);
+  size_t column = 0;
+  for (const uint32_t variable : variables) {
+    const SparseRows rows = root().coupling(variable);
+    size_t first = 0;
+    for (const SparseRows::Run run : rows.runs) {
+      algebra_.copy(rows.entries.view().column_range(first, run.count).transposed(),
+                    solved.view().block(run.first, column, run.count, rows.entries.length()));
+      first += run.count;
+    }
+    column += rows.entries.length();
+  }
+  root().factor().solve_transposed(solved.view(), root().routines());
+  return solved;
+}
+
+// Zᵀ(I − N Nᵀ) E, where E has the columns of the identity for these variables.
+Vectors Covariance::projected_root(std::span<const uint32_t> variables) const {
+  std::vector<size_t> components;
+  for (const uint32_t variable : variables) {
+    const Range own = jacobian().components_of(variable);
+    for (size_t c = 0; c < own.count; ++c) components.push_back(own.first + c);
+  }
+  require_memory(
+      static_cast<double>((3 * jacobian().components() + jacobian().rows()) * components.size()) * sizeof(double),
+      "a joint covariance");
+  Vectors selection(jacobian().components(), components.size());
+  for (size_t k = 0; k < components.size(); ++k) selection.view()(components[k], k) = 1;
+  // The second pass takes out what rounding has left along N, where a component lies almost wholly in the gauge.
+  const Vectors& gauge = decomposition_.gauge().basis();
+  for (int pass = 0; pass < 2 && gauge.count() > 0; ++pass)
+    subtract_projection(gauge, selection.view(), root().routines());
+  return root().multiply_transposed(selection);
+}
+
+void Covariance::subtract_gauge(uint32_t row, uint32_t column, MatrixView<double> block) {
+  const Vectors& gauge = decomposition_.gauge().basis();
+  if (gauge.count() == 0) return;
+  DenseRoutines<double>& routines = root().routines();
+  if (moved_gauge_.count() == 0) {
+    Vectors half = root().multiply_transposed(gauge);
+    Vectors within(gauge.count(), gauge.count());
+    routines.add_product(1, half.view().transposed(), half.view(), within.view());
+    gauge_variance_ = 0;
+    for (size_t k = 0; k < gauge.count(); ++k) gauge_variance_ += within.view()(k, k);
+    Vectors moved = root().multiply(std::move(half));
+    routines.add_product(-0.5, gauge.view(), within.view(), moved.view());
+    moved_gauge_ = std::move(moved);
+  }
+  const Range left = jacobian().components_of(row);
+  const Range right = jacobian().components_of(column);
+  routines.add_product(-1, moved_gauge_.rows(left.first, left.count), gauge.rows(right.first, right.count).transposed(),
+                       block);
+  routines.add_product(-1, gauge.rows(left.first, left.count), moved_gauge_.rows(right.first, right.count).transposed(),
+                       block);
+}
+
+// Adds to a block of zeros. Returns false if cancellation has cost too many digits.
+bool Covariance::find_marginal(uint32_t variable, MatrixView<double> block) {
+  constexpr double kTolerableError = 1e-3;
+  constexpr double kRounding = 8 * std::numeric_limits<double>::epsilon();
+  constexpr double kHarmlessCancellation = 16;
+  const SparseRows coupling = root().coupling(variable);
+  [[maybe_unused]] const bool is_selected = selected_.add_product(coupling, coupling, block);
+  assert(is_selected);
+  const ConstView<double> own = root().own_root(variable);
+  root().routines().add_product(1, own, own.transposed(), block);
+
+  std::vector<double> pinned(block.rows);
+  for (size_t c = 0; c < block.rows; ++c) pinned[c] = block(c, c);
+  subtract_gauge(variable, variable, block);
+  const Vectors& gauge = decomposition_.gauge().basis();
+  const size_t first = jacobian().components_of(variable).first;
+  for (size_t c = 0; c < block.rows; ++c) {
+    // Bounds on the terms G, G N Nᵀ and N NᵀG N Nᵀ. The last is a sum of squares, so its error is that of rounding.
+    const double within = gauge.count() > 0 ? gauge.squared_norm_of_row(first + c) * gauge_variance_ : 0;
+    const double terms = std::abs(pinned[c]) + 2 * std::sqrt(std::abs(pinned[c]) * within);
+    const double variance = block(c, c);
+    const bool cancels = !(terms + within <= kHarmlessCancellation * variance);
+    if (cancels && !(error_ * terms + kRounding * within <= kTolerableError * variance)) return false;
+  }
+  return true;
+}
+
+bool Covariance::is_cancelling(uint32_t variable) {
+  if (decomposition_.gauge().freedoms() == 0) return false;
+  const size_t size = jacobian().components_of(variable).count;
+  return !find_marginal(variable, Vectors(size, size).view());
+}
+
+void Covariance::finish_diagonal(uint32_t variable, MatrixView<double> block) const {
+  const size_t first = jacobian().components_of(variable).first;
+  for (size_t c = 0; c < block.rows; ++c) {
+    if (state_of(decomposition_, variable, first + c) == ComponentState::undetermined)
+      block(c, c) = std::numeric_limits<double>::infinity();
+  }
+}
+
+void Covariance::write_block(Member row, Member column, double* out) {
+  const std::array variables{jacobian().variable_of(row), jacobian().variable_of(column)};
+  const auto block = MatrixView<double>::row_major(out, jacobian().components_of(variables[0]).count,
+                                                   jacobian().components_of(variables[1]).count);
+  if (block.empty()) return;
+  DenseRoutines<double>& routines = root().routines();
+  const auto add_cross_product = [&](const Vectors& both) {
+    routines.add_product(1, both.view().column_range(0, block.rows).transposed(),
+                         both.view().from(0, both.count() - block.columns), block);
+  };
+  block.fill(0);
+  if (row == column) {
+    if (!find_marginal(variables[0], block)) {
+      block.fill(0);
+      add_cross_product(projected_root(std::span(variables).first(1)));
+    }
+    symmetrize(block);
+    finish_diagonal(variables[0], block);
+    return;
+  }
+  if (is_cancelling(variables[0]) || is_cancelling(variables[1])) return add_cross_product(projected_root(variables));
+  if (!selected_.add_product(root().coupling(variables[0]), root().coupling(variables[1]), block))
+    add_cross_product(solved_couplings(variables));
+  subtract_gauge(variables[0], variables[1], block);
+}
+
+void Covariance::write_joint(std::span<const Member> members, double* out) {
+  std::vector<uint32_t> variables;
+  std::vector<size_t> starts{0};
+  for (const Member member : members) {
+    variables.push_back(jacobian().variable_of(member));
+    starts.push_back(starts.back() + jacobian().components_of(variables.back()).count);
+  }
+  const auto joint = MatrixView<double>::row_major(out, starts.back(), starts.back());
+  const bool cancels = std::ranges::any_of(variables, [&](uint32_t variable) { return is_cancelling(variable); });
+  const Vectors half = cancels ? projected_root(variables) : solved_couplings(variables);
+  joint.fill(0);
+  algebra_.add_product(1, half.view().transposed(), half.view(), joint);
+  for (size_t i = 0; i < variables.size(); ++i) {
+    for (size_t j = 0; j < variables.size(); ++j) {
+      const MatrixView<double> block =
+          joint.block(starts[i], starts[j], starts[i + 1] - starts[i], starts[j + 1] - starts[j]);
+      if (!cancels) subtract_gauge(variables[i], variables[j], block);
+      if (variables[i] != variables[j]) continue;
+      const ConstView<double> own = root().own_root(variables[i]);
+      if (!cancels) root().routines().add_product(1, own, own.transposed(), block);
+      finish_diagonal(variables[i], block);
+    }
+  }
+  symmetrize(joint);
+}
+
+void Covariance::write_states(Member member, ComponentState* out) const {
+  const uint32_t variable = jacobian().variable_of(member);
+  const Range own = jacobian().components_of(variable);
+  for (size_t c = 0; c < own.count; ++c) out[c] = state_of(decomposition_, variable, own.first + c);
+}
+
+double Covariance::number(std::string_view name) const {
+  if (name == "gauge_freedoms") return static_cast<double>(decomposition_.gauge().freedoms());
+  if (name == "warning_count") return static_cast<double>(warnings_.size());
+  require(name == "condition", "a covariance has no number '{}'; there are gauge_freedoms, condition, warning_count",
+          name);
+  if (condition_ == 0) condition_ = condition_number(root(), decomposition_.gauge().basis());
+  return condition_;
+}
+
+const char* Covariance::text(std::string_view name) const {
+  if (name == "solver") return name_of(decomposition_.config().solver).data();
+  require(name == "dense", "a covariance has no text '{}'; there are solver, dense", name);
+  return name_of(decomposition_.backend().used()).data();
 }
 
 }  // namespace lsq

@@ -1,38 +1,58 @@
 // The covariance Σ = (JᵀJ)⁺ of a problem at its values, in double precision. It is a copy, and does not need the
 // problem.
 //
-// With the eliminated form of information.hpp and a generalized inverse G of S, one of JᵀJ is
+// With the root Z and the gauge N of solve/covariance/decomposition.hpp, and G = Z Zᵀ,
 //
-//     G̃ = A G Aᵀ + diag(0, V⁺)          A = [ I ; −V⁺ B ]
+//     Σ = (I − N Nᵀ) G (I − N Nᵀ) = G − M Nᵀ − N Mᵀ          M = G N − ½ N NᵀG N
 //
-// and with an orthonormal basis N of the null space, Σ = (I − N Nᵀ) G̃ (I − N Nᵀ). What one variable is free to do on
-// its own is projected out within its block, so that N has only the few freedoms that variables share: the gauge.
+// A block of G comes from the selected inverse, or else from a solve with R. Where the terms with M would cancel too
+// many of its digits, the block is UᵀU with U = Zᵀ(I − N Nᵀ) E instead, which takes a pass over all of J.
 #pragma once
 
-#include <memory>
-
-#include "problem/problem.hpp"
-#include "solve/options.hpp"
+#include "solve/covariance/diagnosis.hpp"
 
 namespace lsq {
 
 class Covariance {
  public:
-  // Of one component. The numbers are those of include/lsqkit/covariance.h.
-  enum class Status : int32_t { determined, in_gauge, undetermined };
-
-  static std::unique_ptr<Covariance> make(const Problem& problem, const Options& options);
-  virtual ~Covariance() = default;
+  Covariance(const Problem& problem, const Options& options);
 
   // Each checks the id.
-  virtual const Places& places(int64_t set) const = 0;
-  virtual size_t tangent_size(int64_t set) const = 0;
+  const Places& places(int64_t set) const { return checked_set(set).places; }
+  size_t tangent_size(int64_t set) const { return checked_set(set).size; }
 
   // Row by row. The variance of an undetermined component is infinite.
-  virtual void write_block(Member row, Member column, double* out) = 0;
-  virtual void write_status(Member variable, Status* out) const = 0;
+  void write_block(Member row, Member column, double* out);
+  void write_joint(std::span<const Member> members, double* out);
+  void write_states(Member member, ComponentState* out) const;
 
-  virtual size_t gauge_freedoms() const = 0;
+  // include/lsqkit/covariance.h lists the names.
+  double number(std::string_view name) const;
+  const char* text(std::string_view name) const;
+  const std::vector<Warning>& warnings() const { return warnings_; }
+
+ private:
+  const StoredJacobian& jacobian() const { return decomposition_.jacobian(); }
+  const InverseRoot& root() const { return decomposition_.root(); }
+  const StoredJacobian::Set& checked_set(int64_t set) const {
+    return jacobian().sets()[checked_id("variable", set, jacobian().sets().size())];
+  }
+
+  Vectors solved_couplings(std::span<const uint32_t> variables) const;
+  Vectors projected_root(std::span<const uint32_t> variables) const;
+  void subtract_gauge(uint32_t row, uint32_t column, MatrixView<double> block);
+  bool find_marginal(uint32_t variable, MatrixView<double> block);
+  bool is_cancelling(uint32_t variable);
+  void finish_diagonal(uint32_t variable, MatrixView<double> block) const;
+
+  Decomposition decomposition_;
+  DenseAlgebra<double> algebra_;
+  SelectedInverse selected_;
+  double error_;
+  Vectors moved_gauge_;        // M, once it has been needed
+  double gauge_variance_ = 0;  // the trace of NᵀG N, likewise
+  std::vector<Warning> warnings_;
+  mutable double condition_ = 0;  // until it is asked for
 };
 
 }  // namespace lsq

@@ -21,6 +21,17 @@ def decay_jacobian(x, a, b, c):
     return np.c_[np.exp(-b * x), -a * x * np.exp(-b * x), np.ones_like(x)]
 
 
+def test_only_undetermined_parameters_get_an_infinite_variance():
+    def redundant(x, a, rate, c, twin, unused):
+        return decay(x, a, rate, c + twin) + 0 * unused
+
+    with pytest.warns(scipy.optimize.OptimizeWarning, match="for c, twin, unused, which"):
+        covariance = lsqkit.curve_fit(redundant, X, Y, sigma=SIGMA, absolute_sigma=True)[1]
+    expected = scipy.optimize.curve_fit(decay, X, Y, sigma=SIGMA, absolute_sigma=True)[1]
+    assert_allclose(covariance[:2, :2], expected[:2, :2], rtol=1e-4)
+    assert np.isinf(covariance[2:]).all() and np.isinf(covariance[:, 2:]).all()
+
+
 def test_all_nist_runs_reach_six_digits_and_their_deviations_four(data):
     regressions = nist.read_all(data)
     assert len(regressions) == 27
