@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -112,9 +113,12 @@ def time_lost_rank() -> dict[str, list[float]]:
 
 
 def measure(name: str) -> Any:
-    """In a process whose BLAS has one thread."""
+    """In a process whose BLAS has one thread, and the widest kernels even on a CPU that is newer than it."""
+    kernels = {"OPENBLAS_CORETYPE": "SkylakeX"} if "avx512f" in Path("/proc/cpuinfo").read_text() else {}
     paths = {"LSQKIT_LIBRARY": str(BIN.parent / "lib" / "liblsqkit.so"), "PYTHONPATH": str(ROOT / "capi" / "python")}
-    done = subprocess.run([sys.executable, __file__, name], env=ENVIRONMENT | paths, stdout=subprocess.PIPE, check=True)
+    done = subprocess.run(
+        [sys.executable, __file__, name], env=ENVIRONMENT | paths | kernels, stdout=subprocess.PIPE, check=True
+    )
     return json.loads(done.stdout)
 
 

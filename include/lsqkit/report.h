@@ -90,8 +90,10 @@ LSQ_API lsq_status lsq_report_get_warning(const lsq_report* report, int64_t inde
  *          "not_stationary"           a solve has failed, and these variables are at fault
  *          "degenerate_factors"       the solve has made factors degenerate, and more than it has mended
  *          "trace_mismatch"           the formula of a factor set is not the function that it was traced from
- *          "ill_conditioned"          steps in single precision could not resolve the problem; the cost may fall
- * further Later versions may add kinds. text     the sentence option   the name of an unused option, or "" */
+ *          "ill_conditioned"          steps in single precision were held back, so the cost may fall further
+ *          Later versions may add kinds.
+ * text     the sentence
+ * option   the name of an unused option, or "" */
 LSQ_API lsq_status lsq_report_get_warning_text(const lsq_report* report, int64_t index, const char* name,
                                                const char** text);
 

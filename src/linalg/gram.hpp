@@ -1,4 +1,4 @@
-// The Gram matrix AᵀA of a dense matrix: the one place where a dense JᵀJ is summed.
+// The Gram matrix AᵀA of a small dense matrix. Large ones go to linalg/dense/.
 #pragma once
 
 #include <algorithm>

@@ -180,6 +180,7 @@ double JacobianProducts<T>::squared_norm_of_product(const LaneJacobian<T>& jacob
   return total;
 }
 
+template void add_column_squares(const LaneLayout<float>&, size_t, size_t, const float*, double*);
 template void add_column_squares(const LaneLayout<double>&, size_t, size_t, const double*, double*);
 template class RowMultiplier<float>;
 template class RowMultiplier<double>;

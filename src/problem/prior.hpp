@@ -28,6 +28,11 @@ struct Prior {
   double constant = 0;         // ½ bᵀH⁺b
   uint64_t serial = 0;         // from the problem, and new whenever the prior changes
 
+  // Per column, random samples whose squares add up to those of its rounding errors
+  // (solve/marginalization/prior_errors.hpp). A prior in Hessian form has none, nor has one that a caller gave.
+  static constexpr size_t kErrorSamples = 8;
+  std::vector<double> errors;
+
   bool empty() const { return variables.empty(); }
   bool is_hessian() const { return form == Form::hessian; }
   size_t residuals() const { return form == Form::root ? vector.size() : 0; }

@@ -370,7 +370,7 @@ TEST_CASE("each callback may fail, or give a NaN") {
     }
     const auto options = make_options({{"max_iterations", fault == Planted::callback_fails ? "2" : "0"}});
     try_each_place(fault, [&](Caller& call) { return run_window(survey, options.get(), call); });
-    try_each_place(fault, [&](Caller& call) { return evaluate_all(survey, call); });
+    try_each_place(fault, [&](Caller& call) { return evaluate_all(survey, options.get(), call); });
   }
 }
 

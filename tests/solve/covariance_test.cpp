@@ -1,3 +1,5 @@
+#include <lsqkit/lsqkit.hpp>
+
 #include "support/formulas.hpp"
 #include "support/information.hpp"
 #include "support/linear_problem.hpp"

@@ -41,15 +41,24 @@ class _Probe:
 
 
 def derivative(
-    function: Callable[[float], Array], value: float, at_value: Array, bounds: tuple[float, float], magnitude: float
+    function: Callable[[float], Array],
+    value: float,
+    at_value: Array,
+    bounds: tuple[float, float],
+    magnitude: float,
+    stretch: float = 1,
 ) -> Array:
-    """By central differences, or by one-sided ones at a bound. `magnitude` sets the rounding of the results."""
+    """By central differences, or by one-sided ones at a bound. `magnitude` sets the rounding of the results.
+
+    `stretch` multiplies the step. The change that this makes shows the error of the derivative.
+    """
     if bounds[0] >= bounds[1]:
         return np.zeros_like(at_value)
 
     def probe(step: float) -> _Probe:
-        low, high = max(value - step, bounds[0]), min(value + step, bounds[1])
-        middle = value if (low, high) == (value - step, value + step) else (low + high) / 2
+        behind_value, ahead_value = value - stretch * step, value + stretch * step
+        low, high = max(behind_value, bounds[0]), min(ahead_value, bounds[1])
+        middle = value if (low, high) == (behind_value, ahead_value) else (low + high) / 2
         behind, centre, ahead = (at_value if point == value else function(point) for point in (low, middle, high))
         with np.errstate(all="ignore"):
             bend = float(np.abs((ahead - centre) + (behind - centre)).max())

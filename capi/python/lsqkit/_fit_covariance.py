@@ -9,9 +9,10 @@ import numpy as np
 
 from ._arrays import Array
 
-# The errors that a column of J may have, as a share of its norm. They are those of docs/covariance.md.
+# The errors that a column of J may have, as a share of its norm.
 _NOISE_OF_EXACT = 1e-13
-_NOISE_OF_DIFFERENCES = 1e-8
+_LEAST_NOISE_OF_DIFFERENCES = 1e-11  # two steps can agree by chance
+_MOST_NOISE_OF_DIFFERENCES = 1e-2  # beyond, a step has crossed a kink
 _MARGIN = 10  # a singular value within this factor of the noise gives doubtful variances
 
 _FAILED = "Covariance of the parameters could not be estimated"
@@ -33,10 +34,18 @@ def _names(function: Callable[..., Any], chosen: Any) -> str:
     return ", ".join(named[i] if i < len(named) else f"parameter {i}" for i in np.flatnonzero(chosen))
 
 
-def fit_covariance(jacobian: Array, variance: float, function: Callable[..., Any], is_exact: bool) -> Array:
+def _noise_of(norms: Array, errors: Array | None) -> Array:
+    if errors is None:
+        return _NOISE_OF_EXACT * norms
+    shares = np.nan_to_num(_MARGIN * np.linalg.norm(errors / norms, axis=0))
+    return np.asarray(shares.clip(_LEAST_NOISE_OF_DIFFERENCES, _MOST_NOISE_OF_DIFFERENCES) * norms)
+
+
+def fit_covariance(jacobian: Array, variance: float, function: Callable[..., Any], errors: Array | None) -> Array:
     """A parameter that takes part in a null vector of J has infinities in its row and column.
 
-    J gets columns of unit length first, so that its rank does not depend on the parameters' units.
+    `errors` estimates those of J, unless it is exact. Each column is divided by its noise first, so that the rank does
+    not depend on the parameters' units, and a singular value below 1 is null.
     """
     count = jacobian.shape[1]
     norms = np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
@@ -44,19 +53,19 @@ def fit_covariance(jacobian: Array, variance: float, function: Callable[..., Any
         _warn(_FAILED)
         return np.full((count, count), np.inf)
     norms[norms == 0] = 1
-    _, values, directions = np.linalg.svd(jacobian / norms, full_matrices=len(jacobian) < count)
-    noise = _NOISE_OF_EXACT if is_exact else _NOISE_OF_DIFFERENCES
-    rank = int(np.count_nonzero(values > noise))
-    root = directions[:rank] / values[:rank, None] / norms
+    noise = _noise_of(norms, errors)
+    _, values, directions = np.linalg.svd(jacobian / noise, full_matrices=len(jacobian) < count)
+    rank = int(np.count_nonzero(values > 1))
+    root = directions[:rank] / values[:rank, None] / noise
     covariance = np.asarray(variance * root.T @ root)
     least = values[rank - 1] if rank > 0 else np.inf
 
     if rank < count:
         # The errors of J turn a null vector by their size over the least singular value that is kept.
-        undetermined = np.linalg.norm(directions[rank:], axis=0) > np.clip(noise / least / _MARGIN, 1e-10, 1e-3)
+        undetermined = np.linalg.norm(directions[rank:], axis=0) > np.clip(1 / least / _MARGIN, 1e-10, 1e-3)
         covariance[undetermined] = covariance[:, undetermined] = np.inf
         _warn(f"{_FAILED} for {_names(function, undetermined)}, which the data do not determine")
-    if least < _MARGIN * noise:
+    if least < _MARGIN:
         weak = np.abs(directions[rank - 1]) > np.abs(directions[rank - 1]).max() / _MARGIN
         _warn(
             f"The variances may be off by a percent or more, since the data barely determine {_names(function, weak)}"

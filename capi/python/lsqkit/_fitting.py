@@ -55,7 +55,9 @@ class _Curve:
     def residuals(self, parameters: Array) -> Array:
         return self.whitened(shaped(self.function(self.x, *parameters), self.y.shape, "the result of f") - self.y)
 
-    def derivatives(self, parameters: Array, residuals: Array, bounds: tuple[Array, Array]) -> Array:
+    def derivatives(
+        self, parameters: Array, residuals: Array, bounds: tuple[Array, Array], stretch: float = 1
+    ) -> Array:
         """By central differences, or by one-sided ones at a bound."""
         if self.jacobian is not None:
             return self.whitened(
@@ -69,8 +71,12 @@ class _Curve:
         columns = np.empty((len(self.y), len(parameters)))
         for c, value in enumerate(parameters):
             limits = bounds[0][c], bounds[1][c]
-            columns[:, c] = derivative(functools.partial(moved, c), value, residuals, limits, magnitude)
+            columns[:, c] = derivative(functools.partial(moved, c), value, residuals, limits, magnitude, stretch)
         return columns
+
+    def errors_of_differences(self, parameters: Array, jacobian: Array, bounds: tuple[Array, Array]) -> Array:
+        """Another step has another rounding and another truncation error, so the change in J stands for both."""
+        return np.asarray(self.derivatives(parameters, self.residuals(parameters), bounds, stretch=0.6) - jacobian)
 
 
 def _traced(curve: _Curve, count: int) -> tuple[Model, Array] | None:
@@ -259,11 +265,16 @@ def curve_fit(
         raise Error(f"Optimal parameters not found: {report.message}")
 
     jacobian = problem._jacobian()[0][0].reshape(len(curve.y), len(start))
+    errors = (
+        None if has_exact_derivatives else curve.errors_of_differences(parameters.values[0].copy(), jacobian, limits)
+    )
     if loss != "linear":
-        jacobian *= np.sqrt(problem.loss_weights())[:, None]
+        roots = np.sqrt(problem.loss_weights())[:, None]
+        jacobian *= roots
+        errors = None if errors is None else errors * roots
     freedom = len(curve.y) - len(start)
     variance = 1.0 if absolute_sigma else 2 * report.final_cost / freedom if freedom > 0 else np.inf
-    covariance = fit_covariance(jacobian, variance, f, has_exact_derivatives)
+    covariance = fit_covariance(jacobian, variance, f, errors)
     result = (parameters.values[0].copy(), covariance)
     if not full_output:
         return result

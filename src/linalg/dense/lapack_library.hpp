@@ -2,9 +2,8 @@
 //
 //     threads     The copy is private (platform::open_private_runtime), and its environment allows it one thread. So it
 //                 starts none, and neither reads nor changes the settings of the host's own BLAS.
-//     memory      Each running call needs a buffer of 128 MiB. OpenBLAS maps one on demand, keeps it, and tries for
-//     ever
-//                 if that fails. So the buffers are mapped beforehand, and no more calls run than there are buffers.
+//     memory      Each running call needs a buffer of 128 MiB. OpenBLAS maps one on demand, keeps it, and never stops
+//                 trying if that fails. So the buffers are mapped beforehand, and each call waits for a free one.
 //     fork        waits for the calls under way, so that the child finds no lock held.
 //     dlclose     unloads the copy with its buffers.
 #pragma once

@@ -187,8 +187,8 @@ std::vector<T> SparseMatrixQr<T>::scaled_column(size_t column) const {
 // vector. `values` are the scaled ones.
 template <class T>
 void SparseMatrixQr<T>::reveal_rank(std::vector<T>& values, double tolerance) {
-  constexpr double kSingular = 1 / (8 * std::numeric_limits<T>::epsilon());  // as a condition number
-  constexpr size_t kMostAside = 16;                                          // since each costs a factorization
+  constexpr double kSingular = 1 / (64 * std::numeric_limits<T>::epsilon());  // as a condition number
+  constexpr size_t kMostAside = 16;                                           // since each costs a factorization
   while (true) {
     const Eigenpair<T> weakest = power_iteration<T>(columns_, 1, [&](T* x) {
       qr_->forward_substitute(x);

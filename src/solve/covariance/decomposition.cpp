@@ -2,6 +2,7 @@
 
 #include "solve/configure.hpp"
 #include "solve/covariance/reduced_factor.hpp"
+#include "solve/rounding_probe.hpp"
 
 namespace lsq {
 namespace {
@@ -32,16 +33,37 @@ Decomposition::Decomposition(const Problem& problem, const Options& options)
   linearization.linearize(state);
 
   jacobian_ = std::make_unique<StoredJacobian>(lanes, system.elimination, linearization);
-  root_ = std::make_unique<InverseRoot>(*jacobian_, system.tree, backend_);
-  gauge_ = std::make_unique<Gauge>(*root_);
+  start_root(system);
+  bool is_done = false;
   const bool prefers_qr = options.solver == LinearSolver::qr || (options.solver != LinearSolver::cholesky &&
                                                                  reduced_qr_flops(*root_, system.tree) < kCheapQrFlops);
   if (!prefers_qr && root_->kept_size() > 0 && ReducedCholesky::is_possible(*root_)) {
     ReducedCholesky cholesky(*root_, analysis, lanes.structure(), linearization, std::move(packing.packs), backend_);
-    if (decompose_by_cholesky(cholesky)) return;
+    is_done = decompose_by_cholesky(cholesky);
   }
-  config_.solver = LinearSolver::qr;
+  if (!is_done) decompose_by_qr(system);
+
+  if (!may_depend_on_noise()) return;
+  if (!jacobian_->allow_for_rounding(RoundingProbe<double>(lanes).measure(state))) return;
+  if (!gauge_->is_doubtful() && !may_be_singular()) return;
+  start_root(system);
   decompose_by_qr(system);
+}
+
+void Decomposition::start_root(const SymbolicSystem& system) {
+  samples_.reset();
+  gauge_.reset();
+  root_ = std::make_unique<InverseRoot>(*jacobian_, system.tree, backend_);
+  gauge_ = std::make_unique<Gauge>(*root_);
+  has_own_pins_ = false;
+  own_pins_.clear();
+}
+
+// Whether cancellation within a model could have made a weak direction of a free one. Measuring it costs three more
+// Jacobians, so a well-conditioned problem goes without.
+bool Decomposition::may_depend_on_noise() const {
+  constexpr double kHarmlessMagnification = 1e5;
+  return gauge_->is_doubtful() || !(samples_->magnification(jacobian_->norms()) < kHarmlessMagnification);
 }
 
 // With all pins so far. Returns whether the result is good enough.
@@ -94,6 +116,7 @@ void Decomposition::pin(std::span<const uint32_t> columns) {
 }
 
 void Decomposition::decompose_by_qr(const SymbolicSystem& system) {
+  config_.solver = LinearSolver::qr;
   if (root_->kept_size() > 0) root_->factor() = factor_by_qr(*root_, system, own_pins_, backend_);
   if (!may_be_singular()) return;
   if (!has_own_pins_) {

@@ -28,6 +28,8 @@ class Decomposition {
   double error() const;
 
  private:
+  void start_root(const SymbolicSystem& system);
+  bool may_depend_on_noise() const;
   bool decompose_by_cholesky(ReducedCholesky& cholesky);
   bool try_cholesky(ReducedCholesky& cholesky);
   void decompose_by_qr(const SymbolicSystem& system);

@@ -76,8 +76,9 @@ std::optional<Warning> find_doubtful_freedoms(const Decomposition& decomposition
   return Warning{
       .kind = Warning::Kind::doubtful_gauge,
       .text = fmt::format("a direction is taken as free, but the Jacobian is not accurate enough to tell it from a "
-                          "very weak one, for which the variances would be too small; finite differences and "
-                          "prior=hessian lose that accuracy; it moves the variables of {}",
+                          "very weak one, for which the variances would be too small; finite differences, "
+                          "prior=hessian, single precision and coordinates far from their origin lose that "
+                          "accuracy; it moves the variables of {}",
                           name_variables(members))};
 }
 

@@ -5,6 +5,7 @@
 
 #include "linalg/symmetric_root.hpp"
 #include "linear/jacobian_products.hpp"
+#include "solve/rounding_probe.hpp"
 
 namespace lsq {
 
@@ -40,8 +41,38 @@ StoredJacobian::StoredJacobian(const LaneProblem<double>& lanes, const Eliminati
       fail(Fault::numeric, "{}", linearization.find_bad_derivative().value_or("the information overflows"));
     norms_[c] = std::sqrt(norms_[c]);
     noise_[c] = std::sqrt(noise_[c]) + kRoundingNoise * norms_[c];
+    exact_.push_back(noise_[c] <= 2 * kRoundingNoise * norms_[c]);
   }
+  allow_for_priors(problem);
   form_groups();
+}
+
+bool StoredJacobian::allow_for_rounding(std::span<const double> squares) {
+  constexpr double kMostForExact = 1e-8;  // the errors themselves are then below 1e-9
+  constexpr double kMostNoise = 1e-3;     // so that a column is never mistaken for its own noise
+  bool has_risen = false;
+  for (size_t c = 0; c < components(); ++c) {
+    const double noise = std::min(kMostNoise * norms_[c], kNoiseMargin * std::sqrt(squares[c]));
+    if (noise > 2 * noise_[c]) has_risen = true;
+    if (noise > kMostForExact * norms_[c]) exact_[c] = false;
+    noise_[c] = std::hypot(noise_[c], noise);
+  }
+  return has_risen;
+}
+
+void StoredJacobian::allow_for_priors(const Problem& problem) {
+  if (problem.priors().empty()) return;
+  std::vector<double> squares(components());
+  for (const Prior& prior : problem.priors()) {
+    if (prior.errors.empty()) continue;
+    const double* error = prior.errors.data();
+    for (const Member variable : prior.variables) {
+      const Range own = components_of(variable_of(variable));
+      for (size_t i = 0; i < own.count * Prior::kErrorSamples; ++i, ++error)
+        squares[own.first + i / Prior::kErrorSamples] += *error * *error;
+    }
+  }
+  allow_for_rounding(squares);
 }
 
 void StoredJacobian::list_variables(const Problem& problem, const Elimination& elimination) {

@@ -52,7 +52,11 @@ class StoredJacobian {
   // Per column: its norm, and the norm that the errors of its entries may have.
   std::span<const double> norms() const { return norms_; }
   std::span<const double> noise() const { return noise_; }
-  bool is_exact(size_t component) const { return noise_[component] <= 2 * kRoundingNoise * norms_[component]; }
+  bool is_exact(size_t component) const { return exact_[component]; }  // enough to tell a weak direction from none
+
+  // Raises the noise to a margin above rounding errors with these squared norms. Returns whether that is much more for
+  // some column.
+  bool allow_for_rounding(std::span<const double> squares);
 
   const Factor& factor(size_t index) const { return factors_[index]; }
   std::span<const Argument> arguments(size_t factor) const { return arguments_[factor]; }
@@ -81,6 +85,7 @@ class StoredJacobian {
   void read_chunk(const LaneProblem<double>& lanes, const Chunk& chunk, const double* rows);
   void add_squares(double weight, std::span<double> sums) const;
   void read_prior(const DenseFactor<double>& prior);
+  void allow_for_priors(const Problem& problem);
   void form_groups();
   template <class Body>
   void for_each_block(Columns which, const Body& body) const;
@@ -89,7 +94,7 @@ class StoredJacobian {
   std::vector<Set> sets_;
   LongVector<size_t> first_components_;  // per variable, then the end
   LongVector<uint32_t> blocks_;
-  std::vector<bool> constant_;
+  std::vector<bool> constant_, exact_;
   std::vector<bool> is_constant_variable_;
   LongVector<double> norms_, noise_;
   Buffer<double> entries_;

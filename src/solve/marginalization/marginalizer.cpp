@@ -4,6 +4,7 @@
 #include "linalg/flat_elimination.hpp"
 #include "linalg/gram.hpp"
 #include "solve/marginalization/leaving_rows.hpp"
+#include "solve/marginalization/prior_errors.hpp"
 
 namespace lsq {
 namespace {
@@ -94,6 +95,8 @@ class MarginalizerFor final : public Marginalizer::Implementation {
     } else {
       first_row = elimination_.triangulate(system_, 0, 0, leaving_width, squares);
       system_.truncate(elimination_.triangulate(system_, first_row, leaving_width, width, squares));
+      errors_.gather(blanket_, leaving, state_, rows_.squares());
+      errors_.eliminate(system_, first_row);
     }
     write_prior(first_row);
     return prior_;
@@ -251,6 +254,8 @@ class MarginalizerFor final : public Marginalizer::Implementation {
       prior_.vector.push_back(row[system_.columns() - 1]);
     }
     prior_.constant = hessian_ ? constant_of(prior_, elimination_, normal_, diagonal_) : 0;
+    prior_.errors.clear();
+    if (!hessian_) errors_.write(targets_, prior_);
   }
 
   const Problem& problem_;
@@ -258,6 +263,7 @@ class MarginalizerFor final : public Marginalizer::Implementation {
   Threads threads_{1};
   LaneProblem<T> lanes_;  // with the blanket's factors alone
   HostLinearization<T> linearization_{lanes_};
+  PriorErrors<T> errors_{lanes_};
   State<T> state_;
   Blanket blanket_;
   LeavingRows<T> rows_;
