@@ -5,13 +5,14 @@ import json
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+
 from harness import BIN, ENVIRONMENT, ROUNDS
 from tables import OUTPUT, ROOT, Ratio, median_duration
 
@@ -30,7 +31,7 @@ SYSTEMS = {
 }
 
 
-def take_turns(contenders: dict[str, Work]) -> dict[str, list[float]]:
+def take_turns(contenders: Mapping[str, Work]) -> dict[str, list[float]]:
     seconds: dict[str, list[float]] = {label: [] for label in contenders}
     for _ in range(min(ROUNDS, 5)):
         for label, work in contenders.items():

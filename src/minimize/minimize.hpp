@@ -16,7 +16,7 @@ struct Minimum {
   double optimality = std::numeric_limits<double>::quiet_NaN();  // the worst of all parts
   std::span<const PartOutcome> parts;                            // empty for one part
   const Vector* faults = nullptr;  // after a failure, not zero for the components at fault
-  bool is_held_back = false;       // whether the least damping that the solver bears still shortened the last steps
+  bool is_held_back = false;       // whether the least damping that the solver bears has still shortened steps
 };
 
 // Loads the problem's values, and refuses a cost that is not finite.

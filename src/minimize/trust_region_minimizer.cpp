@@ -116,7 +116,8 @@ void TrustRegionMinimizer::restart() {
 
 Minimum TrustRegionMinimizer::minimum() const {
   Minimum minimum{current_.point, current_.cost.value, last_step()};
-  minimum.is_held_back = is_held_back_;
+  // Later steps do not clear this, since rounding takes them over. A solver that bears less damping does.
+  minimum.is_held_back = holding_damping_ > 0 && holding_damping_ <= metric_.least_damping();
   stopping_.describe(minimum);
   return minimum;
 }
@@ -234,8 +235,8 @@ StepQuality TrustRegionMinimizer::judge(size_t part) {
   const bool is_poor = !(quality.gain_ratio > kPoorGainRatio);
   has_seen_poor_step_ = has_seen_poor_step_ || is_poor;
   stopping_.step_tried(part, candidate_cost);
-  if (quality.accepted && stall == Stall::none && proposal.lambda <= metric_.least_damping())
-    is_held_back_ = proposal.held_back;
+  if (quality.accepted && stall == Stall::none && proposal.held_back && proposal.lambda <= metric_.least_damping())
+    holding_damping_ = metric_.least_damping();
 
   // The next trust region.
   if (stall != Stall::none && test.blames_region(proposal, quality)) {

@@ -97,8 +97,8 @@ class TrustRegionMinimizer {
   bool has_step_ = false;
   bool has_moved_ = false;
   bool has_seen_poor_step_ = false;
-  bool is_held_back_ = false;  // see Minimum
-  std::string failure_;        // the text behind an Ending
+  double holding_damping_ = 0;  // the least damping, when that last held a step back
+  std::string failure_;         // the text behind an Ending
 };
 
 }  // namespace lsq

@@ -5,7 +5,7 @@
 //     memory      Each running call needs a buffer of 128 MiB. OpenBLAS maps one on demand, keeps it, and never stops
 //                 trying if that fails. So the buffers are mapped beforehand, and each call waits for a free one.
 //     fork        waits for the calls under way, so that the child finds no lock held.
-//     dlclose     unloads the copy with its buffers.
+//     dlclose     closes the copy. glibc unmaps it, with its buffers, only when the next one is loaded.
 #pragma once
 
 #include <complex>

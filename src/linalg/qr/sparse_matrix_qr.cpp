@@ -190,11 +190,14 @@ void SparseMatrixQr<T>::reveal_rank(std::vector<T>& values, double tolerance) {
   constexpr double kSingular = 1 / (64 * std::numeric_limits<T>::epsilon());  // as a condition number
   constexpr size_t kMostAside = 16;                                           // since each costs a factorization
   while (true) {
+    double largest_entry = 1;  // taken out between the solves, since the square of the growth may overflow
     const Eigenpair<T> weakest = power_iteration<T>(columns_, 1, [&](T* x) {
       qr_->forward_substitute(x);
+      for (const T entry : std::span(x, columns_)) largest_entry = std::max<double>(largest_entry, std::abs(entry));
+      for (T& entry : std::span(x, columns_)) entry /= static_cast<T>(largest_entry);
       qr_->back_substitute(x);
     });
-    this->facts_.condition = std::sqrt(weakest.value);
+    this->facts_.condition = std::sqrt(weakest.value) * std::sqrt(largest_entry);
     if (this->facts_.condition < std::sqrt(kSingular)) break;
 
     // The first columns of a wide matrix can be a poor basis of its range, which says nothing about its rank.

@@ -2,12 +2,15 @@
 
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <link.h>
 #include <spawn.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <bit>
 #include <cerrno>
 #include <cstdlib>
+#include <string_view>
 
 #ifdef __GLIBC__
 #include <gnu/lib-names.h>
@@ -54,8 +57,34 @@ void close_library(void* library) noexcept { dlclose(library); }
 
 #ifdef __GLIBC__
 
+namespace {
+
+// A dlclose within another one, as in this library's destructors, leaves its work to the next dlclose in its namespace.
+// A process has room for few namespaces, so each that starts with a C library gets that call. One in use is unharmed.
+void collect_closed_runtimes() noexcept {
+#if __GLIBC_PREREQ(2, 35)  // which lists them
+  link_map* program = _r_debug.r_map;
+  if (program == nullptr || program->l_ld == nullptr) return;
+  const r_debug_extended* space = nullptr;
+  for (const ElfW(Dyn)* entry = program->l_ld; entry->d_tag != DT_NULL; ++entry) {
+    if (entry->d_tag == DT_DEBUG) space = std::bit_cast<const r_debug_extended*>(entry->d_un.d_ptr);
+  }
+  if (space == nullptr || space->base.r_version < 2) return;
+  for (space = space->r_next; space != nullptr; space = space->r_next) {
+    link_map* first = space->base.r_map;
+    if (first == nullptr || !std::string_view(first->l_name).ends_with(LIBC_SO)) continue;
+    Lmid_t id = 0;
+    if (dlinfo(first, RTLD_DI_LMID, &id) != 0) continue;
+    if (void* runtime = dlmopen(id, LIBC_SO, RTLD_NOW | RTLD_NOLOAD)) dlclose(runtime);
+  }
+#endif
+}
+
+}  // namespace
+
 // A namespace of the dynamic linker.
 void* open_private_runtime(const char** variables) noexcept {
+  collect_closed_runtimes();
   void* runtime = dlmopen(LM_ID_NEWLM, LIBC_SO, RTLD_NOW | RTLD_LOCAL);
   if (runtime == nullptr) return nullptr;
   *static_cast<const char***>(dlsym(runtime, "environ")) = variables;
