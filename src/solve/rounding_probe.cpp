@@ -58,7 +58,6 @@ void RoundingProbe<T>::add_chunk(const Chunk& chunk) {
 
 template <class T>
 std::span<const double> RoundingProbe<T>::measure(const State<T>& state) {
-  constexpr double kVariances = 6;
   shift(state, 1, above_);
   shift(state, -1, below_);
   const std::array<const State<T>*, 3> states{&above_, &state, &below_};
@@ -75,7 +74,7 @@ std::span<const double> RoundingProbe<T>::measure(const State<T>& state) {
   const double most_share = std::sqrt(double{std::numeric_limits<T>::epsilon()});
   for (size_t c = 0; c < components; ++c) {
     const bool is_rounding = error_squares_[c] < most_share * column_squares_[c];
-    error_squares_[c] = is_rounding ? error_squares_[c] / kVariances : 0;
+    error_squares_[c] = is_rounding ? error_squares_[c] / kVariancesInDifference : 0;
   }
   return {error_squares_.data(), components};
 }

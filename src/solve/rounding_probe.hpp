@@ -20,6 +20,9 @@ class RoundingProbe {
   // until the next call.
   std::span<const double> measure(const State<T>& state);
 
+  // Those of the last measurement: above x, at x, and below. They leave out the priors.
+  const std::array<HostLinearization<T>, 3>& linearizations() const { return linearizations_; }
+
  private:
   void shift(const State<T>& state, T sign, State<T>& shifted);
   void add_chunk(const Chunk& chunk);
@@ -27,11 +30,13 @@ class RoundingProbe {
   LaneProblem<T>& lanes_;
   State<T> above_, below_;
   std::array<HostLinearization<T>, 3> linearizations_{HostLinearization<T>(lanes_), HostLinearization<T>(lanes_),
-                                                      HostLinearization<T>(lanes_)};  // above, at x, and below
+                                                      HostLinearization<T>(lanes_)};
   std::array<Buffer<T>, 3> spaces_;
   Buffer<T> difference_;
   Buffer<double> error_squares_, column_squares_;
 };
+
+inline constexpr double kVariancesInDifference = 6;
 
 // Rounding is random, so a true null vector can leave a few times the typical error. A noise level is this many.
 inline constexpr double kNoiseMargin = 32;

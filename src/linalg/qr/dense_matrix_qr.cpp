@@ -130,9 +130,9 @@ void DenseMatrixQr<T>::pivot(double tolerance) {
   constexpr size_t kBlock = HouseholderQr<T>::kBlock;
   const size_t height = std::min(rows_, columns_);
   const ConstView<T> first_r = plain_->matrix.view();
-  const auto doubtful = std::ranges::stable_partition(
-      permutation_, [&](size_t j) { return j < height && std::abs(first_r(j, j)) >= kLargePivot; });
-  size_t leading = std::min(columns_ - doubtful.size(), height - 1) / kBlock * kBlock;
+  const auto is_large = [&](size_t j) { return j < height && std::abs(first_r(j, j)) >= kLargePivot; };
+  const auto doubtful = std::stable_partition(permutation_.begin(), permutation_.end(), is_large);
+  size_t leading = std::min(static_cast<size_t>(doubtful - permutation_.begin()), height - 1) / kBlock * kBlock;
   std::unique_ptr<Stage> stage = factor_in_order(leading);
   const double least = least_singular_value(stage->matrix.view().block(0, 0, leading, leading));
   if (leading > 0 && !(least * rank_tolerance<T>(rows_, columns_) > kRounding)) {

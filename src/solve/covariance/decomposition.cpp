@@ -13,6 +13,9 @@ constexpr double kMostForCholesky = 1e5;
 // Below this, assembling and judging the normal equations would cost about as much as the QR.
 constexpr double kCheapQrFlops = 5e6;
 
+// A null vector is magnified by more than one over the noise. This leaves room for the spread of the samples.
+constexpr double kSingularMargin = 0.1;
+
 size_t thread_limit_of(const Problem& problem, const Options& options) {
   return problem.residual_offsets().back() < kLeastThreadedResiduals ? 1 : static_cast<size_t>(options.threads);
 }
@@ -44,8 +47,13 @@ Decomposition::Decomposition(const Problem& problem, const Options& options)
   if (!is_done) decompose_by_qr(system);
 
   if (!may_depend_on_noise()) return;
-  if (!jacobian_->allow_for_rounding(RoundingProbe<double>(lanes).measure(state))) return;
-  if (!gauge_->is_doubtful() && !may_be_singular()) return;
+  RoundingProbe<double> probe(lanes);
+  const std::span<const double> squares = probe.measure(state);
+  const std::vector<double> noise = jacobian_->noise_with_rounding(squares);
+  const auto is_as_assumed = [](double measured, double assumed) { return measured <= 2 * assumed; };
+  if (std::ranges::equal(noise, jacobian_->noise(), is_as_assumed)) return;
+  if (!gauge_->is_doubtful() && samples_->magnification(noise) < kSingularMargin) return;
+  errors_ = std::make_unique<MeasuredErrors>(*jacobian_, lanes, system.elimination, probe, squares);
   start_root(system);
   decompose_by_qr(system);
 }
@@ -54,16 +62,16 @@ void Decomposition::start_root(const SymbolicSystem& system) {
   samples_.reset();
   gauge_.reset();
   root_ = std::make_unique<InverseRoot>(*jacobian_, system.tree, backend_);
-  gauge_ = std::make_unique<Gauge>(*root_);
+  gauge_ = std::make_unique<Gauge>(*root_, errors_.get());
   has_own_pins_ = false;
   own_pins_.clear();
 }
 
 // Whether cancellation within a model could have made a weak direction of a free one. Measuring it costs three more
-// Jacobians, so a well-conditioned problem goes without.
+// Jacobians, so a well-conditioned reduced system, through which any gauge must pass, goes without.
 bool Decomposition::may_depend_on_noise() const {
   constexpr double kHarmlessMagnification = 1e5;
-  return gauge_->is_doubtful() || !(samples_->magnification(jacobian_->norms()) < kHarmlessMagnification);
+  return gauge_->is_doubtful() || !(samples_->kept_magnification(jacobian_->norms()) < kHarmlessMagnification);
 }
 
 // With all pins so far. Returns whether the result is good enough.
@@ -103,11 +111,10 @@ bool Decomposition::decompose_by_cholesky(ReducedCholesky& cholesky) {
   return false;
 }
 
-// Takes new samples. A null vector is magnified by more than one over the noise; the margin is for their spread.
+// Takes new samples.
 bool Decomposition::may_be_singular() {
-  constexpr double kMargin = 0.1;
   samples_ = std::make_unique<Samples>(*root_);
-  return !(samples_->magnification(jacobian_->noise()) < kMargin);
+  return !(samples_->magnification(gauge_->noise()) < kSingularMargin);
 }
 
 void Decomposition::pin(std::span<const uint32_t> columns) {
@@ -125,7 +132,7 @@ void Decomposition::decompose_by_qr(const SymbolicSystem& system) {
     if (!own_pins_.empty() && !may_be_singular()) return;
   }
   do {
-    const size_t found = gauge_->search(jacobian_->noise());
+    const size_t found = gauge_->search(gauge_->noise());
     if (found == 0) break;
     pin(gauge_->pins().last(found));
   } while (may_be_singular());

@@ -40,6 +40,7 @@ class Decomposition {
   DenseBackend backend_;
   LinearConfig config_;
   std::unique_ptr<StoredJacobian> jacobian_;
+  std::unique_ptr<MeasuredErrors> errors_;  // null unless they matter
   std::unique_ptr<InverseRoot> root_;
   std::unique_ptr<Gauge> gauge_;
   std::unique_ptr<Samples> samples_;  // of the present R

@@ -47,28 +47,37 @@ Vectors Gauge::weakest_directions(size_t count, std::span<const double> noise) {
   return directions;
 }
 
-// The earlier pins are rows of the test too, so that no freedom is found twice.
+// Of directions that are orthonormal under a noise. The earlier pins are rows of the test too, so that no freedom is
+// found twice.
+Vectors Gauge::null_combinations(const Vectors& directions) {
+  const StoredJacobian& jacobian = root_.jacobian();
+  const Vectors kept = root_.kept_rows(directions);
+  Vectors pinned(pins_.size(), directions.count());
+  for (size_t i = 0; i < pins_.size(); ++i) {
+    const double norm = jacobian.norms()[root_.kept_components()[pins_[i]]];
+    for (size_t k = 0; k < pinned.count(); ++k) pinned.view()(i, k) = norm * kept.view()(pins_[i], k);
+  }
+  factor_products(jacobian.multiply(directions), pinned.view(), root_.small_qr());
+  const Vectors combinations = root_.small_qr().null_basis(NullSpaceQr::Entries::all);
+  Vectors found(jacobian.components(), combinations.count());
+  root_.routines().add_product(1, directions.view(), combinations.view(), found.view());
+  return found;
+}
+
 size_t Gauge::search(std::span<const double> noise) {
   const StoredJacobian& jacobian = root_.jacobian();
   NullSpaceQr& qr = root_.small_qr();
   const size_t most = root_.kept_rank_bound();
-  const std::vector<double> kept_norms = kept_part(root_, jacobian.norms());
   Vectors found;
   for (size_t width = kFirstSearchWidth; most > 0; width *= kSearchGrowth) {
     const Vectors directions = weakest_directions(std::min(width, most), noise);
-    const Vectors kept = root_.kept_rows(directions);
-    Vectors pinned(pins_.size(), directions.count());
-    for (size_t i = 0; i < pins_.size(); ++i) {
-      for (size_t k = 0; k < pinned.count(); ++k) pinned.view()(i, k) = kept_norms[pins_[i]] * kept.view()(pins_[i], k);
-    }
-    factor_products(jacobian.multiply(directions), pinned.view(), qr);
-    const Vectors combinations = qr.null_basis(NullSpaceQr::Entries::all);
-    found = Vectors(jacobian.components(), combinations.count());
-    root_.routines().add_product(1, directions.view(), combinations.view(), found.view());
+    found = null_combinations(directions);
     if (found.count() < directions.count() || width >= most) break;
   }
+  if (found.count() > 0 && errors_ != nullptr) found = null_combinations(errors_->normalize(found, root_));
   if (found.count() == 0) return 0;
 
+  const std::vector<double> kept_norms = kept_part(root_, jacobian.norms());
   for (const uint32_t pin : choose_pins(root_.kept_rows(found).view(), kept_norms, qr)) pins_.push_back(pin);
   Vectors all(jacobian.components(), pins_.size());
   if (freedoms() > 0) qr.copy(basis_.view(), all.view().column_range(0, freedoms()));
@@ -90,7 +99,7 @@ Vectors Gauge::error_of(const Vectors& products) const {
 bool Gauge::verify() {
   const StoredJacobian& jacobian = root_.jacobian();
   basis_.add(-1, error_of(jacobian.multiply_precisely(basis_)));
-  basis_.orthonormalize(root_.vectors(), jacobian.noise());
+  basis_.orthonormalize(root_.vectors(), noise());
   NullSpaceQr& qr = root_.small_qr();
   factor_products(jacobian.multiply(basis_), {nullptr, 0, freedoms()}, qr);
   if (qr.rank() > 0) return false;
@@ -98,7 +107,8 @@ bool Gauge::verify() {
   // The share of the noise that inexact derivatives and priors in Hessian form have added.
   double inexact = 0;
   for (size_t c = 0; c < jacobian.components(); ++c) {
-    if (!jacobian.is_exact(c)) inexact += std::pow(jacobian.noise()[c], 2) * basis_.squared_norm_of_row(c);
+    const bool is_exact = jacobian.is_exact(c) && noise()[c] <= kMostNoiseOfExact * jacobian.norms()[c];
+    if (!is_exact) inexact += std::pow(noise()[c], 2) * basis_.squared_norm_of_row(c);
   }
   constexpr double kLargeShare = 0.5;
   is_doubtful_ = qr.dropped_pivot() > kDoubtfulPivot || inexact > kLargeShare;

@@ -6,12 +6,16 @@
 #pragma once
 
 #include "solve/covariance/conditioning.hpp"
+#include "solve/covariance/measured_errors.hpp"
 
 namespace lsq {
 
 class Gauge {
  public:
-  explicit Gauge(InverseRoot& root) : root_(root) {}
+  // `errors` is null unless they were measured.
+  Gauge(InverseRoot& root, const MeasuredErrors* errors) : root_(root), errors_(errors) {}
+
+  std::span<const double> noise() const { return errors_ != nullptr ? errors_->noise() : root_.jacobian().noise(); }
 
   size_t freedoms() const { return basis_.count(); }
   const Vectors& basis() const { return basis_; }
@@ -35,12 +39,14 @@ class Gauge {
 
  private:
   Vectors weakest_directions(size_t count, std::span<const double> noise);
+  Vectors null_combinations(const Vectors& directions);
   Vectors error_of(const Vectors& products) const;
   void refine(const Samples& samples, double magnification);
   void find_involved();
   void find_spoiled(const Samples& samples, Vectors error);
 
   InverseRoot& root_;
+  const MeasuredErrors* errors_;
   Vectors basis_;
   std::vector<uint32_t> pins_;
   std::vector<bool> involved_;

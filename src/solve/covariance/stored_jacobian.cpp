@@ -47,17 +47,12 @@ StoredJacobian::StoredJacobian(const LaneProblem<double>& lanes, const Eliminati
   form_groups();
 }
 
-bool StoredJacobian::allow_for_rounding(std::span<const double> squares) {
-  constexpr double kMostForExact = 1e-8;  // the errors themselves are then below 1e-9
-  constexpr double kMostNoise = 1e-3;     // so that a column is never mistaken for its own noise
-  bool has_risen = false;
-  for (size_t c = 0; c < components(); ++c) {
-    const double noise = std::min(kMostNoise * norms_[c], kNoiseMargin * std::sqrt(squares[c]));
-    if (noise > 2 * noise_[c]) has_risen = true;
-    if (noise > kMostForExact * norms_[c]) exact_[c] = false;
-    noise_[c] = std::hypot(noise_[c], noise);
-  }
-  return has_risen;
+std::vector<double> StoredJacobian::noise_with_rounding(std::span<const double> squares) const {
+  constexpr double kMostNoise = 1e-3;  // so that a column is never mistaken for its own noise
+  std::vector<double> noise(components());
+  for (size_t c = 0; c < components(); ++c)
+    noise[c] = std::hypot(noise_[c], std::min(kMostNoise * norms_[c], kNoiseMargin * std::sqrt(squares[c])));
+  return noise;
 }
 
 void StoredJacobian::allow_for_priors(const Problem& problem) {
@@ -72,7 +67,8 @@ void StoredJacobian::allow_for_priors(const Problem& problem) {
         squares[own.first + i / Prior::kErrorSamples] += *error * *error;
     }
   }
-  allow_for_rounding(squares);
+  std::ranges::copy(noise_with_rounding(squares), noise_.begin());
+  for (size_t c = 0; c < components(); ++c) exact_[c] = exact_[c] && noise_[c] <= kMostNoiseOfExact * norms_[c];
 }
 
 void StoredJacobian::list_variables(const Problem& problem, const Elimination& elimination) {

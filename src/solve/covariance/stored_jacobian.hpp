@@ -13,6 +13,9 @@ namespace lsq {
 // within a model and in the factorization.
 inline constexpr double kRoundingNoise = 1e-13;
 
+// Up to this share, a noise from measured rounding leaves a column exact. The errors themselves are then below 1e-9.
+inline constexpr double kMostNoiseOfExact = 1e-8;
+
 class StoredJacobian {
  public:
   struct Set {
@@ -54,9 +57,8 @@ class StoredJacobian {
   std::span<const double> noise() const { return noise_; }
   bool is_exact(size_t component) const { return exact_[component]; }  // enough to tell a weak direction from none
 
-  // Raises the noise to a margin above rounding errors with these squared norms. Returns whether that is much more for
-  // some column.
-  bool allow_for_rounding(std::span<const double> squares);
+  // The noise with a margin above further rounding errors that have these squared norms.
+  std::vector<double> noise_with_rounding(std::span<const double> squares) const;
 
   const Factor& factor(size_t index) const { return factors_[index]; }
   std::span<const Argument> arguments(size_t factor) const { return arguments_[factor]; }

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy.optimize import OptimizeWarning
+from scipy.spatial.transform import Rotation
 
 import lsqkit
 
@@ -107,3 +108,23 @@ def test_coarse_differences_do_not_hide_a_redundant_parameter(level):
     with pytest.warns(OptimizeWarning, match="for a, b, which"):
         _, covariance = lsqkit.curve_fit(lambda x, a, b, c: float(a + b) * x + float(c), x, y, [1, 1e-4, level])
     assert list(np.isinf(covariance.diagonal())) == [True, True, False]
+
+
+def test_errors_that_a_factor_s_columns_share_do_not_hide_a_weak_direction():
+    """Far from the origin, the rotation and the translation of a camera-from-world pose all but cancel."""
+
+    def variances(origin):
+        random = np.random.default_rng(1)
+        problem = lsqkit.Problem()
+        turns = Rotation.random(12, random_state=1)
+        centres = turns.inv().apply([0, 0, -5.0]) + origin
+        poses = problem.add_variables("se3", np.c_[-turns.apply(centres), turns.as_quat()])
+        points = problem.add_variables("vector(3)", random.uniform(-1, 1, (300, 3)) + origin)
+        pairs = [(pose, point) for point in range(300) for pose in random.choice(12, 4, replace=False)]
+        problem.add_factors(lambda pose, point: 2000 * (pose * point)[:2] / (pose * point)[2], [poses, points], pairs)
+        problem.add_factors(lambda pose, fix: pose.inverse().translation - fix, [poses], np.arange(12), centres)
+        covariance = lsqkit.Covariance(problem)
+        assert (covariance.gauge_freedoms, covariance.warnings) == (0, [])
+        return np.einsum("kii->ki", covariance.marginals(points))
+
+    np.testing.assert_allclose(variances(np.array([7e5, 4e6, 100])), variances(np.zeros(3)), rtol=0.01)
