@@ -72,7 +72,8 @@ void report_faults(const Problem& problem, Backend& backend, const Minimum& mini
 // Eliminated variables are left out, since a far point is held back in any precision, and at no cost.
 void report_held_back(const Minimum& minimum, Report& report) {
   const bool is_single = report.platform.precision != Precision::f64;
-  if (!minimum.is_held_back || !is_single || report.termination != Termination::converged) return;
+  if (!minimum.is_held_back || !is_single) return;
+  if (report.termination != Termination::converged && report.termination != Termination::max_iterations) return;
   if (report.linear.elimination != EliminationMethod::none) return;
   const char* remedy = report.linear.solver == LinearSolver::qr ? "precision=f64" : "solver=qr or precision=f64";
   report.warnings.push_back(
