@@ -1,9 +1,31 @@
 #include "problem/prior.hpp"
 
+#include <random>
+
 #include "linalg/gram.hpp"
 #include "problem/problem.hpp"
 
 namespace lsq {
+namespace {
+
+// The arrays of a prior do not tell its history. Its errors are taken as those of storing it, and at least as large as
+// a condition number of 1e10 can bear, since a long window may have made it.
+void assume_errors(Prior& prior, double epsilon) {
+  constexpr double kLeastShare = 1.5e-13;
+  const double share = std::max(epsilon / 2, kLeastShare);
+  std::minstd_rand random(static_cast<uint32_t>(prior.columns));
+  prior.errors.clear();
+  for (size_t column = 0; column < prior.columns; ++column) {
+    double square = 0;
+    for (size_t row = 0; row < prior.residuals(); ++row)
+      square += std::pow(prior.matrix[row * prior.columns + column], 2);
+    const double error = share * std::sqrt(square / Prior::kErrorSamples);
+    const auto signs = random();
+    for (size_t k = 0; k < Prior::kErrorSamples; ++k) prior.errors.push_back(((signs >> k) & 1) != 0 ? error : -error);
+  }
+}
+
+}  // namespace
 
 // The Gram matrix of [J | r] has H in its leading rows, and b beside it.
 Prior Prior::in_hessian_form() const {
@@ -37,7 +59,7 @@ void Prior::validate(const Problem& problem, double epsilon) {
            fault);
     values += problem.type_of(variable).size();
   }
-  if (!is_hessian()) return;
+  if (!is_hessian()) return assume_errors(*this, epsilon);
   for (size_t row = 0; row < columns; ++row) {
     for (size_t column = 0; column < row; ++column) {
       double& below = matrix[row * columns + column];

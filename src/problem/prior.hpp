@@ -29,7 +29,7 @@ struct Prior {
   uint64_t serial = 0;         // from the problem, and new whenever the prior changes
 
   // Per column, random samples whose squares add up to those of its rounding errors
-  // (solve/marginalization/prior_errors.hpp). A prior in Hessian form has none, nor has one that a caller gave.
+  // (solve/marginalization/prior_errors.hpp). A prior in Hessian form has none.
   static constexpr size_t kErrorSamples = 8;
   std::vector<double> errors;
 
@@ -41,7 +41,7 @@ struct Prior {
   Prior in_hessian_form() const;
 
   // For one that a caller gave, with the rounding unit `epsilon`: refuses a variable that is named twice and a Hessian
-  // that is not symmetric, and brings the origin onto its manifolds.
+  // that is not symmetric, brings the origin onto its manifolds, and sets the errors.
   void validate(const Problem& problem, double epsilon);
 };
 

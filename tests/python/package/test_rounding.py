@@ -74,6 +74,16 @@ def test_a_long_window_keeps_its_gauge(offset):
         assert (covariance.gauge_freedoms, covariance.warnings) == (3, [])
 
 
+def test_a_prior_from_arrays_keeps_the_gauge():
+    problem, x = free_graph(0, "se2", 1e4)
+    problem.marginalize(x[0])
+    before = lsqkit.Covariance(problem).block(x[9])
+    problem.set_prior(problem.get_prior())
+    covariance = quiet_covariance(problem)
+    assert covariance.gauge_freedoms == 3
+    np.testing.assert_allclose(covariance.block(x[9]), before, atol=1e-6)
+
+
 def test_a_prior_made_in_single_precision_keeps_the_gauge():
     blocks = []
     for precision in ("f32", "f64"):
